@@ -1,0 +1,48 @@
+"""The distribution of aggregate insurance claims, derived in SymPy and accurate in both tails."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# The public surface. Modules load on first use, so a small job starts quickly.
+_PUBLIC = {
+    "errors": "SymaggError InputError LimitError UnsupportedError AccuracyWarning RangeWarning",
+    "symbolic.recurrence": "Recurrence",
+    "numeric.distribution": "Distribution",
+    "models.model": "Model",
+    "models.count": "Count",
+    "models.count_families": (
+        "Poisson NegativeBinomial Geometric Binomial Logarithmic PoissonInverseGaussian Delaporte "
+        "NeymanA PolyaAeppli Hofmann GeneralisedPoisson BetaBinomial Fixed Tabulated"
+    ),
+    "models.severity": "Severity",
+    "models.discrete": "Discrete",
+    "models.compound": "Compound",
+    "models.individual": "Individual",
+    "models.depril": "DePrilTransform",
+    "models.severity_families": (
+        "Lognormal Gamma Exponential Lomax Pareto Uniform Weibull Burr GeneralisedPareto "
+        "InverseGaussian"
+    ),
+    "models.severity_combinations": "Mixture Splice",
+    "models.bohman_esscher": "BohmanEsscher",
+    "models.moments": "Cumulants MixedPoisson",
+    "io.model_file": "load",
+}
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+__all__ = sorted(_HOME)  # noqa: PLE0605
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        from symagg.errors import suggestion
+
+        raise AttributeError(f"symagg has no attribute {name!r}{suggestion(name, _HOME)}")
+    value = getattr(import_module(f"symagg.{_HOME[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

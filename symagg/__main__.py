@@ -1,0 +1,3 @@
+from symagg.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Model files, tables, JSON, plots and reports."""

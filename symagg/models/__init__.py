@@ -1,0 +1,1 @@
+"""What users describe: counts, severities, terms and portfolios."""

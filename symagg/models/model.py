@@ -1,0 +1,90 @@
+"""What every model of total claims offers."""
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import sympy
+
+from symagg.errors import UnsupportedError
+from symagg.models import methods
+from symagg.symbolic.symbols import t
+
+if TYPE_CHECKING:
+    from symagg.numeric.distribution import Distribution
+    from symagg.numeric.law import Law
+    from symagg.symbolic.recurrence import Recurrence
+
+
+class Model(ABC):
+    """A model of total claims. `a + b` is the sum of two independent models."""
+
+    # An amount that divides every possible total; None if totals are not on a lattice.
+    unit: Fraction | None = None
+
+    def distribution(
+        self,
+        method: str = "auto",
+        *,
+        exact: bool = False,
+        digits: int | None = None,
+        step: Any = None,
+        discretisation: str = "rounding",
+        **options: Any,
+    ) -> "Distribution":
+        """The distribution of the total, in float64 unless `exact` or `digits` is given.
+
+        With `step`, claims move to multiples of it by the rule `discretisation`, and the answers
+        are those of that lattice model. Other options belong to the method.
+        """
+        request = methods.checked_request(method, exact, digits, step, discretisation, options)
+        distribution = self._distribution(request)
+        distribution.model = self
+        return distribution
+
+    def _distribution(self, request: methods.Request) -> "Distribution":
+        return methods.build(self, request)
+
+    def derive(self, *, stable: bool = False) -> "Recurrence":
+        """The proved recurrence for the pmf, in its classical form where it has one.
+
+        With `stable`, a form whose terms share a sign is preferred, even if it is longer.
+        """
+        raise self._lacks("recurrence")
+
+    @abstractmethod
+    def cumulant(self, order: int) -> sympy.Expr:
+        """A cumulant of the total, symbolic in the parameters; oo if it does not exist."""
+
+    def mgf(self, argument: Any = t) -> sympy.Expr:
+        """The moment generating function E[exp(tS)]."""
+        raise self._lacks("moment generating function")
+
+    def cgf(self, argument: Any = t) -> sympy.Expr:
+        """The cumulant generating function log E[exp(tS)]."""
+        return sympy.expand_log(sympy.log(self.mgf(argument)), force=True)
+
+    def cf(self, argument: Any = t) -> sympy.Expr:
+        """The characteristic function E[exp(itS)]."""
+        raise self._lacks("characteristic function")
+
+    def tilt(self, theta: Any) -> "Model":
+        """Esscher's transform: the model whose probabilities are these times exp(θx), rescaled."""
+        from symagg.models.tilting import tilted
+
+        return tilted(self, theta)
+
+    def _law(self, step: Fraction, rule: str) -> "Law":
+        """The total in units of `step`, with claims between lattice points moved by the rule."""
+        raise self._lacks("distribution on a lattice")
+
+    def __add__(self, other: object) -> "Model":
+        from symagg.models.sum import Sum
+
+        return Sum([self, other]) if isinstance(other, Model) else NotImplemented
+
+    def __radd__(self, other: object) -> "Model":
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # for sum()
+
+    def _lacks(self, what: str) -> UnsupportedError:
+        return UnsupportedError(f"a model of the kind {type(self).__name__} has no {what}")

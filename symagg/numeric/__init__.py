@@ -1,0 +1,1 @@
+"""What runs kernels: arithmetics, precision, FFT, inversion and approximations."""

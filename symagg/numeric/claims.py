@@ -1,0 +1,54 @@
+"""What the lattice methods need to know about a severity."""
+
+from abc import ABC, abstractmethod
+
+import sympy
+from flint import arb
+
+from symagg.numeric.wide import Wide
+
+
+class Claims(ABC):
+    """Claim sizes on 0, 1, 2, ..., counted in lattice units.
+
+    Balls are computed at FLINT's current precision. Claims that have floats only set `certified`
+    to False; their `beyond` and `moment` are then as good as floats, with radius zero.
+    """
+
+    least: int  # the least size with positive mass, which may be 0
+    least_positive: int  # the least positive such size
+    greatest: int | None  # the greatest, or None if there is none
+    relative_error: float  # of `floats`, averaged over the masses
+    certified: bool = True
+
+    @abstractmethod
+    def floats(self, n: int) -> Wide:
+        """The masses at 0..n-1, each to a small relative error. n is at most greatest + 1."""
+
+    @abstractmethod
+    def balls(self, n: int) -> list[arb]:
+        """Enclosures of the masses at 0..n-1; a mass of zero is an exact zero."""
+
+    @abstractmethod
+    def exact(self, n: int) -> list[sympy.Expr]:
+        """The masses at 0..n-1 in closed form."""
+
+    @abstractmethod
+    def beyond(self, n: int) -> arb:
+        """P(X > n), to a small relative error."""
+
+    @abstractmethod
+    def excess(self, n: int) -> arb:
+        """E[(X - n)+], to a small relative error; +inf if the mean is infinite."""
+
+    @abstractmethod
+    def moment(self, order: int) -> arb:
+        """E[X^order]; +inf if it does not exist."""
+
+    @abstractmethod
+    def exact_moment(self, order: int) -> sympy.Expr:
+        """E[X^order] in closed form, or oo. Raises UnsupportedError if there is no closed form."""
+
+    def length(self, n: int) -> int:
+        """How many masses matter to totals below n."""
+        return n if self.greatest is None else min(n, self.greatest + 1)

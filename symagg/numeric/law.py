@@ -1,0 +1,112 @@
+"""What the lattice methods need to know about a total: one protocol for every kind of model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from flint import arb
+
+EPSILON = 2.0**-53
+
+
+@dataclass
+class Logs:
+    """Natural logarithms of probabilities or premiums, and their absolute errors.
+
+    That is the relative error of the values. An exact zero is -inf with error 0, and a value that
+    is not known has error inf.
+    """
+
+    values: np.ndarray
+    errors: np.ndarray
+
+
+@dataclass(frozen=True)
+class Route:
+    """One way to tabulate the pmf at 0..n-1 in float64."""
+
+    method: str
+    reason: str
+    seconds: float  # predicted
+    run: Callable[[], Logs]
+
+
+class Tilt(ABC):
+    """A law under Esscher's tilt: its masses times exp(θx), normalised."""
+
+    log_mgf: arb  # log E[exp(θS)]
+    error: float  # the absolute error of log_mgf
+
+    def band(self, period: int) -> np.ndarray | None:
+        """The j in 0..period/2 outside which |transform| < 1e-22, or None for all of them."""
+        return None
+
+    @abstractmethod
+    def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """log E[exp(2πi·j·S/period)] under the tilt for j in the band, and its absolute errors."""
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """A law split by whether any single claim exceeds n."""
+
+    rest: "Law"  # the defective law of the total on the event that none does
+    probability: arb  # that one does
+    excess: arb  # E[S - n; one does]
+
+
+class Law(ABC):
+    """The distribution of a total on 0, 1, 2, ..., counted in lattice units.
+
+    Balls are computed at FLINT's current precision.
+    """
+
+    least: int  # the least total with positive mass
+    greatest: int | None  # the greatest, or None if there is none
+    certified: bool = True  # whether `balls` works
+
+    @abstractmethod
+    def exact(self, n: int) -> list[sympy.Expr]:
+        """The masses at 0..n-1 in closed form."""
+
+    @abstractmethod
+    def balls(self, n: int) -> list[arb]:
+        """Enclosures of the masses at 0..n-1. The caller raises the precision until they serve."""
+
+    @abstractmethod
+    def routes(self, n: int) -> list[Route]:
+        """The float64 routes to the masses at 0..n-1. Each reports its own errors honestly."""
+
+    @abstractmethod
+    def support(self, n: int) -> np.ndarray:
+        """For each of 0..n-1, False if that total is known to be impossible."""
+
+    @abstractmethod
+    def cumulant(self, order: int) -> arb:
+        """A cumulant; +inf if it does not exist."""
+
+    @abstractmethod
+    def exact_cumulant(self, order: int) -> sympy.Expr:
+        """A cumulant in closed form, or oo."""
+
+    def ball_seconds(self, n: int, bits: int) -> float:
+        """The predicted time of `balls(n)` at that precision."""
+        return n * np.log2(n + 2) * (2e-6 + 4e-9 * bits)
+
+    def truncated(self, n: int) -> Truncation | None:
+        """The split at n, or None if no claim can exceed n."""
+        return None
+
+    def capped(self, n: int) -> "Law":
+        """A law with the same masses at 0..n and bounded claims; it may be defective."""
+        return self
+
+    def saddle(self, theta: float) -> tuple[float, float, float] | None:
+        """log E[exp(θS)] and its first two derivatives, roughly; None if it is not finite."""
+        return None
+
+    def tilt(self, theta: float) -> Tilt | None:
+        """The tilted law, where `saddle` is finite; None if its transform cannot be evaluated."""
+        return None

@@ -1,0 +1,1 @@
+"""SymPy only: transforms, recurrences, series and claims."""
