@@ -68,6 +68,18 @@ class Model(ABC):
         """The characteristic function E[exp(itS)]."""
         raise self._lacks("characteristic function")
 
+    def export(self, to: str, **options: Any) -> str:
+        """One self-contained source file that computes this model, in `c`, `python` or `r`."""
+        from symagg.models.export import export
+
+        return export(self, to, **options)
+
+    def with_terms(self, **terms: Any) -> "Model":
+        """The model under per-claim or aggregate terms, such as a deductible or a layer."""
+        from symagg.models.terms import model_with_terms
+
+        return model_with_terms(self, **terms)
+
     def tilt(self, theta: Any) -> "Model":
         """Esscher's transform: the model whose probabilities are these times exp(θx), rescaled."""
         from symagg.models.tilting import tilted

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
 import sympy
 from flint import arb
 
+from symagg.numeric.uncached import PicklesWithoutCaches
 from symagg.numeric.wide import Wide
 
 
-class Claims(ABC):
+class Claims(PicklesWithoutCaches, ABC):
     """Claim sizes on 0, 1, 2, ..., counted in lattice units.
 
     Balls are computed at FLINT's current precision. Claims that have floats only set `certified`
@@ -18,7 +20,7 @@ class Claims(ABC):
     least: int  # the least size with positive mass, which may be 0
     least_positive: int  # the least positive such size
     greatest: int | None  # the greatest, or None if there is none
-    relative_error: float  # of `floats`, averaged over the masses
+    relative_error: float  # of `floats`: the mean, weighted by mass, of their relative errors
     certified: bool = True
 
     @abstractmethod
@@ -48,6 +50,21 @@ class Claims(ABC):
     @abstractmethod
     def exact_moment(self, order: int) -> sympy.Expr:
         """E[X^order] in closed form, or oo. Raises UnsupportedError if there is no closed form."""
+
+    def atoms(self, n: int) -> tuple[np.ndarray, np.ndarray]:
+        """The positive sizes below n that have mass, and the logarithms of those masses."""
+        logs = self.floats(self.length(n)).logs()
+        sizes = np.flatnonzero(logs[1:] > -np.inf) + 1
+        return sizes, logs[sizes]
+
+    def atom_balls(self, sizes: np.ndarray) -> list[arb]:
+        """Enclosures of the masses at some sizes, which ascend."""
+        masses = self.balls(int(sizes[-1]) + 1)
+        return [masses[size] for size in sizes]
+
+    def atom_count(self, n: int) -> int:
+        """About how many sizes below n have mass."""
+        return self.length(n)
 
     def length(self, n: int) -> int:
         """How many masses matter to totals below n."""

@@ -3,24 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
 from flint import arb
 
-EPSILON = 2.0**-53
+from symagg.numeric.logs import Logs
+from symagg.numeric.uncached import PicklesWithoutCaches
 
-
-@dataclass
-class Logs:
-    """Natural logarithms of probabilities or premiums, and their absolute errors.
-
-    That is the relative error of the values. An exact zero is -inf with error 0, and a value that
-    is not known has error inf.
-    """
-
-    values: np.ndarray
-    errors: np.ndarray
+if TYPE_CHECKING:
+    from symagg.symbolic.recurrence import Recurrence
 
 
 @dataclass(frozen=True)
@@ -31,6 +24,7 @@ class Route:
     reason: str
     seconds: float  # predicted
     run: Callable[[], Logs]
+    recurrence: "Recurrence | None" = None  # what it runs, if it is a recursion
 
 
 class Tilt(ABC):
@@ -57,7 +51,7 @@ class Truncation:
     excess: arb  # E[S - n; one does]
 
 
-class Law(ABC):
+class Law(PicklesWithoutCaches, ABC):
     """The distribution of a total on 0, 1, 2, ..., counted in lattice units.
 
     Balls are computed at FLINT's current precision.
@@ -66,13 +60,14 @@ class Law(ABC):
     least: int  # the least total with positive mass
     greatest: int | None  # the greatest, or None if there is none
     certified: bool = True  # whether `balls` works
+    methods: tuple[str, ...] = ("recursion", "convolution")  # the first is what `auto` reports
 
     @abstractmethod
-    def exact(self, n: int) -> list[sympy.Expr]:
+    def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
         """The masses at 0..n-1 in closed form."""
 
     @abstractmethod
-    def balls(self, n: int) -> list[arb]:
+    def balls(self, n: int, method: str = "auto") -> list[arb]:
         """Enclosures of the masses at 0..n-1. The caller raises the precision until they serve."""
 
     @abstractmethod
@@ -102,6 +97,14 @@ class Law(ABC):
     def capped(self, n: int) -> "Law":
         """A law with the same masses at 0..n and bounded claims; it may be defective."""
         return self
+
+    def without_atom(self) -> tuple["Law", arb]:
+        """This law less a mass at 0 that would spoil its tilts, and that mass, of either sign."""
+        return self, arb(0)
+
+    def saddle_seconds(self, n: int) -> float:
+        """The predicted time of one `saddle` of the law capped at n."""
+        return 4e-5
 
     def saddle(self, theta: float) -> tuple[float, float, float] | None:
         """log E[exp(θS)] and its first two derivatives, roughly; None if it is not finite."""

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from symagg.errors import InputError, LimitError
+
 # A mantissa lies within 2^±RANGE, so a product of three, times any index, is a normal float.
 RANGE = 300
 # log 2 in two parts; the first has 24 bits, so its multiples are exact.
@@ -72,6 +74,24 @@ class Wide:
             np.array([p[0] for p in parts], float), np.array([p[1] for p in parts], np.int64)
         )
 
+    def padded(self, n: int) -> "Wide":
+        """The first n entries, with zeros after the last."""
+        more = (0, max(0, n - len(self)))
+        if not more[1]:
+            return self[:n]
+        scale, start = (np.pad(part, more, "edge") for part in (self.scale, self.start))
+        return Wide(np.pad(self.mantissa, more), scale, start)
+
+    def levelled(self) -> tuple[np.ndarray, int, int]:
+        """Plain floats on one scale, centred on 1; that scale; and how many bits they span.
+
+        The floats are right only if the span is within the float range.
+        """
+        exponents = (np.frexp(self.mantissa)[1] + self.scale)[self.mantissa != 0]
+        top, bottom = (int(exponents.max()), int(exponents.min())) if len(exponents) else (0, 0)
+        middle = (top + bottom) // 2
+        return Wide(self.mantissa, self.scale - middle, self.start).floats(), middle, top - bottom
+
     def logs(self) -> np.ndarray:
         """The logarithms of the absolute values."""
         with np.errstate(divide="ignore"):
@@ -88,6 +108,10 @@ class Wide:
 
 def split(ball: Any) -> tuple[float, int]:
     """A ball's midpoint as a float of size about one, and a power of two."""
+    if not ball.is_finite():
+        raise InputError("a constant of the recurrence is not finite at these parameter values")
     mantissa, exponent = (int(part) for part in ball.mid().man_exp())
     bits = mantissa.bit_length()
+    if abs(exponent) > 2**58:
+        raise LimitError("a probability is below 2^-(2^58), the least that the recursion can hold")
     return mantissa / (1 << bits), exponent + bits

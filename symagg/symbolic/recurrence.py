@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import sympy
 
@@ -75,12 +76,15 @@ class Recurrence:
     """Equations that give the coefficients of `output` from those of the `inputs`.
 
     At each x the equations are evaluated in order. Parameters stay symbols in them, and `values`
-    holds the numbers of the model, where it has any. It prints as text, and as LaTeX in notebooks.
+    holds the numbers of the model, where it has any. The equations hold where the pairs in
+    `assumed` are equal, such as g(0) and 0. It prints as text, and as LaTeX in notebooks.
     """
 
     equations: tuple[Equation, ...]
     inputs: tuple[str, ...] = ("g",)
     output: str = "f"
+    assumed: tuple[tuple[sympy.Expr, sympy.Expr], ...] = ()
+    proportions: frozenset[sympy.Expr] = frozenset()  # parameters known to lie between 0 and 1
     values: Mapping[sympy.Expr, sympy.Expr] = field(default_factory=dict, compare=False)
     name: str = field(default="", compare=False)
 
@@ -89,6 +93,12 @@ class Recurrence:
         from symagg.symbolic.proof import proves
 
         return proves(self)
+
+    def generates(self, function: sympy.Expr) -> bool:
+        """Whether the definitions compose to this generating function for the output."""
+        from symagg.symbolic.proof import composes_to
+
+        return composes_to(self, function)
 
     @cached_property
     def stable(self) -> bool:
@@ -108,6 +118,12 @@ class Recurrence:
         from symagg.symbolic.display import as_latex
 
         return as_latex(self)
+
+    def export(self, to: str, **options: Any) -> str:
+        """One self-contained source file that runs this recurrence, in `c`, `python` or `r`."""
+        from symagg.models.export import export
+
+        return export(self, to, **options)
 
     def __str__(self) -> str:
         from symagg.symbolic.display import as_text

@@ -1,0 +1,72 @@
+"""The `symagg` command. A command is a module with add_arguments(parser) and run(arguments)."""
+
+import argparse
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Any
+
+from symagg import __version__
+from symagg.errors import SymaggError, unknown
+
+COMMANDS = {
+    "init": "write a starter model file",
+    "run": "probabilities, quantiles, expected shortfall and stop-loss premiums",
+    "derive": "the proved recursion of a model or a pgf",
+    "compare": "exact values beside every applicable approximation",
+    "diagnose": "where a recursion turns unstable, and the precision that it needs",
+    "verify": "prove or refute claims",
+    "export": "a self-contained kernel in C, Python or R",
+    "report": "one HTML page for a validator's file",
+}
+REFUSED, INTERRUPTED = 2, 130
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return _dispatch(argv)
+    except SymaggError as error:
+        return _refuse(str(error))
+    except BrokenPipeError:  # as in `symagg run ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _refuse("the job needs more memory than this machine has; give a larger step")
+    except KeyboardInterrupt:
+        print("symagg: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _dispatch(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="symagg", description="The distribution of aggregate insurance claims."
+    )
+    parser.add_argument("--version", action="version", version=f"symagg {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    parsers = {
+        name: commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        for name, summary in COMMANDS.items()
+    }
+    if not argv or argv[0].startswith("-"):
+        parser.parse_args(argv)
+    if argv[0] not in COMMANDS:
+        raise unknown("command", argv[0], COMMANDS)
+    module = import_module(f"symagg.cli.{argv[0]}")  # only the one that runs, to start quickly
+    module.add_arguments(parsers[argv[0]])
+    sys.set_int_max_str_digits(0)  # exact results are long
+    return module.run(parser.parse_args(argv))
+
+
+def _refuse(message: str) -> int:
+    print(f"symagg: error: {message}", file=sys.stderr)
+    return REFUSED
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"symagg: warning: {message}", file=sys.stderr)

@@ -1,0 +1,100 @@
+"""Runnable kernels: a printed loop joined to the runtime of its arithmetic."""
+
+import hashlib
+import inspect
+import threading
+from collections.abc import Callable
+from functools import cache, lru_cache
+from types import ModuleType
+from typing import Any
+
+from symagg.codegen import cache as disk
+from symagg.codegen.loops import Loop, Stage
+from symagg.codegen.lowering import lower
+from symagg.codegen.python_printer import BLOCKED, OPERATORS, SCALED, print_loop
+from symagg.codegen.runtime import objects, scaled
+from symagg.errors import unknown
+from symagg.symbolic.recurrence import Recurrence
+
+KERNELS = ("python", "numpy", "numba")
+_INLINED = {
+    *("whole", "times", "over", "plus", "read", "store", "span", "dot", "reversed_dot"),
+    *("blocked_dot", "butterfly", "split_groups", "finish_groups"),
+}
+_COMPILER = threading.RLock()
+
+
+@lru_cache(maxsize=512)
+def kernel(loop: Loop, kind: str, strategies: tuple[str, ...] = ()) -> Callable[..., None]:
+    """The function that runs a loop."""
+    text = print_loop(loop, OPERATORS if kind == "python" else SCALED, strategies)
+    if kind != "numba":
+        return disk.load(text, _public(objects if kind == "python" else scaled)).stage
+    with _COMPILER:
+        names, fingerprint = _compiled_runtime(BLOCKED in strategies)
+        module = disk.load(f"# runtime {fingerprint}\n{text}", names, on_disk=True)
+        return _jit(module.stage, module)
+
+
+def source(recurrence: Recurrence, kind: str) -> str:
+    """The loops of a recurrence, with what each of their arguments is."""
+    if kind not in KERNELS:
+        raise unknown("kernel", kind, KERNELS)
+    program = lower(recurrence)
+    runtime = objects if kind == "python" else scaled
+    head = [f"# {line}" for line in str(recurrence).splitlines()]
+    head.append(f"# The functions that these loops call are in {runtime.__name__}.")
+    decorator = "@numba.njit(fastmath={'reassoc', 'contract'})\n" if kind == "numba" else ""
+    dialect = OPERATORS if kind == "python" else SCALED
+    functions = [
+        _legend(stage) + decorator + print_loop(stage.loop, dialect, name=f"stage_{number}")
+        for number, stage in enumerate(program.stages, 1)
+    ]
+    return "\n\n".join(["\n".join(head) + "\n", *functions])
+
+
+def _legend(stage: Stage) -> str:
+    lines = [
+        f"{name}[i] = {'i*' * order}{series}(i)" for name, (series, order) in stage.series.items()
+    ]
+    lines += [f"c[{i}] = {constant}" for i, constant in enumerate(stage.constants)]
+    lines += [f"lag[{i}] = {lag}" for i, lag in enumerate(stage.lags)]
+    return "".join(f"# {line}\n" for entry in lines for line in entry.splitlines())
+
+
+def _public(module: ModuleType) -> dict[str, Any]:
+    return {name: value for name, value in vars(module).items() if not name.startswith("_")}
+
+
+@cache
+def _compiled_runtime(with_blocks: bool) -> tuple[dict[str, Any], str]:
+    """The runtime's functions under Numba, and a fingerprint of their source.
+
+    They are compiled from a copy in the cache, so an installation need not be writable.
+    """
+    from symagg.codegen.runtime import blocked, negacyclic, vectorised
+
+    names, fingerprint = _compiled_runtime(False) if with_blocks else ({}, "")
+    parts = (negacyclic, blocked) if with_blocks else (scaled, vectorised)
+    lines = [line for part in parts for line in inspect.getsource(part).splitlines(keepends=True)]
+    own = "".join(line for line in lines if not line.startswith("from symagg"))
+    text = f"# runtime {fingerprint} {sorted(_INLINED)}\n{own}"
+    module = disk.load(text, names, on_disk=True)
+    for name, value in _public(module).items():
+        if inspect.isfunction(value):
+            setattr(module, name, _jit(value, module))
+    return _public(module), hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _jit(function: Callable, module: ModuleType) -> Callable:
+    import numba
+
+    return numba.njit(
+        function,
+        cache=bool(module.__file__),
+        fastmath={"reassoc", "contract"},  # no flag that assumes anything about the values
+        error_model="numpy",
+        nogil=True,
+        forceinline=function.__name__ in _INLINED,
+        _nrt=False,  # nothing allocates, and counting references would cost more than the sums
+    )

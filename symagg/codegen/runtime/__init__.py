@@ -1,0 +1,1 @@
+"""What generated loops call: one module for each kind of number."""

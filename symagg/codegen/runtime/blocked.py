@@ -1,0 +1,163 @@
+"""Online convolution in O(n log² n): near terms directly, far terms by FFT between blocks.
+
+Level l multiplies blocks of BLOCK·RADIX^l entries: blocks 1..RADIX - 1 of the `fixed` series with
+every finished block of the `moving` one. Each product starts at an x that is still ahead, and is
+added to `far`. An FFT's error is absolute, so it is added to `noise`, and a sum that is too small
+for its noise is computed again term by term.
+
+Compiled by Numba only. `BlockPlan` builds the arrays.
+"""
+
+import math
+
+import numpy as np
+
+from symagg.codegen.runtime.negacyclic import forward, inverse
+from symagg.codegen.runtime.scaled import Number, Series, plus, shifted, span
+
+BLOCK, RADIX = 64, 8
+NOISE = 4 * 2.0**-53  # of an FFT product's entries, relative to the product of its factors' norms
+EMPTY = -(2**61)  # the scale of a block of zeros
+
+# (far, far's scales, noise, settings, tally, roots, spectra, their scales, their norms)
+Plan = tuple[np.ndarray, ...]
+LEVELS, SYMMETRIC, SKIPS_FIRST = 0, 1, 2  # in settings
+TOLERANCE, WORST, REDONE = 0, 1, 2  # in tally
+
+
+def blocked_dot(left: Series, right: Series, x: int, last: int, plan: Plan) -> Number:
+    far, scales, noise, settings, tally = plan[:5]
+    total = span(left, right, x, 1, min(last, BLOCK - 1))
+    if settings[SYMMETRIC]:
+        total = plus(total, span(left, right, x, max(BLOCK, x - BLOCK + 1), last))
+    block = x // BLOCK
+    if noise[block] == 0.0:
+        return total
+    total = plus(total, (far[x], scales[block]))
+    doubt = noise[block]
+    if total[1] != scales[block]:
+        doubt = shifted(doubt, min(scales[block] - total[1], 900))
+    if doubt <= tally[TOLERANCE] * abs(total[0]):
+        if doubt > tally[WORST] * abs(total[0]):
+            tally[WORST] = doubt / abs(total[0])
+        return total
+    tally[REDONE] += min(x, len(left[0]))
+    return span(left, right, x, 1, last)
+
+
+def advance(left: Series, right: Series, x: int, plan: Plan) -> None:
+    """Add the products of all the blocks that start at x."""
+    settings = plan[3]
+    size = BLOCK
+    for level in range(settings[LEVELS]):
+        if x % size:
+            return
+        multiply_blocks(left, right, x, level, size, 0, settings[SYMMETRIC], plan)
+        if settings[SYMMETRIC]:  # both series are still growing, so each takes both parts
+            multiply_blocks(right, left, x, level, size, 1, RADIX, plan)
+        size *= RADIX
+
+
+def multiply_blocks(
+    fixed: Series, moving: Series, x: int, level: int, size: int, side: int, least: int, plan: Plan
+) -> None:
+    """Add fixed block i times moving block j, for i + j = x/size, 0 < i < RADIX and j ≥ least."""
+    settings, roots = plan[3], plan[5]
+    # Rows 1..RADIX - 1 hold fixed blocks, the next RADIX a ring of moving ones, and row 0 the sum.
+    begin = 4 * RADIX * (size - BLOCK) // (RADIX - 1)
+    spectra = plan[6][side, begin : begin + 4 * RADIX * size]
+    scales, norms = plan[7][side, level], plan[8][side, level]
+    now, width = x // size, 2 * size
+    if now <= least:
+        return
+    newest = RADIX + (now - 1) % RADIX
+    row = spectra[newest * width : (newest + 1) * width]
+    skip = settings[SKIPS_FIRST] if now == 1 else 0
+    scales[newest], norms[newest] = transform_block(moving, (now - 1) * size, skip, row, roots)
+    count = min(RADIX - 1, now - least)
+    if count == now - least:  # this fixed block is needed for the first time
+        row = spectra[count * width : (count + 1) * width]
+        scales[count], norms[count] = transform_block(fixed, count * size, 0 * skip, row, roots)
+    top = EMPTY
+    for i in range(1, count + 1):
+        j = RADIX + (now - i) % RADIX
+        if norms[i] * norms[j] > 0.0:
+            top = max(top, scales[i] + scales[j])
+    if top == EMPTY:
+        return
+    total, size_of_terms = spectra[:width], 0.0
+    total[:] = 0.0
+    for i in range(1, count + 1):
+        j = RADIX + (now - i) % RADIX
+        if norms[i] * norms[j] > 0.0:
+            weight = shifted(1.0, scales[i] + scales[j] - top)
+            size_of_terms += weight * norms[i] * norms[j]
+            a, b = spectra[i * width : (i + 1) * width], spectra[j * width : (j + 1) * width]
+            add_product(total, a, b, weight / size)
+    inverse(total, roots)
+    deposit(total, top, NOISE * size_of_terms, x, plan)
+
+
+def transform_block(
+    series: Series, begin: int, skip: int, row: np.ndarray, roots: np.ndarray
+) -> tuple[int, float]:
+    """Write a block's spectrum, scaled so that its largest entry is about 1; give scale and norm."""
+    mantissas, scales, starts = series
+    end = min(begin + len(row) // 2, len(mantissas))
+    top, stop = EMPTY, end
+    while stop > begin + skip:
+        start = max(begin + skip, starts[stop - 1])
+        largest = largest_size(mantissas[start:stop])
+        if largest > 0.0:
+            top = max(top, scales[start] + math.frexp(largest)[1])
+        stop = start
+    if top == EMPTY:
+        return top, 0.0
+    row[:] = 0.0
+    stop, squares = end, 0.0
+    while stop > begin + skip:
+        start = max(begin + skip, starts[stop - 1])
+        source, target = mantissas[start:stop], row[start - begin : stop - begin]
+        shift = scales[start] - top
+        factor = shifted(1.0, min(shift, 900)) if shift > -650 else 0.0  # no subnormal products
+        for i in range(len(source)):
+            target[i] = factor * source[i]
+            squares += target[i] * target[i]
+        stop = start
+    forward(row, roots)
+    return top, math.sqrt(squares)
+
+
+def largest_size(values: np.ndarray) -> float:
+    """Within a factor of the length, the largest absolute value; a sum vectorises, a max not."""
+    total = 0.0
+    for i in range(len(values)):
+        total += abs(values[i])
+    return total
+
+
+def add_product(total: np.ndarray, a: np.ndarray, b: np.ndarray, weight: float) -> None:
+    half = len(total) // 2
+    real, imaginary = total[:half], total[half:]
+    a_real, a_imaginary, b_real, b_imaginary = a[:half], a[half:], b[:half], b[half:]
+    for i in range(half):
+        p, q = weight * a_real[i], weight * a_imaginary[i]
+        real[i] += p * b_real[i] - q * b_imaginary[i]
+        imaginary[i] += p * b_imaginary[i] + q * b_real[i]
+
+
+def deposit(values: np.ndarray, scale: int, doubt: float, x: int, plan: Plan) -> None:
+    """Add values·2^scale to the far sums from x on. Each block of them has its own scale."""
+    far, scales, noise = plan[:3]
+    for offset in range(0, min(len(values), len(far) - x), BLOCK):
+        block = (x + offset) // BLOCK
+        old = scales[block] if noise[block] > 0.0 else scale
+        keep, take = 1.0, 1.0
+        if old < scale:
+            keep = shifted(1.0, old - scale)
+        elif old > scale:
+            take = shifted(1.0, scale - old)
+        target, source = far[x + offset : x + offset + BLOCK], values[offset : offset + BLOCK]
+        for i in range(BLOCK):
+            target[i] = keep * target[i] + take * source[i]
+        scales[block], noise[block] = max(old, scale), keep * noise[block] + take * doubt

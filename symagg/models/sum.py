@@ -1,0 +1,44 @@
+"""The sum of independent models."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from symagg.models.discrete import common_unit
+from symagg.models.model import Model
+from symagg.numeric.law import Law
+from symagg.numeric.sum_law import SumLaw
+from symagg.symbolic.recurrence import Recurrence
+from symagg.symbolic.renaming import joined
+from symagg.symbolic.symbols import t
+
+
+class Sum(Model):
+    """What `a + b` gives. Its `parts` are independent, even if the same model is added twice."""
+
+    def __init__(self, parts: Sequence[Model]) -> None:
+        self.parts: tuple[Model, ...] = tuple(
+            inner for part in parts for inner in (part.parts if isinstance(part, Sum) else [part])
+        )
+        units = [part.unit for part in self.parts]
+        self.unit = None if None in units else common_unit([unit for unit in units if unit])
+
+    def derive(self, *, stable: bool = False) -> Recurrence:
+        return joined([part.derive(stable=stable) for part in self.parts])
+
+    def cumulant(self, order: int) -> sympy.Expr:
+        return sympy.Add(*(part.cumulant(order) for part in self.parts))
+
+    def mgf(self, argument: Any = t) -> sympy.Expr:
+        return sympy.Mul(*(part.mgf(argument) for part in self.parts))
+
+    def cf(self, argument: Any = t) -> sympy.Expr:
+        return sympy.Mul(*(part.cf(argument) for part in self.parts))
+
+    def _law(self, step: Fraction, rule: str) -> Law:
+        return SumLaw([part._law(step, rule) for part in self.parts])
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))

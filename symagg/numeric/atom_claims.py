@@ -1,0 +1,134 @@
+"""Claims with finitely many sizes, and plain series dressed as claims."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+
+from symagg.numeric.claims import Claims
+from symagg.numeric.logs import EPSILON
+from symagg.numeric.wide import Wide
+from symagg.symbolic import balls
+
+Mass = Fraction | sympy.Expr
+
+
+class AtomClaims(Claims):
+    """Exact nonzero masses at ascending whole sizes. As a recurrence's input they may be signed."""
+
+    relative_error = EPSILON
+
+    def __init__(self, sizes: Sequence[int], masses: Sequence[Mass]) -> None:
+        self.sizes, self.masses = list(sizes), list(masses)
+        self.least, self.greatest = self.sizes[0], self.sizes[-1]
+        self.least_positive = next((size for size in self.sizes if size), 1)
+
+    @cached_property
+    def _wide(self) -> Wide:
+        if all(isinstance(mass, Fraction) for mass in self.masses):
+            try:
+                floats = np.array(self.masses, float)
+            except OverflowError:
+                floats = np.zeros(1)
+            if np.abs(floats).min() > 1e-300:
+                return Wide.from_floats(floats)
+        return Wide.from_balls(balls.settle(lambda: [*map(_ball, self.masses)]))
+
+    def floats(self, n: int) -> Wide:
+        count = bisect_left(self.sizes, n)
+        mantissa, scale = np.zeros(n), np.zeros(n, np.int64)
+        mantissa[self.sizes[:count]] = self._wide.mantissa[:count]
+        scale[self.sizes[:count]] = self._wide.scale[:count]
+        return Wide.from_parts(mantissa, scale) if scale.any() else Wide.from_floats(mantissa)
+
+    def balls(self, n: int) -> list[arb]:
+        return self._spread(n, _ball, arb(0))
+
+    def exact(self, n: int) -> list[sympy.Expr]:
+        return self._spread(n, _expression, sympy.S.Zero)
+
+    def atoms(self, n: int) -> tuple[np.ndarray, np.ndarray]:
+        chosen = slice(int(self.least == 0), bisect_left(self.sizes, n))
+        return np.array(self.sizes[chosen], np.int64), self._wide.logs()[chosen]
+
+    def atom_balls(self, sizes: np.ndarray) -> list[arb]:
+        return [_ball(self.masses[bisect_left(self.sizes, size)]) for size in sizes.tolist()]
+
+    def atom_count(self, n: int) -> int:
+        return bisect_left(self.sizes, n)
+
+    def beyond(self, n: int) -> arb:
+        return sum(map(_ball, self.masses[bisect_right(self.sizes, n) :]), arb(0))
+
+    def excess(self, n: int) -> arb:
+        pairs = zip(self.sizes, self.masses, strict=True)
+        return sum((_ball(mass) * (size - n) for size, mass in pairs if size > n), arb(0))
+
+    def moment(self, order: int) -> arb:
+        pairs = zip(self.sizes, self.masses, strict=True)
+        return sum((_ball(mass) * size**order for size, mass in pairs), arb(0))
+
+    def exact_moment(self, order: int) -> sympy.Expr:
+        pairs = zip(self.sizes, self.masses, strict=True)
+        return _expression(sum(mass * size**order for size, mass in pairs))
+
+    def _spread(self, n: int, convert: Callable[[Mass], Any], zero: Any) -> list:
+        dense = [zero] * n
+        for size, mass in zip(self.sizes[: bisect_left(self.sizes, n)], self.masses, strict=False):
+            dense[size] = convert(mass)
+        return dense
+
+
+class CappedClaims(Claims):
+    """The masses of other claims up to a greatest size. The rest is left out, not moved."""
+
+    def __init__(self, whole: Claims, cap: int) -> None:
+        self.whole, self.cap, self.greatest = whole, cap, cap
+        self.least, self.least_positive = whole.least, whole.least_positive
+        self.relative_error, self.certified = whole.relative_error, whole.certified
+
+    def floats(self, n: int) -> Wide:
+        return self.whole.floats(n)
+
+    def balls(self, n: int) -> list[arb]:
+        return self.whole.balls(n)
+
+    def exact(self, n: int) -> list[sympy.Expr]:
+        return self.whole.exact(n)
+
+    def atoms(self, n: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.whole.atoms(self.length(n))
+
+    def atom_balls(self, sizes: np.ndarray) -> list[arb]:
+        return self.whole.atom_balls(sizes)
+
+    def atom_count(self, n: int) -> int:
+        return self.whole.atom_count(self.length(n))
+
+    def beyond(self, n: int) -> arb:
+        """Of the whole claims, so that the mass at 0 can be found from it."""
+        return self.whole.beyond(n)
+
+    def excess(self, n: int) -> arb:
+        raise NotImplementedError("a defective law has no premiums of its own")
+
+    def moment(self, order: int) -> arb:
+        raise NotImplementedError("a defective law has no moments")
+
+    def exact_moment(self, order: int) -> sympy.Expr:
+        raise NotImplementedError("a defective law has no moments")
+
+
+def _ball(mass: Mass) -> arb:
+    return balls.rational_ball(mass) if isinstance(mass, Fraction) else balls.evaluate(mass)
+
+
+def _expression(mass: Any) -> sympy.Expr:
+    if isinstance(mass, sympy.Expr):
+        return mass
+    return sympy.Rational.from_coprime_ints(mass.numerator, mass.denominator)

@@ -1,0 +1,60 @@
+"""The work arrays of one blocked online convolution."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from symagg.codegen.runtime.blocked import BLOCK, RADIX, REDONE, WORST
+
+
+class BlockPlan:
+    """For sums over n entries, where `left` has `reach` entries.
+
+    `symmetric` says that left is computed along with right. A sum is redone term by term if its
+    noise is above `tolerance` times its size.
+    """
+
+    def __init__(
+        self, n: int, reach: int, symmetric: bool, inclusive: bool, tolerance: float
+    ) -> None:
+        levels = 1
+        while BLOCK * RADIX**levels < min(n, reach):
+            levels += 1
+        blocks, sides = n // BLOCK + 1, 1 + symmetric
+        self.tally = np.array([tolerance, 0.0, 0.0])
+        self.arrays = (
+            np.zeros(blocks * BLOCK),
+            np.zeros(blocks, np.int64),
+            np.zeros(blocks),
+            np.array([levels, symmetric, not inclusive], np.int64),
+            self.tally,
+            _roots(BLOCK * RADIX ** (levels - 1)),
+            np.empty((sides, 4 * RADIX * BLOCK * (RADIX**levels - 1) // (RADIX - 1))),
+            np.zeros((sides, levels, 2 * RADIX), np.int64),
+            np.zeros((sides, levels, 2 * RADIX)),
+        )
+
+    @property
+    def worst_noise(self) -> float:
+        """The largest relative noise of any sum that was kept."""
+        return float(self.tally[WORST])
+
+    @property
+    def redone_terms(self) -> float:
+        return float(self.tally[REDONE])
+
+
+@lru_cache(maxsize=2)
+def _roots(m: int) -> np.ndarray:
+    """The roots of x^m - i's splitting tree: node j's children split x^h - w and x^h + w."""
+    turns = np.zeros(m)  # dyadic fractions of a full turn, which floats hold exactly
+    turns[1], count = 1 / 8, 1
+    while 2 * count < m:
+        parents = turns[count : 2 * count] / 2
+        turns[2 * count : 4 * count : 2], turns[2 * count + 1 : 4 * count : 2] = (
+            parents,
+            parents + 0.25,
+        )
+        count *= 2
+    angles = 8 * np.arctan(np.longdouble(1)) * turns
+    return np.array([np.cos(angles), np.sin(angles)], float)

@@ -1,0 +1,255 @@
+"""The law of a random number of claims."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+import sympy
+from flint import arb
+
+from symagg import limits
+from symagg.errors import LimitError, UnsupportedError
+from symagg.numeric import flint_series
+from symagg.numeric.atom_claims import CappedClaims
+from symagg.numeric.binding import Binding, mass_ball
+from symagg.numeric.claims import Claims
+from symagg.numeric.compound_tilt import CompoundTilt, CompoundTilts
+from symagg.numeric.float_run import FloatRun, Settings
+from symagg.numeric.law import Law, Route, Tilt, Truncation
+from symagg.numeric.logs import Logs
+from symagg.numeric.object_run import run_balls, run_exact
+from symagg.numeric.support import compound_support
+from symagg.symbolic import balls
+from symagg.symbolic.composition import compound_cumulants, cumulants_from_moments
+from symagg.symbolic.derive import MASS_AT_ZERO, derive_form
+from symagg.symbolic.pgf import Pgf
+from symagg.symbolic.symbols import k, z
+
+_PATIENCE = 3000  # terms redone per entry, after which other routes get their turn
+_SHORT = 12  # claim sizes; up to here the exact kernel beats FLINT's series
+
+
+class CompoundLaw(Law):
+    """The coefficients of P(G(z)), for a count's pgf P and the claims' G."""
+
+    def __init__(self, pgf: Pgf, claims: Claims) -> None:
+        self.pgf, self.claims = pgf, claims
+        self.certified = claims.certified
+        self.least = pgf.least * claims.least
+        ends = (pgf.greatest, claims.greatest)
+        self.greatest = 0 if 0 in ends else None if None in ends else math.prod(ends)  # type: ignore[arg-type]
+
+    def binding(self, form: str) -> Binding | None:
+        """The `classical` or `tree` recurrence on these claims, if the pgf has it."""
+        if form not in self._bindings:
+            recurrence = derive_form(
+                self.pgf.expression, self.pgf.values | known_entries(self.claims), form
+            )
+            self._bindings[form] = recurrence and Binding(recurrence, {"g": self.claims})
+        return self._bindings[form]
+
+    def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
+        size = self.claims.length(n)
+        self._check_exact_size(n, self.claims.atom_count(size))
+        if method == "convolution":
+            from symagg.numeric.compound_convolution import exact_by_convolution
+
+            return exact_by_convolution(self, n)
+        fast = self.claims.atom_count(size) > _SHORT or self.pgf.polynomial is not None
+        if method != "recursion" and fast:
+            found = flint_series.compose_exact(self.pgf, self.claims.exact(size), n)
+            if found is not None:
+                return found
+        return run_exact(self._shortest_binding(), n)
+
+    def balls(self, n: int, method: str = "auto") -> list[arb]:
+        if method == "convolution":
+            from symagg.numeric.compound_convolution import balls_by_convolution
+
+            return balls_by_convolution(self, n)
+        size = self.claims.length(n)
+        sparse = 50 * self.claims.atom_count(size) < size and self.greatest is None
+        if method != "recursion" and not sparse:
+            found = flint_series.compose_balls(self.pgf, self.claims.balls(size), n)
+            if found is not None:
+                return found
+        return run_balls(self._stablest_binding(), n)
+
+    def ball_seconds(self, n: int, bits: int) -> float:
+        terms = min(self.claims.atom_count(n), 2000)
+        return n * (2e-6 + terms * (3e-8 + 2e-11 * bits * math.sqrt(bits) / 8))
+
+    def routes(self, n: int) -> list[Route]:
+        from symagg.numeric.compound_convolution import convolution_route
+
+        routes = [convolution_route(self, n)]
+        if self.pgf.polynomial is not None and self.pgf.polynomial.degree() > 8:
+            lazy = Route(
+                "recursion", "the pgf's own recursion", 1e3, partial(self._any_recursion, n)
+            )
+            return [*routes, lazy]
+        binding = self._stablest_binding()
+        run = FloatRun(binding, n)
+        if not run.divides_safely():
+            return routes
+        stable = binding.recurrence.stable
+        name = binding.recurrence.name or "the derived system"
+        reason = f"{name}, " + (
+            "whose terms share a sign" if stable else "checked against its majorant"
+        )
+        seconds = run.seconds * (1 if stable else 4)
+        if run.blocked:
+            hasty = FloatRun(binding, n, Settings(patience=_PATIENCE))
+            work = partial(hasty.probabilities, self._depth)
+            routes.append(
+                Route(
+                    "recursion",
+                    f"{reason}, by blocked convolution",
+                    seconds,
+                    work,
+                    binding.recurrence,
+                )
+            )
+            seconds += 4e-11 * n * self.claims.length(n)
+        work = partial(run.probabilities, self._depth)
+        return [*routes, Route("recursion", reason, seconds, work, binding.recurrence)]
+
+    def support(self, n: int) -> np.ndarray:
+        sizes = self.claims.atoms(n)[0]
+        sizes = np.concatenate([[0], sizes]) if self.claims.least == 0 else sizes
+        return compound_support(sizes, self.pgf.least, self.pgf.greatest, n)
+
+    def cumulant(self, order: int) -> arb:
+        if self.greatest == 0:
+            return arb(0)
+        count = self.pgf.moment_balls(order)
+        claims = [self.claims.moment(j) for j in range(1, order + 1)]
+        if not all(moment.is_finite() for moment in (*count, *claims)):
+            return arb.pos_inf()
+        return compound_cumulants(cumulants_from_moments(count), claims)[-1]
+
+    def exact_cumulant(self, order: int) -> sympy.Expr:
+        if self.greatest == 0:
+            return sympy.S.Zero
+        return symbolic_cumulant(self.pgf, self.claims.exact_moment, order)
+
+    def truncated(self, n: int) -> Truncation | None:
+        if self.claims.greatest is not None and self.claims.greatest <= max(n, 1) * 4:
+            return None
+        bits = 128 + 2 * max(0, -int(self.claims.beyond(n).log_base(2).floor().unique_fmpz() or 0))
+        with balls.precision(min(bits, limits.WORKING_BITS)):
+            # From midpoints: the parts cancel exactly, whatever their own small errors.
+            beyond, excess = self.claims.beyond(n).mid(), self.claims.excess(n).mid()
+            value, slope = self.pgf.taylor(1 - beyond, 2)
+            count, mean = self.pgf.moment_balls(1)[0], self.claims.moment(1).mid()
+            large = excess + n * beyond
+            total = (count - slope) * (mean - large) + count * large - n * (1 - value)
+            finite = count.is_finite() and mean.is_finite()
+            return Truncation(self._capped(n), 1 - value, total if finite else arb.pos_inf())
+
+    def capped(self, n: int) -> Law:
+        bounded = self.claims.greatest is not None and self.claims.greatest <= max(n, 1) * 4
+        return self if bounded else self._capped(n)
+
+    def without_atom(self) -> tuple[Law, arb]:
+        atom, rest = self.pgf.expression.as_independent(z, as_Add=True)
+        if atom == 0 or rest == 0 or self.pgf.polynomial is not None or rest.is_Add:
+            return self, arb(0)
+        mass, base = balls.number(atom, self.pgf.values), self.pgf.with_expression(rest)
+        if (
+            not balls.number(rest.xreplace({z: sympy.Rational(1, 1000)}), self.pgf.values) > 0
+            or not base.at(arb(0)) >= 0
+        ):
+            return self, arb(0)
+        return CompoundLaw(base, self.claims), mass
+
+    def saddle_seconds(self, n: int) -> float:
+        return 4e-5 + 2e-8 * self.claims.atom_count(n + 1)
+
+    def saddle(self, theta: float) -> tuple[float, float, float] | None:
+        return None if self.claims.greatest is None else self.tilts.saddle(theta)
+
+    def tilt(self, theta: float) -> Tilt | None:
+        tilt = CompoundTilt(self.tilts, theta)
+        return tilt if math.isfinite(tilt.error) else None
+
+    @cached_property
+    def tilts(self) -> CompoundTilts:
+        return CompoundTilts(self.pgf, self.claims)
+
+    @cached_property
+    def _bindings(self) -> dict[str, Binding | None]:
+        return {}
+
+    def _capped(self, n: int) -> "CompoundLaw":
+        return CompoundLaw(self.pgf, CappedClaims(self.claims, max(n, self.claims.least_positive)))
+
+    def _shortest_binding(self) -> Binding:
+        return self.binding("classical") or self.binding("tree")  # type: ignore[return-value]
+
+    def _stablest_binding(self) -> Binding:
+        shortest = self._shortest_binding()
+        if shortest.recurrence.stable:
+            return shortest
+        tree = self.binding("tree")
+        return tree if tree and tree.recurrence.stable else shortest
+
+    def _any_recursion(self, n: int) -> Logs:
+        run = FloatRun(self._stablest_binding(), n)
+        return run.probabilities(self._depth) if run.divides_safely() else Logs.unknown(n)
+
+    def _depth(self, logs: np.ndarray) -> np.ndarray:
+        """A bound on the mean number of positive claims behind each total.
+
+        By Jensen's inequality, θ·E[N | S = x] ≤ log E[exp(θN)] - log P(S = x).
+        """
+        most = np.minimum(
+            np.arange(len(logs)) / self.claims.least_positive, float(self.pgf.greatest or math.inf)
+        )
+        with balls.precision(128):
+            origin = mass_ball(self.claims, 0)
+            positive = float(1 - origin)
+            theta = min(0.7, math.log1p((self.pgf.radius - 1) / max(positive, 1e-300)) / 2)
+            if theta <= 0:
+                return most
+            rise = float(self.pgf.taylor(origin + (1 - origin) * arb(theta).exp(), 1)[0].log())
+        return np.fmin(most, (rise - np.minimum(logs, 0.0)) / theta)
+
+    def _check_exact_size(self, n: int, sizes: int) -> None:
+        words = n * math.log2(n + 2) / 32
+        if (
+            n > limits.EXACT_POINTS
+            or n * min(sizes, 40) * words**1.5 * 3e-9 > limits.PREDICTED_SECONDS
+        ):
+            raise LimitError(
+                f"exact probabilities up to lattice point {n - 1} are beyond the size limit; "
+                "ask for a number of digits instead"
+            )
+
+
+def known_entries(claims: Claims) -> dict[sympy.Expr, sympy.Expr]:
+    """What a derivation may know of the claims: the least positive size, and a rational g(0)."""
+    entries = {k: sympy.Integer(claims.least_positive)}
+    if claims.least > 0:
+        return entries | {MASS_AT_ZERO: sympy.S.Zero}
+    try:
+        origin = claims.exact(1)[0] if claims.greatest is not None and claims.certified else z
+    except UnsupportedError:
+        origin = z
+    return entries | ({MASS_AT_ZERO: origin} if origin.is_Rational else {})
+
+
+def symbolic_cumulant(pgf: Pgf, moment: Callable[[int], sympy.Expr], order: int) -> sympy.Expr:
+    """A cumulant of the total, from the count's pgf and the claims' moments."""
+    count = [pgf.derivative_at_one(j) for j in range(1, order + 1)]
+    claims = [moment(j) for j in range(1, order + 1)]
+    if count[0] == 0 or claims[0] == 0:
+        return sympy.S.Zero
+    if sympy.oo in (*count, *claims):
+        return sympy.oo
+    factorial = [
+        sympy.expand(c) if c.is_number else sympy.factor(c)
+        for c in map(sympy.S, cumulants_from_moments(count))
+    ]
+    return sympy.S(compound_cumulants(factorial, claims)[-1])

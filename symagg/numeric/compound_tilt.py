@@ -1,0 +1,206 @@
+"""A compound law under Esscher's tilt: its cumulant function and its transform."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from flint import arb, arb_poly, arb_series
+
+from symagg.codegen.runtime.tracked import Tracked
+from symagg.codegen.transform import STRIDE, log_ratio_evaluator
+from symagg.numeric.binding import mass_ball
+from symagg.numeric.claims import Claims
+from symagg.numeric.law import Tilt
+from symagg.numeric.logs import EPSILON
+from symagg.numeric.window import TILT_BITS, turns
+from symagg.symbolic import balls
+from symagg.symbolic.pgf import Pgf
+from symagg.symbolic.symbols import z
+
+_NEGLIGIBLE = -95.0  # the log of a tilted claim mass that changes no transform
+_BAND_NATS = 52.0
+
+
+class CompoundTilts:
+    """What all tilts of one compound law share. The claims are bounded."""
+
+    def __init__(self, pgf: Pgf, claims: Claims) -> None:
+        self.pgf, self.claims = pgf, claims
+        self.sizes, self.logs = claims.atoms(claims.length(2**62))
+        self.real_sizes = self.sizes.astype(float)
+        with balls.precision(TILT_BITS):
+            self.origin = mass_ball(claims, 0)
+            self.values = balls.enclose(pgf.values)
+        self.count_function = balls.compiled(pgf.expression)
+
+    def weights(self, theta: float) -> tuple[float, np.ndarray]:
+        """log Σ g(y)·exp(θy) over positive y, and its terms' shares."""
+        exponents = self.logs + theta * self.real_sizes
+        top = int(exponents.argmax())
+        # Relative to the largest term, the exponents are small and so is their rounding.
+        shares = (self.logs - self.logs[top]) + theta * (self.real_sizes - self.real_sizes[top])
+        shares = np.exp(np.maximum(shares, -700.0, out=shares), out=shares)
+        total = float(shares.sum())
+        return float(exponents[top]) + math.log(total), shares / total
+
+    def count_cumulants(self, log_size: float) -> tuple[float, float, float] | None:
+        """log P(g(0) + exp(s)) and its two derivatives, at s = log_size."""
+        with balls.precision(TILT_BITS, 3):
+            size = arb(log_size).exp()
+            point = self.origin + size
+            if not (math.isinf(self.pgf.radius) or point <= self.pgf.radius or point < 1):
+                return None
+            if self.pgf.polynomial is None:
+                series = self.count_function(
+                    {**self.values, z: arb_series([point, size, size / 2])}
+                )
+            else:
+                a, b, c = self.pgf.taylor(point, 3)
+                series = arb_series([a, b * size, b * size / 2 + c * size * size])
+            if not isinstance(series, arb_series):
+                return None
+            value, slope, curvature = balls.coefficients(series.log(), 3)
+            if not (value.is_finite() and value.rad() < 1e-6):
+                return None
+            return float(value), float(slope), 2 * float(curvature)
+
+    def saddle(self, theta: float) -> tuple[float, float, float] | None:
+        if not len(self.sizes):
+            return None
+        log_size, shares = self.weights(theta)
+        count = self.count_cumulants(log_size)
+        if count is None:
+            return None
+        mean = float(np.einsum("i,i", shares, self.real_sizes))
+        centred = self.real_sizes - mean
+        variance = float(np.einsum("i,i,i", shares, centred, centred))
+        return count[0], count[1] * mean, count[2] * mean * mean + count[1] * variance
+
+    def exact_size(self, theta: float) -> arb:
+        """Σ g(y)·exp(θy) over positive y, from the exact masses."""
+        if isinstance(self._exact_masses, arb_poly):
+            return self._exact_masses(arb(theta).exp())
+        pairs = zip(self.sizes.tolist(), self._exact_masses, strict=True)
+        return sum((mass * (arb(theta) * size).exp() for size, mass in pairs), arb(0))
+
+    @cached_property
+    def _exact_masses(self) -> arb_poly | list[arb]:
+        if self.sizes[-1] > 10 * len(self.sizes):
+            return self.claims.atom_balls(self.sizes)
+        return arb_poly([arb(0), *self.claims.balls(int(self.sizes[-1]) + 1)[1:]])
+
+
+class CompoundTilt(Tilt):
+    """Built at FLINT's current precision."""
+
+    def __init__(self, shared: CompoundTilts, theta: float) -> None:
+        self.shared = shared
+        self.log_size, shares = shared.weights(theta)
+        kept = shares > math.exp(_NEGLIGIBLE)
+        self.sizes, self.shares = shared.sizes[kept], shares[kept]
+        self.count = shared.count_cumulants(self.log_size) or (math.nan,) * 3
+        spread = np.abs(self.sizes - self.sizes[self.shares.argmax()]) * abs(theta)
+        self.share_error = EPSILON * (
+            2 + float(np.einsum("i,i", self.shares, np.abs(shared.logs[kept]) + spread))
+        )
+        size_error = (
+            self.share_error + EPSILON * (2 + 2 * abs(self.log_size)) + shared.claims.relative_error
+        )
+        self.error = self.count[1] * size_error
+        if self.error > 2e-12 and shared.claims.certified:
+            self.size, self.error = shared.exact_size(theta), 0.0
+        else:
+            self.size = arb(self.log_size).exp()
+        self.environment = {**shared.values, z: shared.origin + self.size, STRIDE: self.size}
+        polynomial = shared.pgf.polynomial is not None
+        value = (
+            shared.pgf.taylor(self.environment[z], 1)[0]
+            if polynomial
+            else shared.count_function(self.environment)
+        )
+        self.log_mgf = value.log()
+        self.error += float(self.log_mgf.rad())
+
+    def band(self, period: int) -> np.ndarray | None:
+        """|P(G)| ≤ P(|G|), so the transform is negligible wherever the claims' is below some ρ."""
+        spread = int(self.sizes[-1] - self.sizes[0])
+        cells = 1 << (16 * spread).bit_length()
+        level = self._negligible_level() if spread and cells < 2 * period else None
+        if level is None:
+            return None
+        centred = self.sizes - np.einsum("i,i", self.shares, self.sizes)
+        variance = float(np.einsum("i,i,i", self.shares, centred, centred))
+        transform = np.fft.rfft(np.bincount(self.sizes - self.sizes[0], self.shares), cells)
+        squares = transform.real**2 + transform.imag**2
+        # |G|² bends by at most twice the variance, which bounds it between the grid's points.
+        bulge = variance * (math.pi / cells) ** 2
+        open_cells = np.flatnonzero(np.maximum(squares[:-1], squares[1:]) + bulge > level**2)
+        # Up to π/spread, 1 - |G|² ≥ variance·(2t/π)².
+        near = math.sqrt((1 - level**2) / variance) * period / 4
+        ranges = []
+        for cell in open_cells.tolist():
+            first, last = -(-cell * period // cells), (cell + 1) * period // cells
+            if 2 * spread * (cell + 1) <= cells:
+                last = min(last, int(near))
+            ranges.append((first, last + 1))
+        if sum(max(0, stop - first) for first, stop in ranges) > min(period // 4, 2**22):
+            return None
+        return np.unique(np.concatenate([np.arange(first, stop) for first, stop in ranges]))
+
+    def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(all="ignore"):
+            return self.log_ratio(self._claim_transform(period, band))
+
+    def log_ratio(self, d: Tracked) -> Tracked:
+        """log of the transform, where that of the positive claims is 1 + d."""
+        if self.shared.pgf.polynomial is not None:
+            return self._polynomial_log_ratio(d)
+        evaluator = log_ratio_evaluator(self.shared.pgf.expression)
+        constants = [
+            np.float64(float(balls.evaluate(c, self.environment))) for c in evaluator.constants
+        ]
+        return evaluator.function(d, constants)
+
+    def _polynomial_log_ratio(self, d: Tracked) -> Tracked:
+        point, polynomial = self.environment[z], arb_poly(self.shared.pgf.polynomial)
+        shares, power = [], (-self.log_mgf).exp()
+        for coefficient in polynomial.coeffs():
+            shares.append(float(coefficient * power))
+            power *= point
+        ratio = float(self.size / point)
+        value = np.polynomial.polynomial.polyval(1 + ratio * d.value, shares)
+        mean = float(np.dot(shares, np.arange(len(shares))))
+        error = (mean + 2) * (ratio * d.error + 4 * EPSILON)
+        value[np.abs(value) < error] = error[np.abs(value) < error]
+        return Tracked(np.log(value), 2 * error / np.abs(value))
+
+    def _negligible_level(self) -> float | None:
+        drop = 1.1 * _BAND_NATS / max(self.count[1], 1e-9)
+        while drop < 1.5:
+            lower = self.shared.count_cumulants(self.log_size - drop)
+            if lower is not None and lower[0] < self.count[0] - _BAND_NATS:
+                return math.exp(-drop)
+            drop *= 3
+        return None
+
+    def _claim_transform(self, period: int, band: np.ndarray | None) -> Tracked:
+        """Σ share(y)·(exp(ity) - 1), with an error that shrinks with t."""
+        frequencies = np.arange(period // 2 + 1) if band is None else band
+        if len(frequencies) * len(self.sizes) <= period + 2000:
+            half = np.pi * turns(frequencies, self.sizes % period, period)
+            sine = np.sin(half)
+            value = -2 * np.einsum("ij,ij,j->i", sine, sine, self.shares)
+            value = value + 1j * np.einsum("ij,j->i", np.sin(2 * half), self.shares)
+            size = 2 * np.einsum("ij,j->i", np.abs(sine), self.shares)
+            return Tracked(value, (2 * EPSILON + self.share_error / 2) * size)
+        folded = np.bincount(self.sizes % period, self.shares)
+        value = np.fft.rfft(folded, period)[frequencies].conj() - 1
+        error = np.full(len(frequencies), 4 * EPSILON + self.share_error / 2)
+        if self.count[1] > 30:
+            # Summing by parts takes out the factor exp(it) - 1, and with it the cancellation.
+            tails = np.cumsum(folded[:0:-1], dtype=np.longdouble)[::-1].astype(float)
+            low = frequencies[frequencies * (2 * np.pi * tails.sum()) < period]
+            factor = np.expm1(2j * np.pi / period * low)
+            value[: len(low)] = factor * np.fft.rfft(tails, period)[low].conj()
+            error[: len(low)] *= np.abs(factor) * tails.sum()
+        return Tracked(value, error)

@@ -1,0 +1,214 @@
+"""Running a recurrence in scaled float64, with an estimate of each entry's error."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from symagg.codegen.kernels import kernel
+from symagg.codegen.loops import Dot, Stage
+from symagg.codegen.python_printer import BLOCKED, DIRECT, SPARSE
+from symagg.errors import InputError
+from symagg.numeric.binding import Binding
+from symagg.numeric.logs import EPSILON, PROMISE, Logs
+from symagg.numeric.progress import progress
+from symagg.numeric.wide import Wide, split
+from symagg.symbolic import balls
+from symagg.symbolic.stability import series_signs
+from symagg.symbolic.symbols import entry
+
+COMPILE_ABOVE = 0.12  # predicted seconds on NumPy; a smaller job never waits for a compiler
+BLOCKED_FROM = 512  # terms in a sum
+_MOST_COMPILED_SERIES = 24
+# Predicted seconds for each sum, and for each of its terms.
+_COSTS = {"numpy": (3e-6, 6e-10), "numba": (1.5e-8, 1.5e-10)}
+_SPARSE_TERM, _BLOCKED_SUM = 1.5e-9, 1.2e-7
+
+Number = tuple[float, int]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`patience` is how many terms a blocked sum may redo, per entry, before the run gives up."""
+
+    kernel: str | None = None
+    blocked_from: int = BLOCKED_FROM
+    patience: float = math.inf
+
+
+class FloatRun:
+    """The first n entries of a bound recurrence."""
+
+    def __init__(self, binding: Binding, n: int, settings: Settings | None = None) -> None:
+        self.binding, self.n, self.settings = binding, n, settings or Settings()
+        self.lengths = binding.lengths(n)
+        self.stages = binding.program.stages
+        wide = any(len(stage.series) > _MOST_COMPILED_SERIES for stage in self.stages)
+        small = wide or self._seconds("numpy") < COMPILE_ABOVE
+        self.kernel = self.settings.kernel or ("numpy" if small else "numba")
+        self.seconds = self._seconds(self.kernel)
+        self.blocked = self.kernel == "numba" and any(
+            self._strategy(stage, dot)[0] == BLOCKED
+            for stage in self.stages
+            for dot in stage.loop.dots
+        )
+        self.noise, self.reached = 0.0, n
+
+    @cached_property
+    def constants(self) -> dict[sympy.Expr, Number]:
+        return {name: _number(c) for name, c in self.binding.settled_constants(60).items()}
+
+    @cached_property
+    def inputs(self) -> dict[str, Wide]:
+        return {name: c.floats(self.lengths[name]) for name, c in self.binding.inputs.items()}
+
+    def output(self, tolerance: float = 1e-13) -> Wide:
+        """The entries, unchecked."""
+        return self._run(self.constants, self.inputs, tolerance)
+
+    def probabilities(self, depth: Callable[[np.ndarray], np.ndarray]) -> Logs:
+        """The entries of a pmf, with their errors.
+
+        `depth` maps their logarithms to the mean number of claims behind each; every claim brings
+        the errors of one step. Where terms may cancel, the same recurrence on absolute values
+        shows how much those errors are magnified.
+        """
+        typical = float(depth(np.full(self.n, -40.0) if self.blocked else np.zeros(1))[-1])
+        tolerance = PROMISE / (5 * (2 + math.sqrt(typical)))
+        output = self.output(tolerance)
+        logs = majorant = output.logs()
+        if not self._shares_signs():
+            constants = {name: (abs(c[0]), c[1]) for name, c in self.constants.items()}
+            inputs = {n: Wide(np.abs(w.mantissa), w.scale, w.start) for n, w in self.inputs.items()}
+            majorant = self._run(constants, inputs, tolerance).logs()
+        steps = depth(majorant)
+        systematic = max((c.relative_error for c in self.binding.inputs.values()), default=0.0)
+        systematic += 2 * EPSILON * len(self.stages)
+        terms = min(max(map(len, self.inputs.values()), default=1), self.settings.blocked_from)
+        random = self.noise + EPSILON * len(self.stages) * (2 + math.sqrt(terms) / 2)
+        errors = steps * systematic + (np.sqrt(steps) + 2) * random
+        if majorant is not logs:
+            with np.errstate(all="ignore"):
+                errors *= np.exp(majorant - logs)
+            errors[~(errors < 0.01)] = np.inf
+        errors[majorant == -np.inf] = 0.0
+        errors[self.reached :] = np.inf
+        negative = np.flatnonzero((output.mantissa < 0) & (errors < 0.01))
+        if len(negative):
+            raise InputError(f"not a pgf: the total {negative[0]} gets a negative probability")
+        return Logs(logs, errors).rounded()
+
+    def divides_safely(self) -> bool:
+        """Whether no divisor can cancel, which the error estimate would not see."""
+        updates = [
+            (s, step) for s in self.stages for step in s.loop.body if hasattr(step, "divisor")
+        ]
+        numbers = [s.constants[i] for s, step in updates for i in step.divisor if i is not None]
+        return all(self.constants[number][0] >= 0 for number in numbers)
+
+    def _shares_signs(self) -> bool:
+        def sign(e: sympy.Expr) -> int | None:
+            if e in self.constants:
+                return int(np.sign(self.constants[e][0]))
+            if e.is_number:
+                return balls.sign(balls.number(e))
+            return int(np.sign(self.inputs[e.name].mantissa[0]))
+
+        if any((wide.mantissa < 0).any() for wide in self.inputs.values()):
+            return False
+        return series_signs(self.binding.recurrence, sign) is not None
+
+    def _strategy(self, stage: Stage, dot: Dot) -> tuple[str, float]:
+        """How a compiled sum runs, and its predicted seconds."""
+        name = stage.series[dot.left][0]
+        terms = self._terms(stage, dot)
+        costs = {DIRECT: _COSTS["numba"][1] * terms}
+        if name in self.binding.inputs:
+            costs[SPARSE] = _SPARSE_TERM * self.binding.inputs[name].atom_count(self.lengths[name])
+        if terms >= self.settings.blocked_from:
+            costs[BLOCKED] = _BLOCKED_SUM * self.settings.blocked_from / BLOCKED_FROM
+        return min(costs.items(), key=lambda item: item[1])
+
+    def _terms(self, stage: Stage, dot: Dot) -> float:
+        reach = min(self.lengths[stage.series[name][0]] for name in (dot.left, dot.right))
+        return reach * (1 - min(reach / self.lengths[stage.targets[0]], 1) / 2)
+
+    def _stage_seconds(self, stage: Stage, kind: str) -> float:
+        per_sum, per_term = _COSTS[kind]
+        sums = sum(
+            self._strategy(stage, dot)[1] if kind == "numba" else per_term * self._terms(stage, dot)
+            for dot in stage.loop.dots
+        )
+        return self.lengths[stage.targets[0]] * (per_sum * (1 + len(stage.constants)) / 2 + sums)
+
+    def _seconds(self, kind: str) -> float:
+        return sum(self._stage_seconds(stage, kind) + 1e-4 for stage in self.stages)
+
+    def _run(
+        self, constants: Mapping[sympy.Expr, Number], inputs: Mapping[str, Wide], tolerance: float
+    ) -> Wide:
+        series = {(name, 0): values for name, values in inputs.items()}
+        for stage in self.stages:
+            for local in (*stage.loop.known, *stage.loop.computed):
+                name, order = key = stage.series[local]
+                if local in stage.loop.computed:
+                    series[key] = fresh = Wide.zeros(self.lengths[name])
+                    if not order:
+                        fresh.mantissa[0], fresh.scale[0] = constants[entry(name, 0)]
+                elif key not in series:
+                    plain = series[name, 0]
+                    weights = np.arange(len(plain), dtype=float) ** order
+                    series[key] = Wide(plain.mantissa * weights, plain.scale, plain.start)
+            arrays = {
+                name: series[stage.series[name]]
+                for name in (*stage.loop.known, *stage.loop.computed)
+            }
+            if stage.constants:
+                self._run_stage(stage, [constants[c] for c in stage.constants], arrays, tolerance)
+        return series[self.binding.program.output, 0].padded(self.n)
+
+    def _run_stage(
+        self, stage: Stage, constants: list[Number], arrays: dict[str, Wide], tolerance: float
+    ) -> None:
+        from symagg.numeric.block_plan import BlockPlan
+
+        size, compiled = self.lengths[stage.targets[0]], self.kernel == "numba"
+        strategies = tuple(
+            self._strategy(stage, d)[0] if compiled else DIRECT for d in stage.loop.dots
+        )
+        plans, blocks = [], []
+        for dot, how in zip(stage.loop.dots, strategies, strict=True):
+            left = arrays[dot.left]
+            if how == SPARSE:
+                plans.append(np.flatnonzero(left.mantissa[1:]) + 1)
+            elif how == BLOCKED:
+                growing = dot.left in stage.loop.computed
+                blocks.append(BlockPlan(size, len(left), growing, dot.inclusive, tolerance))
+                plans.append(blocks[-1].arrays)
+        run = kernel(stage.loop, self.kernel, strategies)
+        lags = np.array([self.binding.lags[lag] for lag in stage.lags], np.int64)
+        arguments = (
+            tuple(constants),
+            lags,
+            *((w.mantissa, w.scale, w.start) for w in arrays.values()),
+        )
+        # Short chunks let Ctrl-C through, even if every blocked sum has to be redone.
+        seconds = 2e-10 * size * size / 8 if blocks else self._stage_seconds(stage, self.kernel)
+        chunk = max(256, int(size * min(1.0, 0.05 / seconds)))
+        with progress(size, "recursion") as done:
+            for first in range(1, size, chunk):
+                if sum(block.redone_terms for block in blocks) > self.settings.patience * size:
+                    self.reached = min(self.reached, max(0, first - max(0, size - self.n)))
+                    break
+                run(first, min(size, first + chunk), *arguments, *plans)
+                done(min(size, first + chunk))
+        self.noise = max([self.noise, *(block.worst_noise for block in blocks)])
+
+
+def _number(ball: object) -> Number:
+    """A plain float wherever one will do, so that most sums never change their scale."""
+    mantissa, scale = split(ball)
+    return (math.ldexp(mantissa, scale), 0) if abs(scale) < 100 else (mantissa, scale)

@@ -1,0 +1,194 @@
+"""Quantiles of a lattice law. A level that the floats cannot place is settled exactly."""
+
+import math
+import warnings
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+import sympy
+
+from symagg.errors import AccuracyWarning, LimitError, UnsupportedError
+from symagg.numeric.certified import BallTable
+from symagg.numeric.float_engine import FloatEngine
+from symagg.numeric.law import Law
+from symagg.numeric.logs import EPSILON, Logs
+from symagg.numeric.saddle import centred_on, saddle_at
+from symagg.symbolic import balls
+from symagg.symbolic.numbers import as_fraction
+
+_TIE_SECONDS = 30.0  # predicted; the most that settling one near tie may take
+
+
+def lattice_quantiles(engine: FloatEngine, levels: np.ndarray) -> np.ndarray:
+    """The least lattice point whose cdf reaches each level strictly between 0 and 1."""
+    result = np.zeros(len(levels), np.int64)
+    upper = levels > 0.5
+    for side in (~upper, upper):
+        if side.any():
+            result[side] = _Search(engine, levels[side], upper=side is upper).run()
+    return result
+
+
+def reaches(table: BallTable, x: int, level: Fraction) -> bool:
+    """Whether P(S ≤ x) ≥ level, by ball arithmetic, or exactly where the two are equal."""
+    law = table.law
+    if x < law.least or (law.greatest is not None and x >= law.greatest):
+        return x >= law.least
+    bits = max(table.bits, 96 + level.denominator.bit_length())
+    for attempt in range(64):
+        table.prepare(x + 1, bits)
+        with balls.precision(table.bits):
+            gap = table.enclose("cdf", np.array([x]))[0] - balls.rational_ball(level)
+        if gap >= 0 or gap < 0:
+            return bool(gap >= 0)
+        if attempt and gap.rad() < 2.0**-150 and _is_tie(law, x, level):
+            return True
+        bits = 2 * table.bits
+    raise AssertionError("the precision limit ends the loop")
+
+
+def least_point(holds: Callable[[int], bool], guess: int) -> int:
+    """The least point at which a monotone condition holds, searched outwards from a guess."""
+    low, high, step = guess - 1, guess, 1
+    while not holds(high):
+        low, high, step = high, high + step, 2 * step
+    while holds(low):
+        low, high, step = low - step, low, 2 * step
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
+
+
+def _is_tie(law: Law, x: int, level: Fraction) -> bool:
+    gap = sympy.Add(*law.exact(x + 1)) - sympy.Rational(level.numerator, level.denominator)
+    return bool(gap == 0 or (not gap.is_Rational and sympy.simplify(gap) == 0))
+
+
+def _log(number: Fraction) -> float:
+    return (
+        math.log(number)
+        if number > 1e-300
+        else math.log(number.numerator) - math.log(number.denominator)
+    )
+
+
+class _Search:
+    """Bisection of all levels at once, on the cdf, or on the sf for levels above one half."""
+
+    def __init__(self, engine: FloatEngine, levels: np.ndarray, upper: bool) -> None:
+        self.engine, self.law, self.levels, self.upper = engine, engine.law, levels, upper
+        self.kind = "sf" if upper else "cdf"
+        tails = (1 - levels if upper else levels).astype(float)
+        self.targets = np.log(np.maximum(tails, 1e-300))
+        for i in np.flatnonzero(tails < 1e-3):  # a float stands for its shortest decimal
+            self.targets[i] = _log(1 - self.exact(i) if upper else self.exact(i))
+        self.slack = 1e-12 + 8 * EPSILON * np.abs(self.targets)
+
+    def exact(self, i: int) -> Fraction:
+        return as_fraction(self.levels[i], "a probability level")
+
+    def run(self) -> np.ndarray:
+        low, high = self.bracket()
+        lows, highs = (np.full(len(self.levels), end, np.int64) for end in (low, high))
+        while len(open_ := np.flatnonzero(highs - lows > 1)):
+            cuts = max(1, 48 // len(open_))
+            widths = (highs - lows)[open_, None]
+            steps = np.clip(
+                (widths * (np.arange(1, cuts + 1) / (cuts + 1))).astype(np.int64), 1, widths - 1
+            )
+            probes = lows[open_, None] + steps
+            reached = self.margins(probes, self.targets[open_, None])[0] >= 0
+            highs[open_] = np.where(reached, probes, highs[open_, None]).min(axis=1)
+            below = ~reached & (probes < highs[open_, None])
+            lows[open_] = np.where(below, probes, lows[open_, None]).max(axis=1)
+        margins, errors = self.margins(np.stack([lows, highs], axis=1), self.targets[:, None])
+        for i in np.flatnonzero((np.abs(margins) <= errors + self.slack[:, None]).any(axis=1)):
+            highs[i] = least_point(lambda x, i=i: self.settled(x, i), int(highs[i]))  # type: ignore[misc]
+        return highs
+
+    def margins(
+        self, points: np.ndarray, targets: np.ndarray, tolerance: float = 1e-6
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """By how much, in logarithms, each point has passed its target, and the errors of that."""
+        unique, back = np.unique(points, return_inverse=True)
+        top = math.inf if self.law.greatest is None else self.law.greatest
+        before, after = unique < self.law.least, unique >= top
+        found = Logs.full(len(unique), -np.inf)
+        found.values[before if self.upper else after] = 0.0
+        floor = self.targets.min() - 1
+
+        def enough(logs: Logs) -> np.ndarray:
+            return logs.accurate(tolerance) | ((logs.values < floor) & (logs.errors <= 1))
+
+        if (inside := ~before & ~after).any():
+            found[inside] = self.engine.evaluate(self.kind, unique[inside], enough)
+        found = found[back.reshape(points.shape)]
+        return (targets - found.values) * (1 if self.upper else -1), found.errors
+
+    def settled(self, x: int, i: int) -> bool:
+        margin, error = (v[0] for v in self.margins(np.array([x]), self.targets[i], 1e-10))
+        if abs(margin) > error + self.slack[i]:
+            return bool(margin > 0)
+        try:
+            if self.law.ball_seconds(x + 1, 256) < _TIE_SECONDS:
+                return reaches(self.engine.proof, x, self.exact(i))
+        except (LimitError, UnsupportedError):
+            pass
+        warnings.warn(
+            f"the cdf is within rounding of the level {float(self.levels[i])!r}, so the quantile "
+            "may be off by a lattice step; the level is taken as reached",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+        return True
+
+    def bracket(self) -> tuple[int, int]:
+        """A point that no level has reached, and one that all have."""
+        ends = (
+            [self.targets.max(), self.targets.min()]
+            if self.upper
+            else [self.targets.min(), self.targets.max()]
+        )
+        (low, low_step), (high, high_step) = map(self.guess, ends)
+        low, high = low - low_step, high + high_step
+        top = 2**62 if self.law.greatest is None else min(self.law.greatest, 2**62)
+        while self.margins(np.array([high := min(high, top)]), ends[1])[0][0] < 0:
+            if high == top:
+                raise LimitError("the quantile is beyond 2^62 lattice points; give a larger step")
+            high, high_step = high + 2 * high_step, 2 * high_step
+        while (
+            self.margins(np.array([low := max(min(low, high - 1), self.law.least - 1)]), ends[0])[
+                0
+            ][0]
+            >= 0
+        ):
+            low, low_step = low - 2 * low_step, 2 * low_step
+        return low, high
+
+    def guess(self, target: float) -> tuple[int, int]:
+        """Where the tail is about exp(target), and a step to search by."""
+        bounded = self.law.capped(2**16) is self.law
+        centre = saddle = saddle_at(self.law, -1e-30) if bounded else None
+        if centre is None or saddle is None:
+            mean = math.exp(min(self.engine.mean.values[0], 42))
+            start = max(
+                len(self.engine.pmf) // 2,
+                64 if self.engine.mean.values[0] == np.inf else int(min(mean, 2**16) * 0.6) + 8,
+            )
+            return start, start
+        side = 1 if self.upper else -1
+        for _ in range(30):  # the saddlepoint approximation, to a fraction of a deviation
+            tilt = abs(saddle.theta) * saddle.std
+            rate = math.sqrt(max(0.0, 2 * (saddle.theta * saddle.mean - saddle.log_mgf)))
+            wanted = math.sqrt(max(0.0, -2 * (target + math.log(2 + 2 * tilt))))
+            if abs(wanted - rate) < 0.2 or centre.std < 1e-9:
+                break
+            moved = centred_on(
+                self.law, saddle.mean + side * (wanted - rate) * saddle.std, saddle, 0.05
+            )
+            if moved == saddle:
+                break
+            saddle = moved
+        return int(min(saddle.mean, 2**61)), max(2, int(min(saddle.std, saddle.mean, 2**60) / 2))

@@ -1,0 +1,160 @@
+"""One Esscher-tilted FFT window: relative accuracy within a few deviations of the tilted mean."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from flint import arb
+
+from symagg.numeric.law import Law
+from symagg.numeric.logs import EPSILON, Logs
+from symagg.numeric.saddle import Saddle, far_point
+from symagg.symbolic import balls
+
+MAX_PERIOD = 2**25  # for a transform that is needed at every frequency
+TILT_BITS = 192
+HALF_WIDTH = 4.0  # deviations; further out the masses are too small for any window
+_ALIAS_NATS = 34.0
+_FEW_FREQUENCIES = 96  # up to here a matrix product beats the inverse FFT
+_ROW = 128
+
+
+@dataclass
+class Window:
+    """The sequence exp(θx - K(θ))·value(x), by the nonzero terms of its Fourier series.
+
+    The value is the pmf for `order` 0. Order 1 sums the masses on θ's side of x, which is sf or
+    cdf, and order 2 sums those again, which is E[(S - x)+] or E[(x - S)+].
+    """
+
+    saddle: Saddle
+    period: int
+    low: int
+    high: int
+    frequencies: np.ndarray
+    terms: np.ndarray
+    noise: float  # absolute
+    error: float  # relative
+    log_factor: float  # K(θ) - θ·low
+
+    @property
+    def half_width(self) -> float:
+        """How many deviations a bell-shaped sequence stays above its noise."""
+        room = 5e-11 * float(np.abs(self.terms).sum()) / self.noise
+        return min(math.sqrt(2 * math.log(max(room, 1.5))), HALF_WIDTH)
+
+    def logs(self, points: np.ndarray) -> Logs:
+        """The untilted values at ascending points from `low` to `high`."""
+        values = self._tilted(points)
+        lost = values < 100 * self.noise
+        values[lost] = 1.0
+        errors = self.noise / values
+        logs = np.log(values, out=values)
+        logs -= self.saddle.theta * (points - self.low) - self.log_factor
+        size = abs(self.log_factor) + abs(self.saddle.theta) * (self.high - self.low) + 40
+        errors += self.error + 3 * EPSILON * size
+        logs[lost], errors[lost] = -np.inf, np.inf
+        return Logs(logs, errors)
+
+    def _tilted(self, points: np.ndarray) -> np.ndarray:
+        count, span = len(self.frequencies), int(points[-1] - points[0]) + 1
+        costs = [40.0 * count * len(points), math.inf, math.inf]
+        if count <= _FEW_FREQUENCIES:
+            costs[1] = 40.0 * count * (_ROW + span / _ROW) + span * (1 + count / 8)
+        if self.period <= MAX_PERIOD:
+            costs[2] = 10.0 * self.period + 5000
+        if costs[0] == min(costs):
+            parts = np.array_split(points, 1 + count * len(points) // 2**20)
+            return np.concatenate([(self._waves(p) * self.terms).real.sum(axis=1) for p in parts])
+        dense = (
+            self._by_rows(points[0], span)
+            if costs[1] == min(costs)
+            else self._by_fft(points[0], span)
+        )
+        return dense if span == len(points) else dense[points - points[0]]
+
+    def _waves(self, points: np.ndarray) -> np.ndarray:
+        return np.exp(turns(points % self.period, self.frequencies, self.period) * (-2j * np.pi))
+
+    def _by_rows(self, first: int, span: int) -> np.ndarray:
+        """Write x as first + row·_ROW + column: a product of two small matrices."""
+        batches = -(-span // (8 * _ROW))  # products this small run on one thread
+        within = self._waves(np.arange(8) * _ROW)
+        rows = (self._waves(first + np.arange(batches) * (8 * _ROW)) * self.terms)[:, None] * within
+        columns = (self._waves(np.arange(0, _ROW, 16))[:, None] * self._waves(np.arange(16))).conj()
+        return (rows.view(float) @ columns.reshape(_ROW, -1).view(float).T).ravel()[:span]
+
+    def _by_fft(self, first: int, span: int) -> np.ndarray:
+        spectrum = np.zeros(self.period // 2 + 1, complex)
+        spectrum[self.frequencies] = self.terms.conj() / _weights(self.frequencies, self.period)
+        values = np.fft.irfft(spectrum, self.period)
+        start = first % self.period
+        return np.concatenate(
+            [values[start : start + span], values[: max(0, start + span - self.period)]]
+        )
+
+
+def open_window(law: Law, saddle: Saddle, order: int, low: int, high: int) -> Window | None:
+    """A window for the points from low to high; None if the transform is out of reach."""
+    theta = saddle.theta
+    nats = _ALIAS_NATS + math.log1p(saddle.std)
+    # A sum of masses on one side of x is bounded on the other side by tilts nearer to zero only.
+    room = 0.9 * abs(theta) if order else math.inf
+    top = far_point(law, saddle, nats, 1, room if theta < 0 else math.inf)
+    bottom = far_point(law, saddle, nats, -1, room if theta > 0 else math.inf)
+    if not order or theta < 0:
+        bottom = max(bottom, law.least - 1)
+    if law.greatest is not None and (not order or theta > 0):
+        top = min(top, law.greatest + 1)
+    needed = max(top - low, high - bottom, high - low + 1, 8)
+    if not needed < 2**60:
+        return None
+    period = _fast_length(needed)
+    with balls.precision(TILT_BITS):
+        tilt = law.tilt(theta)
+        if tilt is None:
+            return None
+        log_factor = float(tilt.log_mgf - arb(theta) * low)
+        band = tilt.band(period)
+        if band is None and period > MAX_PERIOD:
+            return None
+        logs, errors = tilt.log_transform(period, band)
+    frequencies = np.arange(period // 2 + 1) if band is None else band
+    with np.errstate(all="ignore"):
+        # An error in the logarithm can hide a transform that is not small at all.
+        kept = ~(logs.real + np.minimum(errors, 3.0) < -50)
+        frequencies, logs, errors = frequencies[kept], logs[kept], errors[kept]
+        terms = np.exp(logs) * _weights(frequencies, period)
+        aliasing = 2 * math.exp(-nats)
+        if order:
+            terms *= _summing(theta + 2j * np.pi / period * frequencies, order)
+            aliasing *= abs(_summing(np.array([0.1 * theta + 0j]), order)[0])
+        noise = float((np.abs(terms) * (errors + 8 * EPSILON)).sum()) + aliasing
+    if not math.isfinite(noise):
+        return None
+    return Window(saddle, period, low, high, frequencies, terms, noise, tilt.error, log_factor)
+
+
+def turns(a: np.ndarray, b: np.ndarray, period: int) -> np.ndarray:
+    """a[i]·b[j]/period less the nearest whole number; the reduction is exact."""
+    if int(a.max(initial=0)) * int(b.max(initial=0)) >= 2**62:
+        a, b = a.astype(object), b.astype(object)
+    centred = (np.multiply.outer(a, b) + period // 2) % period - period // 2
+    return (centred / period).astype(float, copy=False)
+
+
+def _summing(log_z: np.ndarray, order: int) -> np.ndarray:
+    """What turns the pgf at z into the generating function of one-sided sums."""
+    if order == 2:
+        return 1 / (2 * np.sinh(log_z / 2)) ** 2
+    return np.sign(log_z.real) / np.expm1(log_z)
+
+
+def _weights(frequencies: np.ndarray, period: int) -> np.ndarray:
+    """Each frequency but the two ends stands for its mirror image too."""
+    return np.where((frequencies == 0) | (2 * frequencies == period), 1.0, 2.0) / period
+
+
+def _fast_length(needed: float) -> int:
+    power = 1 << max(0, math.ceil(math.log2(needed)) - 4)
+    return next(factor * power for factor in (8, 9, 10, 12, 15, 16, 18) if factor * power >= needed)

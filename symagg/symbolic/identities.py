@@ -1,0 +1,166 @@
+"""A quick, sound test that an expression is identically zero.
+
+Every transcendental part becomes a new symbol, after the rewrites that relate such parts to each
+other; what is left is a rational function, where zero is decidable.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+from flint import fmpq, fmpq_mpoly_ctx
+
+_SMALL_POWER = 12  # higher whole powers are never multiplied out
+
+
+def vanishes(expression: sympy.Expr) -> bool:
+    """True only if the expression is zero wherever it is defined."""
+    if expression == 0:
+        return True
+    rational = _Rationaliser().rational(_without_derivatives(expression))
+    symbols = list(rational.free_symbols)
+    if not symbols or rational.has(sympy.nan, sympy.zoo):
+        return bool(rational == 0)
+    ring = fmpq_mpoly_ctx.get(("v", len(symbols)), "lex")
+    one = ring.constant(1)
+    known = {symbol: (v, one) for symbol, v in zip(symbols, ring.gens(), strict=True)}
+    top, bottom = _fraction(rational, known, one)
+    return bool(top.is_zero() and not bottom.is_zero())
+
+
+def _fraction(e: sympy.Expr, known: dict, one: Any) -> tuple[Any, Any]:
+    """A rational function as two FLINT polynomials."""
+    if e.is_Rational:
+        return one * fmpq(e.p, e.q), one
+    if e not in known:
+        if e.is_Pow:
+            top, bottom = _fraction(e.base, known, one)[:: 1 if e.exp > 0 else -1]
+            top, bottom = top ** abs(int(e.exp)), bottom ** abs(int(e.exp))
+        else:
+            (top, bottom), *rest = (_fraction(part, known, one) for part in e.args)
+            for above, below in rest:
+                common = bottom.gcd(below) if e.is_Add and bottom != 0 else one
+                top = (
+                    top * above if e.is_Mul else top * (below / common) + above * (bottom / common)
+                )
+                bottom *= below / common
+        known[e] = top, bottom
+    return known[e]
+
+
+def tidy(expression: sympy.Expr) -> sympy.Expr:
+    """A rational function of its transcendental parts, factored and in lowest terms."""
+    if expression.is_Atom:
+        return expression
+    rationaliser = _Rationaliser()
+    return rationaliser.restore(sympy.factor(rationaliser.rational(expression)))
+
+
+def hypergeometric_operator(function: sympy.hyper, argument: sympy.Expr) -> list[sympy.Expr]:
+    """The q with Σ q[i]·θ^i H = 0, θ = u·d/du: the ratio of the series' terms, as an operator."""
+    n = sympy.Dummy("n")
+    below = n * sympy.Mul(*(n + b - 1 for b in function.bq))
+    above = sympy.Mul(*(n + a for a in function.ap))
+    return sympy.Poly(below - argument * above, n).all_coeffs()[::-1]
+
+
+def _without_derivatives(expression: sympy.Expr) -> sympy.Expr:
+    """Write each high derivative of a hypergeometric function through the lower ones."""
+    functions = expression.atoms(sympy.hyper)
+    for base in sorted(functions, key=sympy.default_sort_key):
+        shifts = {_shift(base, other): other for other in functions}
+        order = max(len(base.ap), len(base.bq) + 1)
+        steps = [n for n in shifts if n is not None]
+        if min(steps) < 0 or max(steps) < order:
+            continue
+        u = sympy.Dummy("u")
+        powers = [sympy.hyper(base.ap, base.bq, u)]
+        for _ in range(order):
+            powers.append(sympy.expand_mul(u * powers[-1].diff(u)))
+        equations = [
+            sum(q * p for q, p in zip(hypergeometric_operator(base, u), powers, strict=True))
+        ]
+        for _ in range(max(steps) - order):
+            equations.append(equations[-1].diff(u))
+        for equation in reversed(equations):
+            top = max(equation.atoms(sympy.hyper), key=lambda h: _shift(powers[0], h) or 0)
+            unknown = sympy.Dummy()
+            linear = equation.xreplace({top: unknown})
+            value = -linear.xreplace({unknown: 0}) / linear.diff(unknown)
+            at = {u: base.argument}
+            expression = expression.xreplace({top.xreplace(at): value.xreplace(at)})
+    return expression
+
+
+def _shift(base: sympy.hyper, other: sympy.hyper) -> int | None:
+    """The n for which `other` is a multiple of the nth derivative of `base`."""
+    shapes = [(len(h.ap), len(h.bq), h.argument) for h in (base, other)]
+    mine, theirs = [*base.ap, *base.bq], [*other.ap, *other.bq]
+    if shapes[0] != shapes[1] or not mine:
+        return 0 if base == other else None
+    step = sympy.expand(sum(theirs) - sum(mine)) / len(mine)
+    moved = sympy.hyper([a + step for a in base.ap], [b + step for b in base.bq], base.argument)
+    return int(step) if step.is_Integer and moved == other else None
+
+
+class _Rationaliser:
+    def __init__(self) -> None:
+        self.symbols: dict[sympy.Basic, sympy.Dummy] = {}
+        self.meanings: dict[sympy.Dummy, sympy.Expr] = {}
+        self.anchors: dict[sympy.Expr, list[sympy.Expr]] = {}
+        self.done: dict[sympy.Expr, sympy.Expr] = {}
+
+    def restore(self, expression: sympy.Expr) -> sympy.Expr:
+        return expression.xreplace(self.meanings)
+
+    def rational(self, e: sympy.Expr) -> sympy.Expr:
+        if e not in self.done:
+            self.done[e] = self.rewrite(e)
+        return self.done[e]
+
+    def rewrite(self, e: sympy.Expr) -> sympy.Expr:
+        if e.is_Symbol or e.is_Rational:
+            return e
+        if e.is_Add or e.is_Mul:
+            return e.func(*map(self.rational, e.args))
+        if e.is_Pow:
+            return self.power(e.base, e.exp)
+        if isinstance(e, sympy.exp) or e is sympy.E:
+            exponent = self.rational(sympy.S.One if e is sympy.E else e.args[0])
+            return sympy.Mul(*map(self.exponential, sympy.Add.make_args(sympy.expand(exponent))))
+        if isinstance(e, sympy.hyper) and e.argument == 0:
+            return sympy.S.One
+        if isinstance(e, sympy.log | sympy.LambertW):
+            return self.symbol((e.func, self.key(e.args[0])), lambda: e)
+        return self.symbol(e, lambda: e)
+
+    def key(self, e: sympy.Expr) -> sympy.Expr:
+        return sympy.cancel(self.rational(e))
+
+    def symbol(self, key: sympy.Basic, meaning: Callable[[], sympy.Expr]) -> sympy.Dummy:
+        if key not in self.symbols:
+            self.symbols[key] = sympy.Dummy()
+            self.meanings[self.symbols[key]] = meaning()
+        return self.symbols[key]
+
+    def power(self, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+        if exponent.is_Integer and (abs(exponent) <= _SMALL_POWER or base.is_Symbol):
+            return self.rational(base) ** exponent
+        key = self.key(base)
+        anchors = self.anchors.setdefault(key, [])
+        for anchor in anchors:
+            for orientation in (1, -1):
+                step = sympy.expand(exponent - orientation * anchor)
+                if step.is_Integer and abs(step) <= _SMALL_POWER:
+                    return self.symbols[key, anchor] ** orientation * key**step
+        anchors.append(exponent)
+        return self.symbol((key, exponent), lambda: base**exponent)
+
+    def exponential(self, term: sympy.Expr) -> sympy.Expr:
+        count, rest = term.as_coeff_Mul()
+        if not (count.is_Integer and abs(count) <= _SMALL_POWER):
+            count, rest = sympy.sign(count), abs(count) * rest
+        inner = self.meanings.get(rest)
+        if isinstance(inner, sympy.LambertW):  # exp(W(u)) = u/W(u)
+            return (self.rational(inner.args[0]) / rest) ** count
+        return self.symbol((sympy.exp, rest), lambda: sympy.exp(self.restore(rest))) ** count
