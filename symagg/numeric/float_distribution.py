@@ -50,7 +50,7 @@ class FloatDistribution(LatticeDistribution):
         return values if measure.startswith("log") else np.exp(values, out=values)
 
     def _at_amounts(self, measure: str, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        logs = self._logs(KIND_OF[measure], amounts)
+        logs = self._engine.covering(self._logs(KIND_OF[measure], amounts))
         if measure.startswith("log"):
             return logs.values, logs.errors
         values = np.exp(logs.values)
@@ -70,6 +70,7 @@ class FloatDistribution(LatticeDistribution):
         excess = self._on_lattice("stop_loss", np.array([points[i] for i in inner], np.int64))
         tails = np.array([float(1 - as_fraction(p, "a level")) for p in levels[inner]])
         self._warn_unless_accurate(excess, measure)
+        excess = self._engine.covering(excess)
         with np.errstate(divide="ignore"):
             added = np.exp(excess.values - np.log(tails)) * float(self.unit)
         errors = np.zeros(len(values))

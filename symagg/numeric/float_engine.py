@@ -15,7 +15,7 @@ from symagg import limits
 from symagg.errors import LimitError
 from symagg.numeric.certified import BallTable
 from symagg.numeric.law import Law, Route
-from symagg.numeric.logs import Logs, join
+from symagg.numeric.logs import PROMISE, Logs, allowance, join
 from symagg.numeric.pmf_table import TILTED, tabulate
 from symagg.numeric.saddle import far_point, saddle_at
 from symagg.numeric.tiling import Tiling
@@ -54,6 +54,17 @@ class FloatEngine(PicklesWithoutCaches):
                 if not np.isfinite(result.errors[pending]).all():
                     raise
         return result
+
+    def covering(self, logs: Logs) -> Logs:
+        """With errors that hold for every value that this engine has given at those points.
+
+        Which window serves a point depends on the queries before it, so once windows have run,
+        the error is at least what they accept.
+        """
+        if not any(method == TILTED for method, _ in self.used):
+            return logs
+        floor = np.where(np.isfinite(logs.values), allowance(logs.values, PROMISE / 2), 0.0)
+        return Logs(logs.values, np.maximum(logs.errors, np.where(logs.errors > 0, floor, 0.0)))
 
     @cached_property
     def mean(self) -> Logs:
@@ -151,10 +162,8 @@ class FloatEngine(PicklesWithoutCaches):
         else:  # E[(S - x)+] = E[S] - x + Σ F(j) over j < x
             summed = join(Logs.full(1, -np.inf), cdf[:last].cumulative())[index]
             result = (summed + self.mean) - Logs.of(points.astype(float))
-        if enough(result).all():
-            return result
-        self._sum_tails(last)
-        result.improve(np.arange(len(points)), self.sums[kind][index])
+        if not enough(result).all() and self._sum_tails(last):
+            result.improve(np.arange(len(points)), self.sums[kind][index])
         return result
 
     def _extend(self, n: int) -> None:
@@ -168,7 +177,7 @@ class FloatEngine(PicklesWithoutCaches):
         self.used[route.method, route.reason] += points
         self.recurrence = route.recurrence or self.recurrence
 
-    def _sum_tails(self, last: int) -> None:
+    def _sum_tails(self, last: int) -> bool:
         """sf and stop-loss at 0..last, summed downwards from their values at an anchor."""
         anchor = max(last, min(len(self.pmf) - 1, 2 * len(self.sums.get("sf", ()))))
         if self.law.greatest is not None and self.law.greatest < 2 * len(self.pmf):
@@ -178,6 +187,7 @@ class FloatEngine(PicklesWithoutCaches):
             ends = self._tails_at(anchor)
         self.sums["sf"] = join(ends[0], self.pmf[anchor:0:-1]).cumulative()[::-1]
         self.sums["stop_loss"] = join(ends[1], self.sums["sf"][:anchor][::-1]).cumulative()[::-1]
+        return True
 
     def _tails_at(self, x: int) -> tuple[Logs, Logs]:
         """sf and stop-loss at one point, with no cancellation."""

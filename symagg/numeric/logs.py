@@ -68,10 +68,7 @@ class Logs:
     def accurate(self, tolerance: float = PROMISE) -> np.ndarray:
         """Which meet the tolerance; below the float range it grows with the logarithm."""
         good = self.errors <= tolerance
-        if not good.all():
-            tiny = (self.values < _LEAST_NORMAL) & (self.values > -np.inf)
-            good |= tiny & (self.errors <= tolerance * (1 - 1e-4 * self.values))
-        return good
+        return good if good.all() else self.errors <= allowance(self.values, tolerance)
 
     def improve(self, where: np.ndarray, other: "Logs") -> None:
         """Take the other's entries for those at `where`, if they are better."""
@@ -136,6 +133,11 @@ class Logs:
         with np.errstate(all="ignore"):
             share = np.where(np.isfinite(self.values), np.exp(self.values - total), 0.0)
             return np.where(np.isfinite(self.errors), share * self.errors, np.inf)
+
+
+def allowance(logs: np.ndarray, tolerance: float) -> np.ndarray:
+    """The error that a tolerance allows at these logarithms."""
+    return tolerance * np.where((logs < _LEAST_NORMAL) & (logs > -np.inf), 1 - 1e-4 * logs, 1.0)
 
 
 def join(*parts: Logs) -> Logs:

@@ -1,0 +1,96 @@
+"""One FFT over the whole grid (Viquerat 1.33-1.36), damped by a tilt, with its aliasing bound.
+
+Its errors are absolute, so small probabilities are lost in them. Each answer says so.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from symagg import limits
+from symagg.errors import LimitError, UnsupportedError
+from symagg.numeric.float_distribution import FloatDistribution
+from symagg.numeric.float_engine import FloatEngine
+from symagg.numeric.law import Law
+from symagg.numeric.logs import EPSILON, Logs
+from symagg.numeric.saddle import centred_on, saddle_at
+from symagg.numeric.window import TILT_BITS
+from symagg.symbolic import balls
+
+_NEGLIGIBLE = math.log(1e-17)
+
+
+class FftDistribution(FloatDistribution):
+    """`points` is the least length of the grid, and the masses are damped by exp(-tilt·x/length)."""
+
+    def __init__(self, law: Law, unit: Fraction, points: int | None, tilt: float | None) -> None:
+        super().__init__(law, unit, "fft")
+        self._engine: _FftEngine = _FftEngine(law, points, tilt)
+
+    @property
+    def aliasing_bound(self) -> float:
+        """At most this much mass has wrapped round onto the current grid."""
+        self._routes()
+        return self._engine.aliasing
+
+
+class _FftEngine(FloatEngine):
+    def __init__(self, law: Law, points: int | None, tilt: float | None) -> None:
+        super().__init__(law, "fft")
+        self.points, self.tilt, self.aliasing = points, tilt, 0.0
+
+    def _sum_tails(self, last: int) -> bool:
+        return False  # tails are complements, with the errors that this brings
+
+    def _extend(self, n: int) -> None:
+        if n <= len(self.pmf):
+            return
+        period, law, log_beyond = self._grid(n)
+        usable = period if self.points == period or log_beyond < _NEGLIGIBLE else period // 4
+        # Damping shrinks what wraps round by as much as it magnifies the noise further out.
+        balanced = max(0.0, log_beyond - _NEGLIGIBLE) * period / (period + usable)
+        theta = -max(balanced if self.tilt is None else self.tilt, 1e-30) / period
+        with balls.precision(TILT_BITS):
+            tilt = law.tilt(theta) if law.saddle(theta) else None
+            if tilt is None:
+                raise UnsupportedError("the method 'fft' cannot evaluate this model's transform")
+            logs, errors = tilt.log_transform(period, None)
+        transform = np.exp(logs)
+        relevant = np.abs(transform) > 0
+        noise = 2 / period * float((np.abs(transform) * (errors + 8 * EPSILON))[relevant].sum())
+        values = np.maximum(np.fft.irfft(transform.conj(), period)[:usable], noise / 1000)
+        undamping = float(tilt.log_mgf) - theta * np.arange(usable)
+        self.aliasing = math.exp(theta * period + log_beyond)
+        masses = np.log(values) + undamping
+        wrapped = np.exp(np.minimum(theta * period + log_beyond - masses, 600))
+        self.pmf = Logs(masses, noise / values + wrapped + tilt.error).rounded()
+        self.pmf.errors += 3 * EPSILON * np.abs(undamping)
+        impossible = ~self.law.support(usable)
+        self.pmf[impossible] = Logs.full(int(impossible.sum()), -np.inf)
+        self.sums.clear()
+        self.used.clear()
+        reason = f"one FFT on {period} points, with aliasing of at most {self.aliasing:.1g}"
+        self.used["fft", reason] = usable
+
+    def _grid(self, n: int) -> tuple[int, Law, float]:
+        """The grid's length, the law of the claims that fit it, and a bound on log P(S ≥ length)."""
+        given = self.points is not None and self.points >= n
+        period = self.points if self.points and given else 1 << (4 * n - 1).bit_length()
+        while True:
+            if period > limits.GRID_POINTS:
+                raise LimitError(
+                    f"this needs an FFT of more than {limits.GRID_POINTS} points; give a larger step"
+                )
+            law = self.law.capped(period - 1)
+            centre = saddle_at(law, -1e-30)
+            far = centre and centred_on(law, period, centre)
+            bound = min(0.0, far.log_mgf - far.theta * period) if far and far.theta > 0 else 0.0
+            bound = -np.inf if law.greatest is not None and law.greatest < period else bound
+            # A light tail is worth a grid that holds it all; a heavy one is left to the damping.
+            light = (
+                law is self.law and centre is not None and period < 16 * (centre.mean + centre.std)
+            )
+            if given or bound < _NEGLIGIBLE or not light or 2 * period > limits.GRID_POINTS:
+                return period, law, bound
+            period *= 2
