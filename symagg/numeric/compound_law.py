@@ -98,7 +98,7 @@ class CompoundLaw(Law):
         reason = f"{name}, " + (
             "whose terms share a sign" if stable else "checked against its majorant"
         )
-        seconds = run.seconds * (1 if stable else 4)
+        seconds = run.seconds if stable else 3 * run.seconds + self._doubt(n)
         if run.blocked:
             hasty = FloatRun(binding, n, Settings(patience=_PATIENCE))
             work = partial(hasty.probabilities, self._depth)
@@ -194,6 +194,11 @@ class CompoundLaw(Law):
             return shortest
         tree = self.binding("tree")
         return tree if tree and tree.recurrence.stable else shortest
+
+    def _doubt(self, n: int) -> float:
+        """A penalty where the majorant check must fail: it grows like exp(claims²/most claims)."""
+        claims = n / self.claims.length(n)
+        return 10.0 if self.pgf.greatest and claims * claims > 4 * self.pgf.greatest else 0.0
 
     def _any_recursion(self, n: int) -> Logs:
         run = FloatRun(self._stablest_binding(), n)

@@ -31,17 +31,28 @@ class CompoundTilts:
         with balls.precision(TILT_BITS):
             self.origin = mass_ball(claims, 0)
             self.values = balls.enclose(pgf.values)
+        self.states: dict[float, tuple] = {}
         self.count_function = balls.compiled(pgf.expression)
 
-    def weights(self, theta: float) -> tuple[float, np.ndarray]:
-        """log Σ g(y)·exp(θy) over positive y, and its terms' shares."""
-        exponents = self.logs + theta * self.real_sizes
-        top = int(exponents.argmax())
-        # Relative to the largest term, the exponents are small and so is their rounding.
-        shares = (self.logs - self.logs[top]) + theta * (self.real_sizes - self.real_sizes[top])
-        shares = np.exp(np.maximum(shares, -700.0, out=shares), out=shares)
-        total = float(shares.sum())
-        return float(exponents[top]) + math.log(total), shares / total
+    def state(self, theta: float) -> tuple[float, np.ndarray, tuple[float, float, float] | None]:
+        """log Σ g(y)·exp(θy) over positive y, its terms' shares, and the count's cumulants."""
+        if theta not in self.states:
+            exponents = self.logs + theta * self.real_sizes
+            top = exponents.argmax()
+            # Relative to the largest term, the exponents are small and so is their rounding.
+            shares = self.logs - self.logs[top] + theta * (self.real_sizes - self.real_sizes[top])
+            shares = np.exp(np.maximum(shares, -700.0, out=shares), out=shares)
+            total = float(shares.sum())
+            log_size = float(exponents[top]) + math.log(total)
+            if len(self.states) * len(self.sizes) > 2**20 or len(self.states) > 8:
+                del self.states[next(iter(self.states))]
+            self.states[theta] = log_size, shares / total, self.count_cumulants(log_size)
+        return self.states[theta]
+
+    def count_value(self, point: arb) -> arb:
+        if self.pgf.polynomial is None:
+            return self.count_function({**self.values, z: point})
+        return self.pgf.taylor(point, 1)[0]
 
     def count_cumulants(self, log_size: float) -> tuple[float, float, float] | None:
         """log P(g(0) + exp(s)) and its two derivatives, at s = log_size."""
@@ -67,13 +78,10 @@ class CompoundTilts:
     def saddle(self, theta: float) -> tuple[float, float, float] | None:
         if not len(self.sizes):
             return None
-        log_size, shares = self.weights(theta)
-        count = self.count_cumulants(log_size)
+        _, shares, count = self.state(theta)
         if count is None:
             return None
-        mean = float(np.einsum("i,i", shares, self.real_sizes))
-        centred = self.real_sizes - mean
-        variance = float(np.einsum("i,i,i", shares, centred, centred))
+        mean, variance = _mean_and_variance(shares, self.real_sizes)
         return count[0], count[1] * mean, count[2] * mean * mean + count[1] * variance
 
     def exact_size(self, theta: float) -> arb:
@@ -95,10 +103,10 @@ class CompoundTilt(Tilt):
 
     def __init__(self, shared: CompoundTilts, theta: float) -> None:
         self.shared = shared
-        self.log_size, shares = shared.weights(theta)
+        self.log_size, shares, count = shared.state(theta)
         kept = shares > math.exp(_NEGLIGIBLE)
         self.sizes, self.shares = shared.sizes[kept], shares[kept]
-        self.count = shared.count_cumulants(self.log_size) or (math.nan,) * 3
+        self.count = count or (math.nan,) * 3
         spread = np.abs(self.sizes - self.sizes[self.shares.argmax()]) * abs(theta)
         self.share_error = EPSILON * (
             2 + float(np.einsum("i,i", self.shares, np.abs(shared.logs[kept]) + spread))
@@ -112,13 +120,7 @@ class CompoundTilt(Tilt):
         else:
             self.size = arb(self.log_size).exp()
         self.environment = {**shared.values, z: shared.origin + self.size, STRIDE: self.size}
-        polynomial = shared.pgf.polynomial is not None
-        value = (
-            shared.pgf.taylor(self.environment[z], 1)[0]
-            if polynomial
-            else shared.count_function(self.environment)
-        )
-        self.log_mgf = value.log()
+        self.log_mgf = shared.count_value(self.environment[z]).log()
         self.error += float(self.log_mgf.rad())
 
     def band(self, period: int) -> np.ndarray | None:
@@ -128,8 +130,7 @@ class CompoundTilt(Tilt):
         level = self._negligible_level() if spread and cells < 2 * period else None
         if level is None:
             return None
-        centred = self.sizes - np.einsum("i,i", self.shares, self.sizes)
-        variance = float(np.einsum("i,i,i", self.shares, centred, centred))
+        variance = _mean_and_variance(self.shares, self.sizes)[1]
         transform = np.fft.rfft(np.bincount(self.sizes - self.sizes[0], self.shares), cells)
         squares = transform.real**2 + transform.imag**2
         # |G|² bends by at most twice the variance, which bounds it between the grid's points.
@@ -137,15 +138,17 @@ class CompoundTilt(Tilt):
         open_cells = np.flatnonzero(np.maximum(squares[:-1], squares[1:]) + bulge > level**2)
         # Up to π/spread, 1 - |G|² ≥ variance·(2t/π)².
         near = math.sqrt((1 - level**2) / variance) * period / 4
-        ranges = []
-        for cell in open_cells.tolist():
-            first, last = -(-cell * period // cells), (cell + 1) * period // cells
-            if 2 * spread * (cell + 1) <= cells:
-                last = min(last, int(near))
-            ranges.append((first, last + 1))
-        if sum(max(0, stop - first) for first, stop in ranges) > min(period // 4, 2**22):
+        inner = int(open_cells.searchsorted(cells // (2 * spread)))  # the cells within π/spread
+        reach = min(int(near), (int(open_cells[inner - 1]) + 1) * period // cells)
+        if inner == len(open_cells):
+            return np.arange(reach + 1)
+        if (len(open_cells) - inner) * period // cells > min(period // 4, 2**22):
             return None
-        return np.unique(np.concatenate([np.arange(first, stop) for first, stop in ranges]))
+        edges = [
+            (-(-c * period // cells), (c + 1) * period // cells)
+            for c in open_cells[inner:].tolist()
+        ]
+        return np.unique(np.concatenate([np.arange(a, b + 1) for a, b in [(0, reach), *edges]]))
 
     def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):
@@ -177,8 +180,8 @@ class CompoundTilt(Tilt):
     def _negligible_level(self) -> float | None:
         drop = 1.1 * _BAND_NATS / max(self.count[1], 1e-9)
         while drop < 1.5:
-            lower = self.shared.count_cumulants(self.log_size - drop)
-            if lower is not None and lower[0] < self.count[0] - _BAND_NATS:
+            lower = self.shared.count_value(self.shared.origin + self.size * math.exp(-drop))
+            if lower.log() < self.count[0] - _BAND_NATS:
                 return math.exp(-drop)
             drop *= 3
         return None
@@ -204,3 +207,8 @@ class CompoundTilt(Tilt):
             value[: len(low)] = factor * np.fft.rfft(tails, period)[low].conj()
             error[: len(low)] *= np.abs(factor) * tails.sum()
         return Tracked(value, error)
+
+
+def _mean_and_variance(shares: np.ndarray, sizes: np.ndarray) -> tuple[float, float]:
+    mean = float((shares * sizes).sum())
+    return mean, float((shares * (sizes - mean) ** 2).sum())

@@ -17,7 +17,7 @@ from symagg.numeric.certified import BallTable
 from symagg.numeric.law import Law, Route
 from symagg.numeric.logs import PROMISE, Logs, allowance, join
 from symagg.numeric.pmf_table import TILTED, tabulate
-from symagg.numeric.saddle import far_point, saddle_at
+from symagg.numeric.saddle import Saddles
 from symagg.numeric.tiling import Tiling
 from symagg.numeric.uncached import PicklesWithoutCaches
 from symagg.symbolic import balls
@@ -103,7 +103,7 @@ class FloatEngine(PicklesWithoutCaches):
         setup = 30 * self.law.saddle_seconds(n)
         if setup > limits.PREDICTED_SECONDS / 100:
             return False
-        if n > 20_000 and setup < 1e-7 * n and self._tiling(n)[0].seconds(points) < 4e-8 * n:
+        if setup < 1e-7 * n and self._tiling(n)[0].seconds(points) < 1e-3 + 4e-8 * n:
             return True  # cheaper than any table could be, so none needs to be planned
         table = math.inf if n > limits.GRID_POINTS else min(r.seconds for r in self.law.routes(n))
         return setup < table and self._tiling(n)[0].seconds(points) < table
@@ -118,7 +118,7 @@ class FloatEngine(PicklesWithoutCaches):
             result.errors[0] = np.inf if sign and points[0] == 0 else result.errors[0]
             return result
         order = 2 if kind == "stop_loss" else 1
-        split = int(np.searchsorted(points, tiling.centre.mean))
+        split = int(points.searchsorted(math.ceil(min(tiling.centre.mean, 2**62))))
         left, right = points[:split], points[split:]
         below = tiling.logs(left, order, -1)
         if sign:
@@ -225,13 +225,14 @@ class FloatEngine(PicklesWithoutCaches):
         if capped.greatest is not None and capped.greatest <= x:
             return Logs.full(2, -np.inf)
         engine = self if capped is self.law else FloatEngine(capped, self.method)
-        centre = saddle_at(capped, -1e-30)
+        saddles = Saddles(capped)
+        centre = saddles.centre
         floor = self._with_large_claims(Logs.full(1, -np.inf), np.array([x]), x, 1).values[0]
         level = max(floor, float(self.pmf.values[max(0, x - 64) : x + 1].max()) - 5, -1e15)
         level = level if level > -1e15 else -50.0
         while centre is not None:
-            stop = far_point(
-                capped, centre, 32 + 2 * math.log(x + 2 + centre.std) - level + centre.log_mgf, 1
+            stop = saddles.far_point(
+                centre, 32 + 2 * math.log(x + 2 + centre.std) - level + centre.log_mgf, 1
             )
             stop = min(stop, math.inf if capped.greatest is None else capped.greatest)
             if not stop < limits.GRID_POINTS:

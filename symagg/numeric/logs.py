@@ -70,10 +70,12 @@ class Logs:
         good = self.errors <= tolerance
         return good if good.all() else self.errors <= allowance(self.values, tolerance)
 
-    def improve(self, where: np.ndarray, other: "Logs") -> None:
+    def improve(self, where: np.ndarray | slice, other: "Logs") -> None:
         """Take the other's entries for those at `where`, if they are better."""
-        better = other.errors < self.errors[where]
-        self[where[better]] = other[better]
+        mine = self[where]
+        better = other.errors < mine.errors
+        self.values[where] = np.where(better, other.values, mine.values)
+        self.errors[where] = np.where(better, other.errors, mine.errors)
 
     def __add__(self, other: "Logs") -> "Logs":
         total = np.logaddexp(self.values, other.values)

@@ -14,7 +14,7 @@ from symagg.numeric.float_distribution import FloatDistribution
 from symagg.numeric.float_engine import FloatEngine
 from symagg.numeric.law import Law
 from symagg.numeric.logs import EPSILON, Logs
-from symagg.numeric.saddle import centred_on, saddle_at
+from symagg.numeric.saddle import Saddles
 from symagg.numeric.window import TILT_BITS
 from symagg.symbolic import balls
 
@@ -83,8 +83,9 @@ class _FftEngine(FloatEngine):
                     f"this needs an FFT of more than {limits.GRID_POINTS} points; give a larger step"
                 )
             law = self.law.capped(period - 1)
-            centre = saddle_at(law, -1e-30)
-            far = centre and centred_on(law, period, centre)
+            saddles = Saddles(law)
+            centre = saddles.centre
+            far = centre and saddles.centred_on(period)
             bound = min(0.0, far.log_mgf - far.theta * period) if far and far.theta > 0 else 0.0
             bound = -np.inf if law.greatest is not None and law.greatest < period else bound
             # A light tail is worth a grid that holds it all; a heavy one is left to the damping.

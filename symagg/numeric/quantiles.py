@@ -13,7 +13,7 @@ from symagg.numeric.certified import BallTable
 from symagg.numeric.float_engine import FloatEngine
 from symagg.numeric.law import Law
 from symagg.numeric.logs import EPSILON, Logs
-from symagg.numeric.saddle import centred_on, saddle_at
+from symagg.numeric.saddle import Saddles
 from symagg.symbolic import balls
 from symagg.symbolic.numbers import as_fraction
 
@@ -170,8 +170,9 @@ class _Search:
     def guess(self, target: float) -> tuple[int, int]:
         """Where the tail is about exp(target), and a step to search by."""
         bounded = self.law.capped(2**16) is self.law
-        centre = saddle = saddle_at(self.law, -1e-30) if bounded else None
-        if centre is None or saddle is None:
+        saddles = Saddles(self.law) if bounded else None
+        centre = saddle = saddles and saddles.centre
+        if not (saddles and centre and saddle):
             mean = math.exp(min(self.engine.mean.values[0], 42))
             start = max(
                 len(self.engine.pmf) // 2,
@@ -185,9 +186,7 @@ class _Search:
             wanted = math.sqrt(max(0.0, -2 * (target + math.log(2 + 2 * tilt))))
             if abs(wanted - rate) < 0.2 or centre.std < 1e-9:
                 break
-            moved = centred_on(
-                self.law, saddle.mean + side * (wanted - rate) * saddle.std, saddle, 0.05
-            )
+            moved = saddles.centred_on(saddle.mean + side * (wanted - rate) * saddle.std, 0.05)
             if moved == saddle:
                 break
             saddle = moved

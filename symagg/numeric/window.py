@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
-from symagg.numeric.law import Law
-from symagg.numeric.logs import EPSILON, Logs
-from symagg.numeric.saddle import Saddle, far_point
+from symagg.numeric.logs import EPSILON, PROMISE, Logs, allowance
+from symagg.numeric.saddle import Saddle, Saddles
 from symagg.symbolic import balls
 
 MAX_PERIOD = 2**25  # for a transform that is needed at every frequency
@@ -33,6 +32,7 @@ class Window:
     high: int
     frequencies: np.ndarray
     terms: np.ndarray
+    peak: float  # a bound on the sequence
     noise: float  # absolute
     error: float  # relative
     log_factor: float  # K(θ) - θ·low
@@ -40,17 +40,19 @@ class Window:
     @property
     def half_width(self) -> float:
         """How many deviations a bell-shaped sequence stays above its noise."""
-        room = 5e-11 * float(np.abs(self.terms).sum()) / self.noise
+        room = float(allowance(np.array(self.log_factor), PROMISE / 2)) * self.peak / self.noise
         return min(math.sqrt(2 * math.log(max(room, 1.5))), HALF_WIDTH)
 
     def logs(self, points: np.ndarray) -> Logs:
         """The untilted values at ascending points from `low` to `high`."""
         values = self._tilted(points)
-        lost = values < 100 * self.noise
+        lost = values < 100 * self.noise if values.min() < 100 * self.noise else slice(0)
         values[lost] = 1.0
         errors = self.noise / values
         logs = np.log(values, out=values)
-        logs -= self.saddle.theta * (points - self.low) - self.log_factor
+        untilt = (self.low - points) * self.saddle.theta
+        untilt += self.log_factor
+        logs += untilt
         size = abs(self.log_factor) + abs(self.saddle.theta) * (self.high - self.low) + 40
         errors += self.error + 3 * EPSILON * size
         logs[lost], errors[lost] = -np.inf, np.inf
@@ -60,9 +62,9 @@ class Window:
         count, span = len(self.frequencies), int(points[-1] - points[0]) + 1
         costs = [40.0 * count * len(points), math.inf, math.inf]
         if count <= _FEW_FREQUENCIES:
-            costs[1] = 40.0 * count * (_ROW + span / _ROW) + span * (1 + count / 8)
+            costs[1] = 5e4 + 40.0 * count * (32 + span / 1024) + span * (1 + count / 8)
         if self.period <= MAX_PERIOD:
-            costs[2] = 10.0 * self.period + 5000
+            costs[2] = 6.0 * self.period + 5000
         if costs[0] == min(costs):
             parts = np.array_split(points, 1 + count * len(points) // 2**20)
             return np.concatenate([(self._waves(p) * self.terms).real.sum(axis=1) for p in parts])
@@ -94,14 +96,14 @@ class Window:
         )
 
 
-def open_window(law: Law, saddle: Saddle, order: int, low: int, high: int) -> Window | None:
+def open_window(saddles: Saddles, saddle: Saddle, order: int, low: int, high: int) -> Window | None:
     """A window for the points from low to high; None if the transform is out of reach."""
-    theta = saddle.theta
+    law, theta = saddles.law, saddle.theta
     nats = _ALIAS_NATS + math.log1p(saddle.std)
     # A sum of masses on one side of x is bounded on the other side by tilts nearer to zero only.
     room = 0.9 * abs(theta) if order else math.inf
-    top = far_point(law, saddle, nats, 1, room if theta < 0 else math.inf)
-    bottom = far_point(law, saddle, nats, -1, room if theta > 0 else math.inf)
+    top = saddles.far_point(saddle, nats, 1, room if theta < 0 else math.inf)
+    bottom = saddles.far_point(saddle, nats, -1, room if theta > 0 else math.inf)
     if not order or theta < 0:
         bottom = max(bottom, law.least - 1)
     if law.greatest is not None and (not order or theta > 0):
@@ -129,15 +131,19 @@ def open_window(law: Law, saddle: Saddle, order: int, low: int, high: int) -> Wi
         if order:
             terms *= _summing(theta + 2j * np.pi / period * frequencies, order)
             aliasing *= abs(_summing(np.array([0.1 * theta + 0j]), order)[0])
-        noise = float((np.abs(terms) * (errors + 8 * EPSILON)).sum()) + aliasing
+        sizes = np.abs(terms)
+        peak = float(sizes.sum())
+        noise = float((sizes * errors).sum()) + 8 * EPSILON * peak + aliasing
     if not math.isfinite(noise):
         return None
-    return Window(saddle, period, low, high, frequencies, terms, noise, tilt.error, log_factor)
+    return Window(
+        saddle, period, low, high, frequencies, terms, peak, noise, tilt.error, log_factor
+    )
 
 
 def turns(a: np.ndarray, b: np.ndarray, period: int) -> np.ndarray:
-    """a[i]·b[j]/period less the nearest whole number; the reduction is exact."""
-    if int(a.max(initial=0)) * int(b.max(initial=0)) >= 2**62:
+    """a[i]·b[j]/period less the nearest whole number, exactly reduced; a, b < period."""
+    if period >= 2**31:
         a, b = a.astype(object), b.astype(object)
     centred = (np.multiply.outer(a, b) + period // 2) % period - period // 2
     return (centred / period).astype(float, copy=False)

@@ -2,8 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from operator import add, mul
 from typing import Any
@@ -33,16 +32,20 @@ _METHODS = {
 }
 
 
-@contextmanager
-def precision(bits: int, terms: int | None = None) -> Iterator[None]:
+class precision:  # a class, because a generator would cost more than the work inside it
     """Work with this many bits, and series of this many terms; then restore the caller's."""
-    with _FLINT_CONTEXT:
-        before = ctx.prec, ctx.cap
-        ctx.prec, ctx.cap = bits, terms or ctx.cap
-        try:
-            yield
-        finally:
-            ctx.prec, ctx.cap = before
+
+    def __init__(self, bits: int, terms: int | None = None) -> None:
+        self.bits, self.terms = bits, terms
+
+    def __enter__(self) -> None:
+        _FLINT_CONTEXT.acquire()
+        self.before = ctx.prec, ctx.cap
+        ctx.prec, ctx.cap = self.bits, self.terms or ctx.cap
+
+    def __exit__(self, *_: object) -> None:
+        ctx.prec, ctx.cap = self.before
+        _FLINT_CONTEXT.release()
 
 
 def evaluate(expression: sympy.Expr, environment: Environment | None = None) -> Any:
@@ -170,7 +173,7 @@ def _power(base: Any, exponent: Any) -> Any:
     whole = int(exponent.unique_fmpz()) if exponent.is_integer() else None
     if not isinstance(base, arb_series):
         return base**exponent if whole is None or whole < 0 else _repeated_squaring(base, whole)
-    if whole is not None and whole >= 0:
+    if whole is not None and whole >= 0 and (ctx.cap > 8 or 0 in base[0]):
         return _repeated_squaring(base, whole)
     return _quotient(arb(1), base) if whole == -1 else base**exponent
 

@@ -70,7 +70,7 @@ def _symbolic_values(recurrence: Recurrence) -> dict[sympy.Expr, sympy.Expr]:
     return {name: value for name, value in recurrence.values.items() if not value.is_number}
 
 
-def _used(recurrence: Recurrence) -> set[sympy.Expr]:
+def _used(recurrence: Recurrence) -> frozenset[sympy.Expr]:
     def formulas(equation: Equation) -> list[sympy.Expr]:
         lags = [getattr(term, "lag", sympy.S.Zero) for term in equation.terms]
         return [equation.initial, *lags, *(term.weight for term in equation.terms)]

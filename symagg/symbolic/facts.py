@@ -1,6 +1,7 @@
 """What a derivation may assume about the parameters, and a record of what it did assume."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from zlib import crc32
 
 import sympy
@@ -12,7 +13,7 @@ from symagg.symbolic import balls
 class SpecialValues(Exception):
     """An expression vanishes at these parameters' values only, so the general form fails."""
 
-    def __init__(self, names: set[sympy.Expr]) -> None:
+    def __init__(self, names: frozenset[sympy.Expr]) -> None:
         self.names = names
 
 
@@ -60,9 +61,10 @@ class Facts:
         return True
 
 
-def unknowns(expression: sympy.Expr) -> set[sympy.Expr]:
+@lru_cache(maxsize=4096)
+def unknowns(expression: sympy.Expr) -> frozenset[sympy.Expr]:
     """The symbols and series entries in an expression."""
-    return expression.free_symbols | expression.atoms(AppliedUndef)
+    return frozenset(expression.free_symbols | expression.atoms(AppliedUndef))
 
 
 def _at(expression: sympy.Expr, values: Mapping[sympy.Expr, sympy.Expr]) -> object:
