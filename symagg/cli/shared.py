@@ -1,0 +1,136 @@
+"""The arguments that several commands take."""
+
+import argparse
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from symagg.errors import InputError, excerpt
+from symagg.io.model_file import ModelFile, read_model_file
+from symagg.io.toml import choice, folded
+from symagg.models.methods import METHODS, RULES
+
+if TYPE_CHECKING:
+    from symagg.models.count import Count
+    from symagg.models.model import Model
+
+_TABLE_FLAGS = {
+    "decimal": ("MARK", "the decimal mark: point or comma"),
+    "delimiter": ("CHARACTER", "what separates the columns, such as ';' or tab"),
+    "encoding": ("NAME", "the code page, such as cp1250"),
+    "sheet": ("NAME", "the sheet of a workbook"),
+    "totals": ("{skip,keep}", "what to do with rows that look like totals"),
+}
+
+
+def add_model(parser: argparse.ArgumentParser, *, or_pgf: bool = False) -> None:
+    """MODEL and the settings for its tables; with `or_pgf`, also --pgf and --parameter."""
+    about = "a TOML model file, or a table of policies"
+    parser.add_argument("model", metavar="MODEL", nargs="?" if or_pgf else None, help=about)
+    if or_pgf:
+        add_pgf(parser)
+    group = parser.add_argument_group("reading tables")
+    _add_pairs(group, "--column", "ROLE=HEADER", "name a column, as in amount='Sum at risk'")
+    _add_pairs(group, "--scale", "ROLE=FACTOR", "multiply a column, as in probability=0.001")
+    group.add_argument(
+        "--skip", nargs="+", action="extend", type=int, metavar="LINE", help="lines to leave out"
+    )
+    for name, (metavar, about) in _TABLE_FLAGS.items():
+        group.add_argument(f"--{name}", metavar=metavar, help=about)
+
+
+def add_pgf(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--pgf", metavar="EXPR", help="a count's pgf, as a formula in z")
+    _add_pairs(parser, "--parameter", "NAME=VALUE", "the value of a parameter of the pgf")
+
+
+def add_step(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--step", metavar="H", help="move claims to multiples of H")
+    parser.add_argument(
+        "--discretisation", metavar="RULE", help=f"how --step moves them: {', '.join(RULES)}"
+    )
+
+
+def add_method(parser: argparse.ArgumentParser) -> None:
+    """Everything that `Model.distribution` takes."""
+    parser.add_argument("--method", metavar="NAME", default="auto", help=", ".join(METHODS))
+    _add_pairs(parser, "--option", "NAME=VALUE", "an option of the method, as in seed=1")
+    add_step(parser)
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--exact", action="store_true", help="answer in exact numbers")
+    mode.add_argument("--digits", metavar="N", help="answer to N proved digits")
+
+
+def model_file(arguments: argparse.Namespace) -> ModelFile:
+    settings = {name: getattr(arguments, name) for name in (*_TABLE_FLAGS, "skip")}
+    settings["columns"] = _pairs(arguments.column, "--column") or None
+    settings["scale"] = _pairs(arguments.scale, "--scale") or None
+    return read_model_file(arguments.model, {k: v for k, v in settings.items() if v is not None})
+
+
+def model(arguments: argparse.Namespace) -> "Model":
+    return model_file(arguments).model
+
+
+def model_or_count(arguments: argparse.Namespace) -> "Model | Count":
+    """The model in MODEL, or the count that --pgf gives."""
+    if (arguments.model is None) == (arguments.pgf is None):
+        raise InputError("give either a model file or --pgf")
+    if arguments.pgf is not None:
+        return count(arguments)
+    if arguments.parameter:
+        raise InputError("--parameter goes with --pgf; a model file holds its own parameters")
+    return model(arguments)
+
+
+def count(arguments: argparse.Namespace) -> "Count":
+    from symagg.models.count import Count
+
+    return Count.from_pgf(arguments.pgf, **_pairs(arguments.parameter, "--parameter"))
+
+
+def step_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords `step` and `discretisation`, where they were given."""
+    options = {} if arguments.step is None else {"step": arguments.step}
+    if arguments.discretisation is not None:
+        if not options:
+            raise InputError("--discretisation needs --step")
+        options["discretisation"] = choice("discretisation", arguments.discretisation, RULES)
+    return options
+
+
+def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `Model.distribution`."""
+    own = {
+        folded(name).replace("-", "_"): _option_value(value)
+        for name, value in _pairs(arguments.option, "--option").items()
+    }
+    for name in ("method", "exact", "digits", "step", "discretisation"):
+        if name in own:
+            raise InputError(f"give {name} as --{name}, not through --option")
+    method = choice("method", arguments.method, METHODS)
+    shared = {"method": method, "exact": arguments.exact, "digits": arguments.digits}
+    return shared | step_options(arguments) | own
+
+
+def _add_pairs(parser: Any, flag: str, metavar: str, about: str) -> None:
+    parser.add_argument(flag, action="append", default=[], metavar=metavar, help=about)
+
+
+def _pairs(given: list[str], flag: str) -> dict[str, str]:
+    pairs = {}
+    for pair in given:
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not (name and equals):
+            raise InputError(f"{flag} takes NAME=VALUE, not {excerpt(pair)}")
+        if name in pairs:
+            raise InputError(f"{flag} gives {excerpt(name)} twice")
+        pairs[name] = value
+    return pairs
+
+
+def _option_value(text: str) -> Any:
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return int(value) if (value := float(text)).is_integer() and value < 2**53 else value
+    return {"true": True, "false": False}.get(text.casefold(), text)

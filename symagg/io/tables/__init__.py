@@ -1,0 +1,1 @@
+"""Tables as people save them: grid (cells), layout (header), notation and columns (numbers)."""

@@ -1,0 +1,64 @@
+"""From a file to its grid and layout: the delimiter of a text file, the sheet of a workbook."""
+
+import re
+from contextlib import suppress
+
+from symagg.errors import InputError, excerpt
+from symagg.io.tables.grid import Grid, split
+from symagg.io.tables.layout import HEAD, Layout, Roles, find_layout, no_header
+from symagg.io.tables.settings import Settings, remedy
+from symagg.io.text import decode
+
+_DELIMITERS = ("\t", ";", "|", ",", "")
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def open_table(data: bytes, roles: Roles, settings: Settings) -> tuple[Grid, Layout]:
+    """The kind of file is told from its content, since its name often misleads."""
+    if data.startswith(_OLD_OFFICE):
+        raise InputError("this is an xls workbook or has a password; save it as plain xlsx or CSV")
+    if data.startswith(_ZIP):
+        return _from_workbook(data, roles, settings)
+    return _from_text(decode(data, settings.encoding), roles, settings)
+
+
+def _from_text(text: str, roles: Roles, settings: Settings) -> tuple[Grid, Layout]:
+    delimiter = settings.delimiter
+    if stated := re.match(r'"?sep=([,;|:\t])"?[,;]*(?=\n)', text, re.IGNORECASE):
+        text, delimiter = text[stated.end() :], delimiter or stated[1]
+    if delimiter == " ":
+        text, delimiter = re.sub(r"[ \t]+", "\t", re.sub(r"(?m)^[ \t]+", "", text)), "\t"
+    top = "\n".join(text[: 2**20].split("\n", HEAD)[:HEAD])
+    grids = [_top_grid(top, mark) for mark in ([delimiter] if delimiter else _DELIMITERS)]
+    found = [(g, layout) for g in grids if (layout := find_layout(g, roles, settings))]
+    if not found:
+        raise no_header(grids, roles, settings)
+    grid, layout = max(found, key=lambda pair: pair[1].merit)
+    # In a single column, a comma is part of a number.
+    return split(text, grid.delimiter if layout.width > 1 else ""), layout
+
+
+def _top_grid(top: str, delimiter: str) -> Grid:
+    """The first lines may end inside quotes, and a wrong delimiter makes quotes look stray."""
+    for attempt in (top, top + '"'):
+        with suppress(InputError):
+            return split(attempt, delimiter)
+    return split(top.replace('"', ""), delimiter)
+
+
+def _from_workbook(data: bytes, roles: Roles, settings: Settings) -> tuple[Grid, Layout]:
+    from symagg.io.tables.workbook import Workbook
+
+    book = Workbook(data)
+    grids = [book.grid(name, HEAD) for name in book.sheets(settings.sheet)]
+    found = [(g, layout) for g in grids if (layout := find_layout(g, roles, settings))]
+    if not found:
+        raise no_header(grids, roles, settings)
+    found = [pair for pair in found if pair[1].leads_numbers] or found
+    names = [str(grid.sheet) for grid, _ in found]
+    if len(names) > 1:
+        raise InputError(
+            f"the sheets {', '.join(map(excerpt, names[:8]))} each hold such a table; choose one "
+            f"with {remedy('sheet', 'NAME')}"
+        )
+    return book.grid(names[0]), found[0][1]
