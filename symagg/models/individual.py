@@ -1,6 +1,7 @@
 """The individual model: independent policies, each with at most one claim."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -15,10 +16,13 @@ from symagg.models.model import Model
 from symagg.models.parameters import PROBABILITY, WHOLE
 from symagg.models.policy_table import life_table, moved_sizes
 from symagg.models.severity import Severity
+from symagg.numeric.compound_law import CompoundLaw
 from symagg.numeric.distribution import checked_order
-from symagg.numeric.individual_law import IndividualLaw, PolicyClass
+from symagg.numeric.individual_law import IndividualLaw
 from symagg.numeric.law import Law
 from symagg.numeric.life_law import LifeLaw
+from symagg.symbolic import depril
+from symagg.symbolic.recurrence import Recurrence
 from symagg.symbolic.symbols import t
 
 # A claim probability, a severity and a number of policies.
@@ -66,6 +70,18 @@ class Individual(Model):
         units += [self._life_unit] if len(self._lives) else []
         self.unit = None if None in units else common_unit([unit for unit in units if unit])
 
+    def derive(self, *, stable: bool = False) -> Recurrence:
+        """Dhaene and Vandebroek's recursion for one class. The classes add their terms in f."""
+        classes = len(self._lives) + len(self._others)
+        if classes != 1:
+            name = f"{depril.dhaene_vandebroek().name}, with one v and one term of f for each class"
+            return replace(depril.dhaene_vandebroek(), name=name)
+        probability, _, count = self._classes()[0]
+        values = {depril.q: probability, depril.n: count}
+        return replace(
+            depril.dhaene_vandebroek(), values={n: v for n, v in values.items() if n != v}
+        )
+
     def cumulant(self, order: int) -> sympy.Expr:
         lives = self._lives.exact_cumulant(checked_order(order)) * self._life_unit**order
         others = (_compound(*other).cumulant(order) for other in self._others)
@@ -108,7 +124,7 @@ class Individual(Model):
         claims = {id(severity): severity for _, severity, _ in others}
         claims = {key: severity._claims(step, rule) for key, severity in claims.items()}
         classes = [
-            PolicyClass(Binomial(count, q)._numeric, q, claims[id(severity)], int(count))
+            CompoundLaw(Binomial(count, q)._numeric, claims[id(severity)])
             for q, severity, count in others
         ]
         return IndividualLaw(LifeLaw(lives), classes)

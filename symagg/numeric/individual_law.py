@@ -1,25 +1,99 @@
-"""The law of a portfolio of policies."""
+"""The law of a portfolio of policies: a sum of compound binomial laws, with its own recursions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 
 import sympy
+from flint import arb
 
-from symagg.numeric.claims import Claims
+from symagg import limits
+from symagg.errors import LimitError
+from symagg.numeric import depril_run
+from symagg.numeric.class_run import ClassRun
 from symagg.numeric.compound_law import CompoundLaw
+from symagg.numeric.law import Law, Route
 from symagg.numeric.life_law import LifeLaw
+from symagg.numeric.logs import Logs
+from symagg.numeric.policies import Policy, policies_of
+from symagg.numeric.shadows import SHADOWS
 from symagg.numeric.sum_law import SumLaw
-from symagg.symbolic.pgf import Pgf
+from symagg.symbolic import depril
 
-
-@dataclass(frozen=True)
-class PolicyClass:
-    pgf: Pgf
-    probability: sympy.Expr
-    claims: Claims
-    count: int
+BY_CLASSES = ("dhaene-vandebroek", "recursion")
 
 
 class IndividualLaw(SumLaw):
-    def __init__(self, life: LifeLaw, classes: Sequence[PolicyClass]) -> None:
-        super().__init__([life, *(CompoundLaw(c.pgf, c.claims) for c in classes)])
+    """A table of life policies, and classes with other severities."""
+
+    def __init__(self, life: LifeLaw, classes: Sequence[CompoundLaw]) -> None:
+        super().__init__([life, *classes] if life.greatest or not classes else classes)
+        self.life, self.classes = life, classes
+        self.methods = ("convolution", "de-pril", *BY_CLASSES)
+
+    def policies(self) -> tuple[int, list[Policy]]:
+        """The least total, and the policies whose total is the rest."""
+        return self.least, policies_of(self) or []
+
+    def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
+        if method in ("auto", "convolution"):
+            return super().exact(n)
+        self._check_recursion(n, method, 1e-6 + 2e-10 * n * self._policies_in_reach(n) ** 0.5)
+        return exact_by_recursion(self, n, method)
+
+    def balls(self, n: int, method: str = "auto") -> list[arb]:
+        if method in ("auto", "convolution"):
+            return super().balls(n)
+        self._check_recursion(n, method, 1e-6)
+        return balls_by_recursion(self, n, method)
+
+    def routes(self, n: int) -> list[Route]:
+        whole = super().routes(n) if len(self.parts) > 1 else self.parts[0].routes(n)
+        routes = [route for route in whole if route.method == "convolution"]
+        staged = depril_run.transform_route(self, n)
+        seconds = staged.seconds + sum(3 * law.ball_seconds(n, 0) / 50 for law in self.classes)
+        routes.append(Route(staged.method, staged.reason, seconds, staged.run, staged.recurrence))
+        seconds = 1 + 2e-4 * len(self.life.lives) + (1 + SHADOWS) * 1.5e-8 * self._steps(n)
+        reason = "Dhaene and Vandebroek's recursion, checked by shaken reruns"
+        for method in BY_CLASSES:
+            run = partial(logs_by_recursion, self, n, method)
+            routes.append(Route(method, reason, seconds, run, depril.dhaene_vandebroek()))
+        return routes
+
+    def _steps(self, n: int) -> float:
+        """The number of terms in Dhaene and Vandebroek's recursion."""
+        atoms = sum(1 + law.claims.atom_count(n) for law in self.classes)
+        return max(n - self.least, 0) * (2.0 * len(self.life.lives) + atoms)
+
+    def _policies_in_reach(self, n: int) -> int:
+        return min(n, len(self.life.lives) + len(self.classes))
+
+    def _check_recursion(self, n: int, method: str, seconds_per_term: float) -> None:
+        terms = self._steps(n) + (max(n - self.least, 0) ** 2 / 20 if method == "de-pril" else 0)
+        if terms * seconds_per_term > limits.PREDICTED_SECONDS:
+            raise LimitError(
+                f"the method {method!r} is beyond the time limit up to lattice point {n - 1} in "
+                "this arithmetic; use auto or float64"
+            )
+
+
+def exact_by_recursion(law: Law, n: int, method: str, order: int = 0) -> list[sympy.Expr]:
+    """The first n entries of order t, by `de-pril` or else by Dhaene and Vandebroek."""
+    if method == "de-pril":
+        return depril_run.exact_by_transform(law, n, order)
+    return depril_run.from_least(law, n, lambda size: _run(law, size, order).exact(), sympy.S.Zero)
+
+
+def balls_by_recursion(law: Law, n: int, method: str, order: int = 0) -> list[arb]:
+    if method == "de-pril":
+        return depril_run.balls_by_transform(law, n, order)
+    return depril_run.from_least(law, n, lambda size: _run(law, size, order).balls(), arb(0))
+
+
+def logs_by_recursion(law: Law, n: int, method: str, order: int = 0) -> Logs:
+    if method == "de-pril" or n <= law.least or law.least == law.greatest:
+        return depril_run.logs_by_transform(law, n, order)
+    return depril_run.checked_from_least(law, n, order, _run(law, n - law.least, order).floats())
+
+
+def _run(law: Law, n: int, order: int) -> ClassRun:
+    return ClassRun(policies_of(law) or [], n, order)

@@ -1,0 +1,99 @@
+"""From a De Pril transform to the pmf, or to a cumulative function, in every arithmetic."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+
+from symagg.numeric.binding import Binding
+from symagg.numeric.input_series import Given
+from symagg.numeric.law import Law, Route
+from symagg.numeric.logs import Logs, join
+from symagg.numeric.object_run import run_balls, run_exact
+from symagg.numeric.shadows import SHADOWS, Shake, checked, shaken_output
+from symagg.numeric.transform import Transform
+from symagg.numeric.wide import Wide, split
+from symagg.symbolic import balls, depril
+
+
+def transform_route(law: Law, n: int) -> Route:
+    """De Pril's two stages in float64."""
+    size = max(n - law.least, 1)
+    seconds = 0.05 + (1 + SHADOWS) * size * (1e-6 + 1e-10 * size)
+    reason = "De Pril's two-stage recursion, checked by shaken reruns"
+    return Route("de-pril", reason, seconds, partial(logs_by_transform, law, n), depril.de_pril())
+
+
+def exact_by_transform(law: Law, n: int, order: int = 0) -> list[sympy.Expr]:
+    transform = Transform(law)
+
+    def run(size: int) -> list[sympy.Expr]:
+        return exact_from(transform.exact(size), transform.exact_start(), size, order)
+
+    return from_least(law, n, run, sympy.S.Zero)
+
+
+def balls_by_transform(law: Law, n: int, order: int = 0) -> list[arb]:
+    transform = Transform(law)
+
+    def run(size: int) -> list[arb]:
+        return balls_from(transform.balls(size), transform.ball_start(), size, order)
+
+    return from_least(law, n, run, arb(0))
+
+
+def logs_by_transform(law: Law, n: int, order: int = 0) -> Logs:
+    transform = Transform(law)
+    start, size = transform.float_log_start(), n - law.least
+
+    def run(shake: Shake) -> Wide:
+        return floats_from(transform.floats(size, shake), start, size, order, shake)
+
+    return checked_from_least(law, n, order, run, float(start.rad()))
+
+
+def exact_from(phi: list[sympy.Expr], start: sympy.Expr, n: int, order: int) -> list[sympy.Expr]:
+    """The first n entries of order t from a transform and f(0): the embedded recursion."""
+    return [start * value for value in run_exact(_bound(phi, order), n)]
+
+
+def balls_from(phi: list[arb], start: arb, n: int, order: int) -> list[arb]:
+    return [start * value for value in run_balls(_bound(phi, order), n)]
+
+
+def floats_from(phi: Wide, log_start: arb, n: int, order: int, shake: Shake) -> Wide:
+    found = shaken_output(_bound(phi, order), n, shake)
+    with balls.precision(128):
+        mantissa, scale = split(log_start.mid().exp())
+    return Wide(found.mantissa * mantissa, found.scale + scale, found.start)
+
+
+def from_least(law: Law, n: int, run: Callable[[int], list], zero: Any) -> list:
+    """n entries of a law, from a run that starts at its least total."""
+    if law.least == law.greatest or n <= law.least:
+        return [zero + int(x == law.least) for x in range(n)]
+    return [zero] * law.least + run(n - law.least)
+
+
+def checked_from_least(
+    law: Law, n: int, order: int, run: Callable[[Shake], Wide], error: float = 0.0
+) -> Logs:
+    """The same in floats, with errors."""
+    if law.least == law.greatest or n <= law.least:
+        return Logs(np.where(np.arange(n) == law.least, 0.0, -math.inf), np.zeros(n))
+    possible = np.ones(n, bool) if order else law.support(n)
+    return join(Logs.full(law.least, -np.inf), checked(run, possible[law.least :], error))
+
+
+def _bound(phi: Any, order: int) -> Binding:
+    """Trailing zeros are dropped, which makes this (3.2.14) for a transform that ends."""
+    nonzero = phi.mantissa != 0 if isinstance(phi, Wide) else [not c == 0 for c in phi]  # noqa: SIM201
+    length = int(np.flatnonzero(nonzero).max(initial=0)) + 1
+    values = {depril.f0: sympy.S.One, depril.order: sympy.Integer(order)}
+    recurrence = replace(depril.from_transform(order > 0), values=values)
+    return Binding(recurrence, {"phi": Given(phi[:length])})

@@ -1,0 +1,96 @@
+"""A law seen as classes of policies, in the form that the individual model's recursions take."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+
+from symagg.numeric.atom_claims import AtomClaims
+from symagg.numeric.claims import Claims
+from symagg.numeric.compound_law import CompoundLaw
+from symagg.numeric.exact_ring import rational
+from symagg.numeric.input_series import FromLeast
+from symagg.numeric.law import Law
+from symagg.numeric.life_law import LifeLaw
+from symagg.numeric.lives import Lives
+from symagg.numeric.sum_law import SumLaw
+from symagg.symbolic import depril
+from symagg.symbolic.symbols import z
+
+
+@dataclass(frozen=True)
+class Policy:
+    """`count` policies that each have one of these claims with this probability.
+
+    A sure claim is counted from its least size, so paying nothing always has some probability.
+    """
+
+    probability: sympy.Expr
+    claims: Claims
+    count: int
+
+    @property
+    def values(self) -> dict[sympy.Expr, sympy.Expr]:
+        """The parameters of the one-class recurrences."""
+        return {depril.q: self.probability, depril.n: sympy.Integer(self.count)}
+
+    def masses(self) -> dict[int, sympy.Expr]:
+        """What one policy pays, for bounded claims: the positive probabilities by size."""
+        assert self.claims.greatest is not None
+        if isinstance(self.claims, AtomClaims):
+            atoms = [*zip(self.claims.sizes, map(sympy.S, self.claims.masses), strict=True)]
+        else:
+            atoms = [*enumerate(self.claims.exact(self.claims.greatest + 1))]
+        found = {size: self.probability * mass for size, mass in atoms if mass != 0}
+        return found | {0: found.get(0, 0) + 1 - self.probability}
+
+    def thinned(self, reflected: bool = False) -> "Policy":
+        """The same policy with no claims of size 0; `reflected`, what it falls short of its most."""
+        masses = self.masses()
+        if reflected:
+            masses = {max(masses) - size: mass for size, mass in masses.items()}
+        probability, sizes = 1 - masses[0], sorted(masses)[1:]
+        return Policy(
+            probability, AtomClaims(sizes, [masses[y] / probability for y in sizes]), self.count
+        )
+
+
+def independent_parts(law: Law) -> Iterator[Law]:
+    """The laws that a sum is made of, leaving out those with only one possible total."""
+    if isinstance(law, SumLaw):
+        for part in law.parts:
+            yield from independent_parts(part)
+    elif law.least != law.greatest:
+        yield law
+
+
+def as_policy(law: Law) -> Policy | None:
+    """The class of policies that a compound law is, if its count is binomial."""
+    if not isinstance(law, CompoundLaw) or law.pgf.greatest is None:
+        return None
+    base, _ = law.pgf.expression.as_base_exp()
+    slope = base.diff(z)
+    if slope.has(z) or sympy.expand(base.xreplace({z: sympy.S.One})) != 1:
+        return None
+    probability = law.pgf.exact(slope)
+    claims = FromLeast(law.claims) if probability == 1 and law.claims.least else law.claims
+    return Policy(probability, claims, law.pgf.greatest)
+
+
+def life_policies(lives: Lives) -> list[Policy]:
+    claims = {size: AtomClaims([size], [Fraction(1)]) for size in set(lives.sizes.tolist())}
+    return [Policy(rational(q), claims[size], count) for size, q, count in lives.exact_classes()]
+
+
+def policies_of(law: Law) -> list[Policy] | None:
+    """The policies whose total is the law's, less its least; None if it is not of that kind."""
+    found: list[Policy] = []
+    for part in independent_parts(law):
+        if isinstance(part, LifeLaw):
+            found += life_policies(part.lives)
+        elif policy := as_policy(part):
+            found.append(policy)
+        else:
+            return None
+    return found
