@@ -28,13 +28,18 @@ _PUBLIC = {
     "models.severity_combinations": "Mixture Splice",
     "models.bohman_esscher": "BohmanEsscher",
     "models.moments": "Cumulants MixedPoisson",
+    "models.comparison": "compare",
+    "models.extreme_kurtosis": "extreme_kurtosis",
+    "symbolic.series": "expansion",
     "io.model_file": "load",
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}
-__all__ = sorted(_HOME)  # noqa: PLE0605
+__all__ = sorted(_HOME)
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("testing", "verify"):
+        return import_module(f"symagg.{name}")
     if name not in _HOME:
         from symagg.errors import suggestion
 

@@ -46,7 +46,9 @@ class Compound(Model):
         return self.count._derive(self._known_entries(), stable)
 
     def cumulant(self, order: int) -> sympy.Expr:
-        return symbolic_cumulant(self.count._formula, self.severity.moment, checked_order(order))
+        return symbolic_cumulant(
+            self.count.factorial_moment, self.severity.moment, checked_order(order)
+        )
 
     def mgf(self, argument: Any = t) -> sympy.Expr:
         return self.count.pgf(self.severity.mgf(argument))

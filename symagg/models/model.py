@@ -86,6 +86,30 @@ class Model(ABC):
 
         return tilted(self, theta)
 
+    def decompose(self) -> "Model":
+        """Pesonen's lemma: a compound Poisson model as a sum, one for each part of its severity."""
+        from symagg.models.decomposition import decomposed
+
+        return decomposed(self)
+
+    def de_pril_transform(self, *, step: Any = None) -> Any:
+        """The De Pril transform of the total."""
+        from symagg.models.depril import transform_of
+
+        return transform_of(self, step)
+
+    def diagnose(self, **options: Any) -> Any:
+        """Where the recursion turns unstable, and the bits that it needs."""
+        from symagg.models.diagnosis import diagnose
+
+        return diagnose(self, **options)
+
+    def raw_recursion(self, bits: int, **options: Any) -> Any:
+        """The recursion at a chosen precision, unchecked, to study round-off."""
+        from symagg.models.raw import raw_recursion
+
+        return raw_recursion(self, bits, **options)
+
     def _law(self, step: Fraction, rule: str) -> "Law":
         """The total in units of `step`, with claims between lattice points moved by the rule."""
         raise self._lacks("distribution on a lattice")

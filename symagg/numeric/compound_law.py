@@ -16,10 +16,11 @@ from symagg.numeric.binding import Binding, mass_ball
 from symagg.numeric.claims import Claims
 from symagg.numeric.compound_tilt import CompoundTilt, CompoundTilts
 from symagg.numeric.float_run import FloatRun, Settings
-from symagg.numeric.law import Law, Route, Tilt, Truncation
+from symagg.numeric.law import ON_REQUEST, Law, Route, Tilt, Truncation
 from symagg.numeric.logs import Logs
 from symagg.numeric.object_run import run_balls, run_exact
 from symagg.numeric.support import compound_support
+from symagg.numeric.wide import split
 from symagg.symbolic import balls
 from symagg.symbolic.composition import compound_cumulants, cumulants_from_moments
 from symagg.symbolic.derive import MASS_AT_ZERO, derive_form
@@ -32,6 +33,8 @@ _SHORT = 12  # claim sizes; up to here the exact kernel beats FLINT's series
 
 class CompoundLaw(Law):
     """The coefficients of P(G(z)), for a count's pgf P and the claims' G."""
+
+    methods = ("recursion", "convolution", "de-pril")
 
     def __init__(self, pgf: Pgf, claims: Claims) -> None:
         self.pgf, self.claims = pgf, claims
@@ -56,6 +59,10 @@ class CompoundLaw(Law):
             from symagg.numeric.compound_convolution import exact_by_convolution
 
             return exact_by_convolution(self, n)
+        if method == "de-pril":
+            from symagg.numeric.depril_run import exact_by_transform
+
+            return exact_by_transform(self, n)
         fast = self.claims.atom_count(size) > _SHORT or self.pgf.polynomial is not None
         if method != "recursion" and fast:
             found = flint_series.compose_exact(self.pgf, self.claims.exact(size), n)
@@ -68,6 +75,10 @@ class CompoundLaw(Law):
             from symagg.numeric.compound_convolution import balls_by_convolution
 
             return balls_by_convolution(self, n)
+        if method == "de-pril":
+            from symagg.numeric.depril_run import balls_by_transform
+
+            return balls_by_transform(self, n)
         size = self.claims.length(n)
         sparse = 50 * self.claims.atom_count(size) < size and self.greatest is None
         if method != "recursion" and not sparse:
@@ -84,9 +95,12 @@ class CompoundLaw(Law):
         from symagg.numeric.compound_convolution import convolution_route
 
         routes = [convolution_route(self, n)]
+        routes.append(
+            Route("de-pril", "the De Pril transform", ON_REQUEST, partial(self._de_pril, n))
+        )
         if self.pgf.polynomial is not None and self.pgf.polynomial.degree() > 8:
             lazy = Route(
-                "recursion", "the pgf's own recursion", 1e3, partial(self._any_recursion, n)
+                "recursion", "the pgf's own recursion", ON_REQUEST, partial(self._any_recursion, n)
             )
             return [*routes, lazy]
         binding = self._stablest_binding()
@@ -132,21 +146,29 @@ class CompoundLaw(Law):
     def exact_cumulant(self, order: int) -> sympy.Expr:
         if self.greatest == 0:
             return sympy.S.Zero
-        return symbolic_cumulant(self.pgf, self.claims.exact_moment, order)
+        return symbolic_cumulant(self.pgf.derivative_at_one, self.claims.exact_moment, order)
 
     def truncated(self, n: int) -> Truncation | None:
         if self.claims.greatest is not None and self.claims.greatest <= max(n, 1) * 4:
             return None
-        bits = 128 + 2 * max(0, -int(self.claims.beyond(n).log_base(2).floor().unique_fmpz() or 0))
-        with balls.precision(min(bits, limits.WORKING_BITS)):
+        with balls.precision(96):
             # From midpoints: the parts cancel exactly, whatever their own small errors.
             beyond, excess = self.claims.beyond(n).mid(), self.claims.excess(n).mid()
+            mean = self.claims.moment(1).mid()
+        bits = 128 + 2 * min(max(0, -split(beyond)[1]), 2**15)
+        with balls.precision(bits):
             value, slope = self.pgf.taylor(1 - beyond, 2)
-            count, mean = self.pgf.moment_balls(1)[0], self.claims.moment(1).mid()
+            count = self.pgf.moment_balls(1)[0]
             large = excess + n * beyond
             total = (count - slope) * (mean - large) + count * large - n * (1 - value)
             finite = count.is_finite() and mean.is_finite()
-            return Truncation(self._capped(n), 1 - value, total if finite else arb.pos_inf())
+            chance = 1 - value
+            if bits > 2**16:  # two such claims are then out of the question
+                chance, total = (
+                    count * beyond,
+                    count * excess + self.pgf.moment_balls(2)[1] * mean * beyond,
+                )
+            return Truncation(self._capped(n), chance, total if finite else arb.pos_inf())
 
     def capped(self, n: int) -> Law:
         bounded = self.claims.greatest is not None and self.claims.greatest <= max(n, 1) * 4
@@ -200,6 +222,11 @@ class CompoundLaw(Law):
         claims = n / self.claims.length(n)
         return 10.0 if self.pgf.greatest and claims * claims > 4 * self.pgf.greatest else 0.0
 
+    def _de_pril(self, n: int) -> Logs:
+        from symagg.numeric.depril_run import transform_route
+
+        return transform_route(self, n).run()
+
     def _any_recursion(self, n: int) -> Logs:
         run = FloatRun(self._stablest_binding(), n)
         return run.probabilities(self._depth) if run.divides_safely() else Logs.unknown(n)
@@ -245,9 +272,11 @@ def known_entries(claims: Claims) -> dict[sympy.Expr, sympy.Expr]:
     return entries | ({MASS_AT_ZERO: origin} if origin.is_Rational else {})
 
 
-def symbolic_cumulant(pgf: Pgf, moment: Callable[[int], sympy.Expr], order: int) -> sympy.Expr:
-    """A cumulant of the total, from the count's pgf and the claims' moments."""
-    count = [pgf.derivative_at_one(j) for j in range(1, order + 1)]
+def symbolic_cumulant(
+    factorial_moment: Callable[[int], sympy.Expr], moment: Callable[[int], sympy.Expr], order: int
+) -> sympy.Expr:
+    """A cumulant of the total, from the count's factorial moments and the claims' moments."""
+    count = [factorial_moment(j) for j in range(1, order + 1)]
     claims = [moment(j) for j in range(1, order + 1)]
     if count[0] == 0 or claims[0] == 0:
         return sympy.S.Zero

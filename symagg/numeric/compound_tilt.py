@@ -4,18 +4,17 @@ import math
 from functools import cached_property
 
 import numpy as np
-from flint import arb, arb_poly, arb_series
+from flint import arb, arb_poly
 
 from symagg.codegen.runtime.tracked import Tracked
-from symagg.codegen.transform import STRIDE, log_ratio_evaluator
 from symagg.numeric.binding import mass_ball
 from symagg.numeric.claims import Claims
+from symagg.numeric.count_function import CountFunction
 from symagg.numeric.law import Tilt
 from symagg.numeric.logs import EPSILON
 from symagg.numeric.window import TILT_BITS, turns
 from symagg.symbolic import balls
 from symagg.symbolic.pgf import Pgf
-from symagg.symbolic.symbols import z
 
 _NEGLIGIBLE = -95.0  # the log of a tilted claim mass that changes no transform
 _BAND_NATS = 52.0
@@ -25,14 +24,12 @@ class CompoundTilts:
     """What all tilts of one compound law share. The claims are bounded."""
 
     def __init__(self, pgf: Pgf, claims: Claims) -> None:
-        self.pgf, self.claims = pgf, claims
+        self.claims = claims
         self.sizes, self.logs = claims.atoms(claims.length(2**62))
         self.real_sizes = self.sizes.astype(float)
         with balls.precision(TILT_BITS):
-            self.origin = mass_ball(claims, 0)
-            self.values = balls.enclose(pgf.values)
+            self.count = CountFunction(pgf, mass_ball(claims, 0))
         self.states: dict[float, tuple] = {}
-        self.count_function = balls.compiled(pgf.expression)
 
     def state(self, theta: float) -> tuple[float, np.ndarray, tuple[float, float, float] | None]:
         """log Σ g(y)·exp(θy) over positive y, its terms' shares, and the count's cumulants."""
@@ -46,34 +43,8 @@ class CompoundTilts:
             log_size = float(exponents[top]) + math.log(total)
             if len(self.states) * len(self.sizes) > 2**20 or len(self.states) > 8:
                 del self.states[next(iter(self.states))]
-            self.states[theta] = log_size, shares / total, self.count_cumulants(log_size)
+            self.states[theta] = log_size, shares / total, self.count.cumulants(log_size)
         return self.states[theta]
-
-    def count_value(self, point: arb) -> arb:
-        if self.pgf.polynomial is None:
-            return self.count_function({**self.values, z: point})
-        return self.pgf.taylor(point, 1)[0]
-
-    def count_cumulants(self, log_size: float) -> tuple[float, float, float] | None:
-        """log P(g(0) + exp(s)) and its two derivatives, at s = log_size."""
-        with balls.precision(TILT_BITS, 3):
-            size = arb(log_size).exp()
-            point = self.origin + size
-            if not (math.isinf(self.pgf.radius) or point <= self.pgf.radius or point < 1):
-                return None
-            if self.pgf.polynomial is None:
-                series = self.count_function(
-                    {**self.values, z: arb_series([point, size, size / 2])}
-                )
-            else:
-                a, b, c = self.pgf.taylor(point, 3)
-                series = arb_series([a, b * size, b * size / 2 + c * size * size])
-            if not isinstance(series, arb_series):
-                return None
-            value, slope, curvature = balls.coefficients(series.log(), 3)
-            if not (value.is_finite() and value.rad() < 1e-6):
-                return None
-            return float(value), float(slope), 2 * float(curvature)
 
     def saddle(self, theta: float) -> tuple[float, float, float] | None:
         if not len(self.sizes):
@@ -119,8 +90,7 @@ class CompoundTilt(Tilt):
             self.size, self.error = shared.exact_size(theta), 0.0
         else:
             self.size = arb(self.log_size).exp()
-        self.environment = {**shared.values, z: shared.origin + self.size, STRIDE: self.size}
-        self.log_mgf = shared.count_value(self.environment[z]).log()
+        self.log_mgf = shared.count.value(self.size).log()
         self.error += float(self.log_mgf.rad())
 
     def band(self, period: int) -> np.ndarray | None:
@@ -151,36 +121,12 @@ class CompoundTilt(Tilt):
         return np.unique(np.concatenate([np.arange(a, b + 1) for a, b in [(0, reach), *edges]]))
 
     def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        with np.errstate(all="ignore"):
-            return self.log_ratio(self._claim_transform(period, band))
-
-    def log_ratio(self, d: Tracked) -> Tracked:
-        """log of the transform, where that of the positive claims is 1 + d."""
-        if self.shared.pgf.polynomial is not None:
-            return self._polynomial_log_ratio(d)
-        evaluator = log_ratio_evaluator(self.shared.pgf.expression)
-        constants = [
-            np.float64(float(balls.evaluate(c, self.environment))) for c in evaluator.constants
-        ]
-        return evaluator.function(d, constants)
-
-    def _polynomial_log_ratio(self, d: Tracked) -> Tracked:
-        point, polynomial = self.environment[z], arb_poly(self.shared.pgf.polynomial)
-        shares, power = [], (-self.log_mgf).exp()
-        for coefficient in polynomial.coeffs():
-            shares.append(float(coefficient * power))
-            power *= point
-        ratio = float(self.size / point)
-        value = np.polynomial.polynomial.polyval(1 + ratio * d.value, shares)
-        mean = float(np.dot(shares, np.arange(len(shares))))
-        error = (mean + 2) * (ratio * d.error + 4 * EPSILON)
-        value[np.abs(value) < error] = error[np.abs(value) < error]
-        return Tracked(np.log(value), 2 * error / np.abs(value))
+        return self.shared.count.log_ratio(self.size, self._claim_transform(period, band))
 
     def _negligible_level(self) -> float | None:
         drop = 1.1 * _BAND_NATS / max(self.count[1], 1e-9)
         while drop < 1.5:
-            lower = self.shared.count_value(self.shared.origin + self.size * math.exp(-drop))
+            lower = self.shared.count.value(self.size * math.exp(-drop))
             if lower.log() < self.count[0] - _BAND_NATS:
                 return math.exp(-drop)
             drop *= 3

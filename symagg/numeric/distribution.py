@@ -106,6 +106,24 @@ class Distribution(ABC):
         """The stop-loss premium E[(S - deductible)+]."""
         return self._query("stop_loss", deductible)
 
+    def stop_loss_variance(self, deductible: Any) -> Any:
+        """The variance of (S - deductible)+."""
+        from symagg.numeric.cumulative import stop_loss_variance
+
+        return stop_loss_variance(self, deductible)
+
+    def cumulative(self, order: int, x: Any) -> Any:
+        """Γ^order f(x): the pmf summed `order` times from the left."""
+        from symagg.numeric.cumulative import cumulative
+
+        return cumulative(self, order, x)
+
+    def tail(self, order: int, x: Any) -> Any:
+        """Λ^order f(x): the pmf summed `order` times from the right."""
+        from symagg.numeric.cumulative import tail
+
+        return tail(self, order, x)
+
     def error(self, measure: str, at: Any) -> Any:
         """The absolute error of a query, as in `error("sf", 300)`; None where none is known."""
         measure = _measure(measure)

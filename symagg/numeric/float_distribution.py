@@ -82,7 +82,7 @@ class FloatDistribution(LatticeDistribution):
 
     def _cumulant(self, order: int) -> float:
         found = balls.settle(
-            lambda: [self.law.cumulant(order) * balls.rational_ball(self.unit**order)], 53
+            lambda: [self.law.cumulant(order) * balls.rational_ball(self.unit**order)], 44
         )
         return float(found[0])
 

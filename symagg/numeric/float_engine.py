@@ -68,7 +68,7 @@ class FloatEngine(PicklesWithoutCaches):
 
     @cached_property
     def mean(self) -> Logs:
-        found = balls.settle(lambda: [self.law.cumulant(1)], 53)
+        found = balls.settle(lambda: [self.law.cumulant(1)], 44)
         with balls.precision(96):
             return Logs.of_balls(found)
 

@@ -15,6 +15,8 @@ from symagg.numeric.uncached import PicklesWithoutCaches
 if TYPE_CHECKING:
     from symagg.symbolic.recurrence import Recurrence
 
+ON_REQUEST = 3_000.0  # the predicted seconds of a route that `auto` takes as a last resort
+
 
 @dataclass(frozen=True)
 class Route:

@@ -197,7 +197,7 @@ def _hypergeometric(upper: list[arb], lower: list[arb], argument: Any) -> Any:
             total = 1 + total * argument * ratio
         return total
     if not isinstance(argument, arb_series):
-        if len(upper) == len(lower) + 1 and argument > 1:
+        if len(upper) == len(lower) + 1 and isinstance(argument, arb) and argument > 1:
             return arb.nan()  # beyond the branch point
         return argument.hypgeom(upper, lower)
     first, *rest = coefficients(argument, ctx.cap)

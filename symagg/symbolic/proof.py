@@ -39,9 +39,7 @@ class _Prover:
         self.assumed = dict(recurrence.assumed)
         self.names = [*recurrence.inputs, *(e.target for e in recurrence.equations)]
         self.series = {generating(name): name for name in self.names}
-        self.higher: dict[sympy.Symbol, tuple[str, int]] = {
-            s: (n, 0) for s, n in self.series.items()
-        }
+        self.higher = {theta(name, n): (name, n) for name in self.names for n in (0, 1)}
 
     def theta(self, e: sympy.Expr, order: int = 1) -> sympy.Expr:
         for _ in range(order):
@@ -91,6 +89,7 @@ class _Prover:
             return self.leads_with(equation, -ahead[0])
         definition = equation.definition.replace(lambda e: e.is_Pow and e.base == z, lambda e: 0)
         first = {s: entry(self.series[s], 0) for s in definition.free_symbols & self.series.keys()}
+        first |= {s: 0 for s in definition.free_symbols & self.higher.keys() if s not in first}
         return self.is_zero(definition.xreplace({**first, z: sympy.S.Zero}) - equation.initial)
 
     def leads_with(self, equation: Equation, ahead: sympy.Expr) -> bool:

@@ -1,0 +1,84 @@
+"""A count's pgf at origin + size, where origin is the claims' mass at 0 and size stands for the rest."""
+
+import math
+
+import numpy as np
+from flint import arb, arb_poly, arb_series
+
+from symagg.codegen.runtime.tracked import Tracked
+from symagg.codegen.transform import STRIDE, log_ratio_evaluator
+from symagg.numeric.logs import EPSILON
+from symagg.numeric.window import TILT_BITS
+from symagg.symbolic import balls
+from symagg.symbolic.pgf import Pgf
+from symagg.symbolic.symbols import z
+
+
+class CountFunction:
+    """Keeping the two apart keeps a size of 1e-20 accurate beside an origin near 1."""
+
+    def __init__(self, pgf: Pgf, origin: arb) -> None:
+        self.pgf, self.origin = pgf, origin
+        with balls.precision(TILT_BITS):
+            self.values = balls.enclose(pgf.values)
+            self.table = None if pgf.polynomial is None else arb_poly(pgf.polynomial)
+        self.formula = balls.compiled(pgf.expression if self.table is None else z)
+
+    def value(self, size: arb) -> arb:
+        """P(origin + size), at FLINT's current precision."""
+        point = self.origin + size
+        return (
+            self.table(point) if self.table is not None else self.formula({**self.values, z: point})
+        )
+
+    def cumulants(self, log_size: float) -> tuple[float, float, float] | None:
+        """log P(origin + exp(s)) and its two derivatives at s = log_size, where P converges."""
+        with balls.precision(TILT_BITS, 3):
+            size = arb(log_size).exp()
+            point = self.origin + size
+            if not (math.isinf(self.pgf.radius) or point <= self.pgf.radius or point < 1):
+                return None
+            if self.table is None:
+                series = self.formula({**self.values, z: arb_series([point, size, size / 2])})
+            else:
+                slope = self.table.derivative()
+                first, second = slope(point) * size, slope.derivative()(point) * size * size
+                series = arb_series([self.table(point), first, (first + second) / 2])
+            if not isinstance(series, arb_series):
+                return None
+            value, mean, curvature = balls.coefficients(series.log(), 3)
+            if not (value.is_finite() and value.rad() < 1e-6):
+                return None
+            return float(value), float(mean), 2 * float(curvature)
+
+    def log_ratio(self, size: arb, d: Tracked) -> Tracked:
+        """log P(origin + size·(1 + d))/P(origin + size), without cancellation at small d."""
+        with balls.precision(TILT_BITS), np.errstate(all="ignore"):
+            if self.table is not None:
+                return self._table_log_ratio(size, d)
+            evaluator = log_ratio_evaluator(self.pgf.expression)
+            at = {**self.values, z: self.origin + size, STRIDE: size}
+            constants = [np.float64(float(balls.evaluate(c, at))) for c in evaluator.constants]
+        with np.errstate(all="ignore"):
+            return evaluator.function(d, constants)
+
+    def _table_log_ratio(self, size: arb, d: Tracked) -> Tracked:
+        point, shares, power = self.origin + size, [], 1 / self.value(size)
+        for coefficient in self.table.coeffs():
+            shares.append(float(coefficient * power))
+            power *= point
+        ratio = float(size / point)
+        step = 1 + ratio * d.value
+        value, counts = np.zeros(len(step), complex), np.arange(len(shares))
+        # The smaller the step, the fewer of its powers matter.
+        with np.errstate(divide="ignore"):
+            needed = np.minimum(-55 / np.minimum(np.log(np.abs(step)), -1e-300), len(shares))
+        for top in (64, 512, 4096, len(shares)):
+            chosen = (needed <= top) & (needed >= 0)
+            if chosen.any():
+                value[chosen] = np.polynomial.polynomial.polyval(step[chosen], shares[:top])
+            needed[chosen] = -1
+        error = (float((counts * shares).sum()) + 2) * (ratio * d.error + 4 * EPSILON)
+        lost = np.abs(value) < error
+        value[lost] = error[lost]
+        return Tracked(np.log(value), 2 * error / np.abs(value))
