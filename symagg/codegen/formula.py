@@ -155,6 +155,14 @@ class _Float64Printer(_Names, SciPyPrinter):
             return f"({'*'.join([self._print(power.base)] * int(power.exp))})"
         return super()._print_Pow(power, rational=rational)
 
+    def _print_Piecewise(self, pieces: sympy.Piecewise) -> str:
+        text = "np.nan"
+        for value, condition in reversed(pieces.args):
+            chosen = self._print(value)
+            is_default = condition is sympy.true
+            text = chosen if is_default else f"np.where({self._print(condition)}, {chosen}, {text})"
+        return text
+
     def _print_And(self, both: sympy.And) -> str:
         return f"({' & '.join(map(self._print, both.args))})"
 
@@ -174,4 +182,4 @@ class _MpmathPrinter(_Names, MpmathPrinter):
         return f"mp.{type(node).__name__.lower()}({', '.join(map(self._print, node.args))})"
 
     _print_expm1 = _print_log1p = _print_re = _print_im = _same_name
-    _print_expint = _print_LambertW = _same_name
+    _print_erfinv = _print_expint = _print_LambertW = _same_name

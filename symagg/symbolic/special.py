@@ -35,6 +35,18 @@ def unfolded(expression: sympy.Expr) -> sympy.Expr:
     )
 
 
+class Clipped(Special):
+    """A value held between two bounds. Unlike Min and Max, it costs SymPy nothing to build."""
+
+    in_float64 = "np.clip({0}, {1}, {2})"
+    in_mpmath = "min(max({0}, {1}), {2})"
+
+    @staticmethod
+    def definition(*arguments: Any) -> sympy.Expr:
+        value, least, greatest = arguments
+        return sympy.Min(sympy.Max(value, least), greatest)
+
+
 class NormalCdf(Special):
     """Φ(y), the standard normal distribution function."""
 
@@ -57,10 +69,21 @@ class LogNormalCdf(Special):
         return sympy.log(NormalCdf.definition(*arguments))
 
 
+class NormalQuantile(Special):
+    """Φ⁻¹(p)."""
+
+    in_float64 = "special.ndtri({0})"
+
+    @staticmethod
+    def definition(*arguments: Any) -> sympy.Expr:
+        return sympy.sqrt(2) * sympy.erfinv(2 * arguments[0] - 1)
+
+
 class Erfcx(Special):
     """exp(y²)·erfc(y), which neither overflows nor underflows at large y."""
 
     in_float64 = "special.erfcx({0})"
+    in_mpmath = "(mp.exp(mp.fmul({0}, {0}, exact=True))*mp.erfc({0}))"
 
     @staticmethod
     def definition(*arguments: Any) -> sympy.Expr:
