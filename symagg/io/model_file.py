@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from symagg.errors import InputError, UnsupportedError, excerpt
-from symagg.io import limits
+from symagg import limits
 from symagg.io.sections import MODEL_KEYS, Reader
 from symagg.io.text import as_path, decode, read_bytes
 from symagg.io.toml import Section, located, parse_toml
@@ -60,7 +60,7 @@ def read_model_file(path: Any, settings: Mapping[str, Any]) -> ModelFile:
         is_toml = path.suffix.lower() == ".toml"
         data = read_bytes(path, limits.MODEL_FILE_BYTES if is_toml else limits.TABLE_FILE_BYTES)
         if is_toml or (path.suffix.lower() not in _TABLES and _looks_like_toml(data)):
-            section = Section(parse_toml(decode(data)))
+            section = Section(parse_toml(decode(data, settings.get("encoding"))))
             _check_format(section.take("format", FORMAT))
             name = section.text("name")
             section.allow(["format", "name", *MODEL_KEYS])

@@ -10,7 +10,7 @@ import numpy as np
 
 import symagg
 from symagg.errors import InputError, LimitError, excerpt, unknown
-from symagg.io import limits
+from symagg import limits
 from symagg.io.text import as_path, read_bytes
 from symagg.io.toml import Section, choice, folded, located
 from symagg.models.compound import Compound

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from symagg.errors import InputError, LimitError, SymaggError, excerpt, suggestion, unknown
-from symagg.io import limits
+from symagg import limits
 from symagg.io.text import decode, read_bytes
 
 _HINTS = {
+    r"[^\0-\x7f]\\": "save the file as UTF-8, or name its code page with --encoding",
     r"[“”‘’„]": 'use straight quotes, as in "poisson"',
     r'"[^"]*\\': "write a path with forward slashes, or in single quotes",
     r"=\s*(True|False|TRUE|FALSE)": "write true and false in small letters",

@@ -1,51 +1,60 @@
-"""A column of cells as exact numbers. Cells of one shape are read together, by NumPy."""
+"""A column of cells as exact numbers.
 
-from collections.abc import Iterator
+NumPy takes each cell apart into its digits, as one whole number, and its shape. A column has few
+shapes, and the notation of each says where the point, the exponent or the divisor is.
+"""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 
-from symagg.io import limits
+from symagg import limits
 from symagg.io.tables.grid import WIDEST, Grid
-from symagg.io.tables.notation import SHAPE, Notation, notation
+from symagg.io.tables.notation import Notation, notation, shape_of
 
-_CHUNK = 2**15  # rows at a time, which stay in the processor's cache
+EXACT_ROWS = 50_000  # in a longer table, decimals of more than 15 digits are read as floats
+_CHUNK = 2**14  # rows at a time, which stay in the processor's cache
 _MASKS = np.array([2 ** (8 * n) - 1 for n in range(9)], np.uint64)
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-_TENS = np.array([10**n for n in range(23)], float)  # the powers that a float holds exactly
-_NOT_A_NUMBER = -1
+_TENS = np.array([10**n for n in range(250)], float)
 
 
 class Column:
     """Row i is mantissas[i]·10^exponents[i] in `notations[kinds[i]]`, before its decimal places.
 
-    `long` holds the mantissas that do not fit in int64, and ratios.
+    Kind 0 is no number. `long` holds the mantissas that do not fit in int64, and ratios.
     """
 
     def __init__(self, grid: Grid, rows: np.ndarray, index: int) -> None:
-        self.notations: list[Notation] = []
-        self.kinds = np.full(len(rows), _NOT_A_NUMBER, np.int32)
-        self.mantissas = np.zeros(len(rows), np.int64)
+        self._kinds: dict[Notation | None, int] = {None: 0}
+        self.kinds = np.empty(len(rows), np.int32)
+        self.mantissas = np.empty(len(rows), np.int64)
         self.exponents = np.zeros(len(rows), np.int32)
         self.long: dict[int, Fraction] = {}
+        self.is_rounded = False
         for first in range(0, len(rows), _CHUNK):
-            for members, cells in _by_shape(grid, *grid.spans(rows[first : first + _CHUNK], index)):
-                self._read(grid, members + first, cells)
+            part = slice(first, first + _CHUNK)
+            starts, lengths = grid.spans(rows[part], index)
+            for i in np.flatnonzero(self._read(grid, part, starts, lengths)).tolist():
+                self._read_long(first + i, grid.text(starts[i], lengths[i]))
 
     @property
     def unread(self) -> np.ndarray:
-        return self.kinds == _NOT_A_NUMBER
+        return self.kinds == 0
 
     def keep(self, wanted: np.ndarray) -> None:
-        places = np.cumsum(wanted) - 1 if self.long else []
+        places = np.cumsum(wanted) - 1 if self.long else wanted
         self.long = {int(places[i]): value for i, value in self.long.items() if wanted[i]}
         self.kinds, self.mantissas = self.kinds[wanted], self.mantissas[wanted]
         self.exponents = self.exponents[wanted]
 
-    def examples(self) -> list[tuple[int, Notation]]:
-        """Each notation in use, with the first row that uses it."""
-        firsts = ((self.kinds == kind, style) for kind, style in enumerate(self.notations))
-        found = [(int(used.argmax()), style) for used, style in firsts if used.any()]
+    def examples(self, telling: Callable[[Notation], object]) -> list[tuple[int, Notation]]:
+        """Each notation in use that passes the test, with the first row that uses it."""
+        rows = ((self.kinds == kind, n) for n, kind in self._kinds.items() if n and telling(n))
+        found = [(int(used.argmax()), style) for used, style in rows if used.any()]
         return sorted(found, key=lambda pair: pair[0])
 
     def values(self, mark: str | None, scale: Fraction) -> np.ndarray:
@@ -54,17 +63,19 @@ class Column:
         The scale applies to the cells that have no percent sign of their own.
         """
         tens = round(np.log10(float(scale)))
-        is_round = scale == Fraction(10) ** tens
-        shifts = [(n.power or tens * is_round) - n.places_under(mark) for n in self.notations]
-        exponents = self.exponents + np.array(shifts, np.int32)[self.kinds]
-        least, most = exponents.min(), exponents.max()
-        largest = int(np.abs(self.mantissas).max())
-        if is_round and not self.long and largest < 10**15 and least > -23 and most < 23:
-            if least == most == 0:
-                return self.mantissas
-            # One correctly rounded operation on exact floats gives the float of that decimal.
-            values = self.mantissas / _TENS[np.maximum(-exponents, 0)]
-            return values * _TENS[np.maximum(exponents, 0)] if most > 0 else values
+        rest = scale / Fraction(10) ** tens
+        shifts = [(n.power or tens) - n.places_under(mark) if n else 0 for n in self._kinds]
+        exponents = np.array(shifts, np.int32)[self.kinds] if any(shifts) else 0
+        exponents += self.exponents
+        span = max(-exponents.min(), exponents.max())
+        is_short = max(-self.mantissas.min(), self.mantissas.max()) < 10**15 and span < 23
+        if is_short and rest == 1 and not self.long:
+            return _floats(self.mantissas, exponents) if span else self.mantissas
+        is_moderate = span < len(_TENS) and all(abs(long) < 1e50 for long in self.long.values())
+        if len(exponents) > EXACT_ROWS and rest == 1 and is_moderate:
+            self.is_rounded, mantissas = True, self.mantissas.astype(float)
+            mantissas[list(self.long)] = list(map(float, self.long.values()))
+            return _floats(mantissas, exponents)
         powers = {e: Fraction(10) ** e for e in np.unique(exponents).tolist()}
         exact = np.empty(len(exponents), object)
         exact[:] = [
@@ -73,72 +84,102 @@ class Column:
         ]
         for i, mantissa in self.long.items():
             exact[i] = mantissa * powers[exponents[i]]
-        if not is_round:
-            exact[np.array([not n.power for n in self.notations])[self.kinds]] *= scale
+        if rest != 1:
+            exact[np.array([not (n and n.power) for n in self._kinds])[self.kinds]] *= rest
         return exact
 
-    def _read(self, grid: Grid, members: np.ndarray, cells: np.ndarray) -> None:
-        """Cells of one shape, as a matrix of bytes."""
-        raw = cells[0].tobytes().rstrip(b"\0").translate(SHAPE)
-        style = notation(shape := grid.text(raw))
-        if style is None or style.digits > limits.NUMBER_DIGITS:
-            return
-        positions = np.flatnonzero(np.frombuffer(raw, np.uint8) == ord("9")).tolist()
-        self.kinds[members] = self._kind(style)
-        if style.is_ambiguous and (zero := cells[:, positions[0]] == ord("0")).any():
-            self.kinds[members[zero]] = self._kind(notation(shape, leading_zero=True))
-        mantissa, rest = positions[: style.digits], positions[style.digits :]
-        self.mantissas[members] = style.sign * _whole(cells, mantissa[-18:])
-        if style.exponent_sign:
-            self.exponents[members] = style.exponent_sign * _whole(cells, rest)
-        if style.is_ratio or style.digits > 18:
-            long = (cells[:, mantissa[:-18]] != ord("0")).any(axis=1) | style.is_ratio
-            for i, cell in zip(members[long].tolist(), cells[long], strict=True):
-                divisor = _long_whole(cell[rest]) if style.is_ratio else 1
-                self.long[i] = Fraction(style.sign * _long_whole(cell[mantissa]), divisor or 1)
-                self.kinds[i] = self.kinds[i] if divisor else _NOT_A_NUMBER
+    def _read(self, grid: Grid, part: slice, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """Read a chunk, and say which of its cells are too long for that."""
+        digits, shapes, is_long = _taken_apart(grid, starts, lengths)
+        is_long |= lengths > WIDEST
+        likes = _alike(shapes)
+        kinds = np.empty(len(starts), np.int32)
+        styles = {}
+        for i in np.flatnonzero(likes == np.arange(len(likes))).tolist():
+            shape = shape_of(grid.text(starts[i], lengths[i])) if lengths[i] <= WIDEST else ""
+            kinds[i] = self._kind(style := notation(shape))
+            if style and (style.is_ambiguous or style.sign < 0 or style.tail):
+                styles[i] = style, shape
+        kinds = kinds.take(likes)
+        for i, (style, shape) in styles.items():
+            rows = np.flatnonzero(likes == i)
+            if style.exponent_sign:
+                digits[rows], exponents = np.divmod(digits[rows], 10**style.tail)
+                self.exponents[part][rows] = style.exponent_sign * exponents
+            elif style.tail:
+                is_long[rows] = True
+            if style.is_ambiguous:
+                padded = rows[digits[rows] < 10 ** min(style.digits - 1, 18)]
+                kinds[padded] = self._kind(notation(shape, leading_zero=True))
+            digits[rows] *= style.sign
+        self.kinds[part], self.mantissas[part] = kinds, digits
+        return is_long
+
+    def _read_long(self, i: int, text: str) -> None:
+        digits = re.sub("[^0-9]", "", text)
+        style = notation(shape_of(text), digits.startswith("0"))
+        self.kinds[i] = self.mantissas[i] = self.exponents[i] = 0
+        if style and len(digits) <= limits.NUMBER_DIGITS:
+            # int() alone refuses long text.
+            top, tail = (
+                int(Decimal(d or 1)) for d in (digits[: style.digits], digits[style.digits :])
+            )
+            if divisor := 1 if style.exponent_sign else tail:
+                self.kinds[i], self.exponents[i] = self._kind(style), style.exponent_sign * tail
+                if divisor == 1 and top < 10**18:
+                    self.mantissas[i] = style.sign * top
+                else:
+                    self.long[i] = Fraction(style.sign * top, divisor)
 
     def _kind(self, style: Notation | None) -> int:
-        if style is None:
-            return _NOT_A_NUMBER
-        if style not in self.notations:
-            self.notations.append(style)
-        return self.notations.index(style)
+        return self._kinds.setdefault(style, len(self._kinds))
 
 
-def _by_shape(
+def _taken_apart(
     grid: Grid, starts: np.ndarray, lengths: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Groups of cells that differ in their digits alone: their indices, and their bytes."""
-    for i in np.flatnonzero(lengths > WIDEST):
-        yield np.array([i]), grid.bytes[None, starts[i] : starts[i] + lengths[i]]
-        lengths[i] = 0
-    words = np.empty((len(starts), max(-(-int(lengths.max()) // 8), 1)), "<u8")
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """Each cell's digits as a number, its shape in words of 8 bytes, and whether int64 overflows."""
     anywhere = np.ndarray(len(grid.data) - 7, "<u8", grid.data, strides=(1,))
-    for j in range(words.shape[1]):
-        words[:, j] = anywhere[starts + 8 * j] & _MASKS.take(lengths - 8 * j, mode="clip")
-    shapes = np.frombuffer(words.tobytes().translate(SHAPE), "<u8").reshape(words.shape)
-    keys = np.zeros(len(starts), np.uint64)
-    for word in shapes.T:
+    shapes, is_long = [lengths.view(np.uint64)], np.zeros(len(starts), bool)
+    total = np.zeros(len(starts), np.int64)
+    for offset in range(0, min(int(lengths.max()), WIDEST), 8):
+        word = anywhere[starts + offset] & _MASKS.take(lengths - offset, mode="clip")
+        values = word.view(np.uint8) - np.uint8(ord("0"))
+        is_digit = (values < 10).view(np.uint8)
+        values *= is_digit
+        shapes.append(word - values.view("<u8"))
+        weights = is_digit * np.uint8(9) + np.uint8(1)
+        for size in (2, 4, 8):  # join neighbours, three times over
+            values, weights = values.view(f"<u{size}"), weights.view(f"<u{size}")
+            low, shift = 16**size - 1, 4 * size
+            later = weights >> shift
+            values, weights = (values & low) * later + (values >> shift), (weights & low) * later
+        if offset >= 16:
+            is_long |= total * weights.astype(float) >= 1e18
+        total = total * weights.view(np.int64) + values.view(np.int64)
+    return total, shapes, is_long
+
+
+def _alike(shapes: list[np.ndarray]) -> np.ndarray:
+    """For each cell, the index of the one cell that stands for its shape. A hash table, in NumPy."""
+    keys = shapes[0] * _MIXER
+    for word in shapes[1:]:
         keys = (keys + word) * _MIXER
-    # A short key makes this a radix sort. Shapes that share one only fall into more groups.
-    order = np.argsort((keys >> np.uint64(48)).astype(np.uint16), kind="stable")
-    changes = np.zeros(len(order) - 1, bool)
-    for word in shapes.take(order, axis=0).T:
-        changes |= word[1:] != word[:-1]
-    for members in np.split(order, np.flatnonzero(changes) + 1):
-        yield members, words.take(members, axis=0).view(np.uint8)
+    slots, indices = (keys >> np.uint64(50)).view(np.int64), np.arange(len(keys))
+    table = np.empty(2**14, np.int64)
+    table[slots] = indices
+    likes = table.take(slots)
+    clashes = np.flatnonzero(np.logical_or.reduce([word != word.take(likes) for word in shapes]))
+    if len(clashes):
+        likes[clashes] = clashes[_alike([word[clashes] for word in shapes])]
+    return likes
 
 
-def _whole(cells: np.ndarray, positions: list[int]) -> np.ndarray:
-    total = np.zeros(len(cells), np.int64)
-    for position in positions:
-        total *= 10
-        total += cells[:, position]
-    return total - ord("0") * (10 ** len(positions) // 9)
-
-
-def _long_whole(digits: np.ndarray) -> int:
-    from decimal import Decimal  # int() refuses long text
-
-    return int(Decimal(digits.tobytes().decode()))
+def _floats(mantissas: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    """Up to 15 digits and 10^22 both operands are exact, so this is the float of that decimal."""
+    values = np.empty(len(mantissas))
+    for first in range(0, len(values), _CHUNK):
+        part = slice(first, first + _CHUNK)
+        values[part] = mantissas[part] / _TENS.take(-exponents[part], mode="clip")
+        values[part] *= _TENS.take(exponents[part], mode="clip")
+    return values

@@ -6,15 +6,19 @@ import re
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from symagg.errors import InputError, LimitError
-from symagg.io import limits
+from symagg import limits
 
 TYPED = "\x01"  # starts a cell that a workbook holds as a number, whatever the locale
 WIDEST = 48  # bytes that may be read from any cell's start
-_NEWLINE, _QUOTE = ord("\n"), ord('"')
+_PADDING = bytes(WIDEST + 8)
+_BLOCK = 2**18
+_NEWLINE = ord("\n")
 
 
 @dataclass
@@ -32,33 +36,45 @@ class Grid:
     sheet: str | None = None
     quoted: bool = False
 
-    def __post_init__(self) -> None:
-        self.data += bytes(WIDEST + 8)
-        self.bytes = np.frombuffer(self.data, np.uint8)
-
     def __len__(self) -> int:
         return len(self.lines)
 
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """The number of cells in each row."""
+        return np.subtract(self.firsts[1:], self.firsts[:-1], dtype=np.int32)
+
+    def is_filled(self, start: int) -> np.ndarray:
+        """Which rows from that one on have more than delimiters."""
+        return np.diff(self.cuts.take(self.firsts[start:])) > self.widths[start:]
+
     def spans(self, rows: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray]:
         """Where the cells of a column start, and their lengths; 0 where a row is too short."""
+        if len(rows) and rows[-1] - rows[0] < len(rows) and column < self._width(rows[0], rows[-1]):
+            firsts = self.firsts[rows[0] : rows[-1] + 2]  # a regular block needs no look-ups
+            cuts, width = self.cuts[firsts[0] + column : firsts[-1] + 1], firsts[1] - firsts[0]
+            starts = np.add(cuts[:-1:width], 1, dtype=np.int64)
+            return starts, cuts[1::width] - starts
         cells, last = self.firsts[rows] + column, self.firsts[rows + 1] - 1
         present = cells <= last
         np.minimum(cells, last, out=cells)
-        starts = self.cuts[cells] + 1
+        starts = np.add(self.cuts[cells], 1, dtype=np.int64)
         return starts, (self.cuts[cells + 1] - starts) * present
+
+    def _width(self, first: int, last: int) -> int:
+        """The number of cells in each of these rows, or 0 if they differ."""
+        widths = self.widths[first : last + 1]
+        return int(widths[0]) if (widths == widths[0]).all() else 0
 
     def row(self, row: int) -> list[str]:
         cuts = self.cuts[self.firsts[row] : self.firsts[row + 1] + 1].tolist()
-        return [
-            self.text(self.data[a + 1 : b]).lstrip(TYPED)
-            for a, b in zip(cuts, cuts[1:], strict=False)
-        ]
+        return [self.text(a + 1, b - a - 1).lstrip(TYPED) for a, b in pairwise(cuts)]
 
     def cell(self, row: int, column: int) -> str:
         return "".join(self.row(row)[column : column + 1])
 
-    def text(self, raw: bytes) -> str:
-        text = raw.decode().strip()
+    def text(self, start: int, length: int) -> str:
+        text = self.data[start : start + length].decode().strip()
         if self.quoted and len(text) > 1 and text[0] == text[-1] == '"':
             return text[1:-1].replace('""', '"').strip()
         return text
@@ -71,26 +87,24 @@ class Grid:
         return f"sheet {self.sheet!r}, cell {get_column_letter(column + 1)}{self.lines[row]}"
 
 
-def split(text: str, delimiter: str) -> Grid:
-    """The grid of delimited text. With no delimiter, each line is one cell."""
-    data = (text if text.endswith("\n") else text + "\n").encode()
-    characters = np.frombuffer(data, np.uint8)
-    is_cut = characters == _NEWLINE
-    check_rows(np.count_nonzero(is_cut))
-    if delimiter:
-        is_cut |= characters == ord(delimiter)
-    cuts = np.flatnonzero(is_cut)
-    is_newline = characters[cuts] == _NEWLINE
-    lines = np.arange(np.count_nonzero(is_newline)) + 1
-    if quoted := '"' in text:
-        is_quote = characters == _QUOTE
-        if not _quotes_are_regular(is_quote, is_cut):
-            return packed(_records(text, delimiter), delimiter=delimiter)
-        outside = ~np.logical_xor.accumulate(is_quote)[cuts]
-        lines = np.concatenate(([1], lines[outside[is_newline]][:-1] + 1))
+def split(text: bytes, delimiter: str) -> Grid:
+    """The grid of delimited UTF-8 text. With no delimiter, each line is one cell."""
+    data = b"".join((text, b"\n"[text.endswith(b"\n") :], _PADDING))
+    characters = np.frombuffer(data, np.uint8)[: -len(_PADDING)]
+    cuts = _places(characters, f"\n{delimiter}")
+    is_newline = characters.take(cuts) == _NEWLINE  # also true of the first cut, which is -1
+    lines = np.arange(1, np.count_nonzero(is_newline), dtype=np.int32)
+    check_rows(len(lines))
+    if quoted := b'"' in text:
+        quotes = _places(characters, '"')[1:]
+        # Counting quotes is enough if they only enclose whole cells, or are doubled.
+        beside = characters.take(np.concatenate((quotes[::2] - 1, quotes[1::2] + 1)))
+        if len(quotes) % 2 or not np.isin(beside, list(f'\n"{delimiter}'.encode())).all():
+            return packed(_records(text.decode(), delimiter), delimiter=delimiter)
+        outside = ~np.logical_xor.accumulate(characters == ord('"'))[cuts]
+        lines = lines[outside[is_newline][:-1]]
         cuts, is_newline = cuts[outside], is_newline[outside]
-    firsts = np.concatenate(([0], np.flatnonzero(is_newline) + 1))
-    return Grid(data, np.concatenate(([-1], cuts)), firsts, lines, delimiter, quoted=quoted)
+    return Grid(data, cuts, np.flatnonzero(is_newline), lines, delimiter, quoted=quoted)
 
 
 def packed(
@@ -104,28 +118,31 @@ def packed(
         firsts.append(firsts[-1] + max(len(cells), 1))
         lines.append(line)
     cuts = np.concatenate(([-1], np.flatnonzero(np.frombuffer(data, np.uint8) == 0)))
-    return Grid(bytes(data), cuts, np.array(firsts), np.array(lines), delimiter, sheet)
+    return Grid(bytes(data + _PADDING), cuts, np.array(firsts), np.array(lines), delimiter, sheet)
 
 
 def check_rows(rows: int) -> None:
     if rows > limits.TABLE_ROWS + 1:
         raise LimitError(
-            f"the table has more than {limits.TABLE_ROWS} rows; group equal rows with a count column"
+            f"the table has more than {limits.TABLE_ROWS} rows; group equal rows with a count"
         )
 
 
-def _quotes_are_regular(is_quote: np.ndarray, is_cut: np.ndarray) -> bool:
-    """Whether quotes only enclose whole cells or are doubled, so that counting them is enough."""
-    quotes, is_edge = np.flatnonzero(is_quote), is_quote | is_cut
-    return bool(
-        len(quotes) % 2 == 0 and is_edge[quotes[::2] - 1].all() and is_edge[quotes[1::2] + 1].all()
-    )
+def _places(characters: np.ndarray, wanted: str) -> np.ndarray:
+    """-1, and where the one or two wanted characters are. Blocks keep the work in the cache."""
+    found = [np.array([-1], np.int32)]
+    for start in range(0, len(characters), _BLOCK):
+        block = characters[start : start + _BLOCK]
+        is_wanted = (block == ord(wanted[0])) | (block == ord(wanted[-1]))
+        found.append(np.flatnonzero(is_wanted).astype(np.int32) + start)
+    return np.concatenate(found)
 
 
 def _records(text: str, delimiter: str) -> Iterable[tuple[int, list[str]]]:
     """The slow way, for stray quotes such as that in `5" pipe`, and for padded ones."""
     mark = delimiter or "\0"
-    unpadded = re.sub(rf'(?<=[^"{re.escape(mark)}\n ]") +(?=[{re.escape(mark)}\n]|$)', "", text)
+    edge = re.escape(mark) + r"\n"
+    unpadded = re.sub(rf'(?<=[^"{edge} ]") +(?=[{edge}]|$)', "", text)
     reader = csv.reader(io.StringIO(unpadded), delimiter=mark, skipinitialspace=True, strict=True)
     line = 1
     try:
@@ -134,6 +151,5 @@ def _records(text: str, delimiter: str) -> Iterable[tuple[int, list[str]]]:
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"line {line}: a cell starts with a quotation mark but does not end with one; close it, "
-            "or remove it"
+            f"line {line}: a cell starts with a quotation mark but does not end with one"
         ) from None

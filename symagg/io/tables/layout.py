@@ -1,12 +1,14 @@
 """Where a table's header is, and which column has which role."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, pairwise, zip_longest
 from typing import NamedTuple
 
 from symagg.errors import InputError, excerpt
 from symagg.io.tables.grid import Grid
 from symagg.io.tables.headers import letters, role_of
-from symagg.io.tables.notation import is_number
+from symagg.io.tables.notation import is_number, is_unit
 from symagg.io.tables.settings import Settings, remedy
 
 HEAD = 200  # the rows among which the header must be
@@ -47,33 +49,32 @@ class Layout:
 
 def find_layout(grid: Grid, roles: Roles, settings: Settings) -> Layout | None:
     """The first header that stands above numbers; failing that, the first header at all."""
-    rows = head(grid, settings)
-    found = []
-    for i, (row, cells) in enumerate(rows):
+    found, above = [], []
+    for (row, cells), (next_row, below) in pairwise(chain(head(grid, settings), [(0, [])])):
         candidates = _candidates(cells, roles, settings)
-        if candidates.keys() >= set(roles.needed) and not all(map(is_number, filter(None, cells))):
-            indices = [candidates[role][0] for role in roles.needed]
-            below = rows[i + 1][1] if i + 1 < len(rows) else []
-            found.append(
-                Layout(row + 1, cells, candidates, len(cells), _has_number(below, indices))
-            )
-        if found and found[-1].leads_numbers and not _is_data(cells, found[-1]):
-            return found[-1]
-        if _is_headless_start(cells, roles, settings):
-            return _headless(rows, i, roles, settings)
-    return next((layout for layout in found if not _is_data(layout.header, layout)), None)
+        indices = [candidates[role][0] for role in roles.needed if role in candidates]
+        if len(indices) == len(roles.needed) and not _has_number(cells, indices):
+            leads_numbers = _has_number(below, indices)
+            if _are_units(below):
+                units = zip_longest(cells, below[: len(cells)], fillvalue="")
+                cells = [f"{name} ({unit})" if unit else name for name, unit in units]
+                row, leads_numbers = next_row, True
+            found.append(Layout(row + 1, cells, candidates, len(cells), leads_numbers))
+            if found[-1].leads_numbers:
+                return found[-1]
+        elif _is_headless_start(cells, roles, settings):
+            return found[-1] if found else _headless(row, cells, above, roles, settings)
+        above = cells
+    return found[0] if found else None
 
 
-def head(grid: Grid, settings: Settings) -> list[tuple[int, list[str]]]:
+def head(grid: Grid, settings: Settings) -> Iterator[tuple[int, list[str]]]:
     """The first rows that hold anything."""
-    rows = ((row, grid.row(row)) for row in range(min(len(grid), HEAD)))
-    return [
-        (row, cells)
-        for row, cells in rows
-        if any(cells)
-        and grid.lines[row] not in settings.skip
-        and not (cells[0].startswith("#") and not any(map(role_of, cells[1:])))
-    ]
+    for row in range(min(len(grid), HEAD)):
+        cells = grid.row(row)
+        is_comment = cells[0].startswith("#") and not any(map(role_of, cells[1:]))
+        if any(cells) and not is_comment and grid.lines[row] not in settings.skip:
+            yield row, cells
 
 
 def no_header(grids: list[Grid], roles: Roles, settings: Settings) -> InputError:
@@ -115,12 +116,14 @@ def _candidates(cells: list[str], roles: Roles, settings: Settings) -> dict[str,
     return {role: named[role] for role in (*roles.needed, *roles.optional) if named.get(role)}
 
 
+def _are_units(cells: list[str]) -> bool:
+    """Whether the row is a second line of the header, such as `EUR, %`."""
+    units = [cell.strip("()[]-").casefold() for cell in cells]
+    return any(units) and all(map(is_unit, units))
+
+
 def _has_number(cells: list[str], indices: list[int]) -> bool:
     return any(is_number(cells[i]) for i in indices if i < len(cells))
-
-
-def _is_data(cells: list[str], layout: Layout) -> bool:
-    return _has_number(cells, [indices[0] for indices in layout.candidates.values()])
 
 
 def _is_headless_start(cells: list[str], roles: Roles, settings: Settings) -> bool:
@@ -133,11 +136,10 @@ def _is_headless_start(cells: list[str], roles: Roles, settings: Settings) -> bo
 
 
 def _headless(
-    rows: list[tuple[int, list[str]]], first: int, roles: Roles, settings: Settings
+    start: int, cells: list[str], above: list[str], roles: Roles, settings: Settings
 ) -> Layout:
     """A table with no known header. One line of text above a plain list is its header."""
-    start, cells = rows[first]
     numbered = {role: [c - 1] for role, c in settings.columns.items() if isinstance(c, int)}
-    header = rows[first - 1][1] if first else []
     wanted = {role: numbered[role] for role in (*roles.needed, *roles.optional) if role in numbered}
-    return Layout(start, header, {roles.needed[0]: [0]} | wanted, len(header or cells), True)
+    header = above if len(above) == len(cells) else []
+    return Layout(start, header, {roles.needed[0]: [0]} | wanted, len(cells), True)

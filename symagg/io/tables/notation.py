@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from symagg.io.tables.grid import TYPED
 
-SHAPE = bytes.maketrans(b"012345678", b"999999999")
+_SHAPE = str.maketrans("012345678", "999999999")
 POWERS = {"%": -2, "‰": -3, "‱": -4}
 CURRENCY_WORDS = (
     "aed", "ars", "aud", "bgn", "brl", "cad", "chf", "clp", "cny", "cop", "czk", "dkk", "egp",
@@ -17,11 +17,12 @@ CURRENCY_WORDS = (
     "kr", "lei", "r", "rm", "rp", "rs", "zł", "руб",
 )  # fmt: skip
 _SAME_CURRENCY = {"eur": "€", "euro": "€", "euros": "€", "gbp": "£", "usd": "$", "us$": "$"}
-_CURRENCY = r"[^\W\d_]{1,5}\.?|[A-Za-z]{0,2}[^\w\s.,()%‰‱+'/-]"
+_UNIT = r"[^\W\d_]{1,5}\.?|[A-Za-z]{0,2}[^\w\s.,()%‰‱+'/-]"
 _CELL = re.compile(
-    rf"(?P<open>\()? ?(?P<sign>[+-])? ?(?P<before>{_CURRENCY})?? ?(?P<inner>[+-])? ?(?P<early>%)? ?"
-    r"(?P<body>[.,]?9(?:[9.,]|[ '_](?=9))*)(?:[eE](?P<exponent>[+-]?9{1,4})| ?/ ?(?P<over>9+)|(?<=[.,])--?)?"
-    rf" ?(?P<power>[%‰‱])? ?(?P<after>{_CURRENCY})?(?P<late>-)? ?(?(open)\))"
+    rf"(?P<open>\()? ?(?P<sign>[+-])? ?(?P<before>{_UNIT}|%)?? ?(?P<inner>[+-])? ?"
+    r"(?P<body>[.,]?9(?:[9.,]|[ '_](?=9))*)"
+    r"(?:[eE](?P<exponent>[+-]?9{1,4})| ?/ ?(?P<over>9+)|(?<=[.,])--?)?"
+    rf" ?(?P<after>{_UNIT}|[%‰‱])?(?P<late>-)? ?(?(open)\))"
 )
 # Groups of three, or India's groups of two before the last.
 _WHOLE = r"9*|9{{1,3}}(?P<group>[{0} '_])9{{3}}(?:(?P=group)9{{3}})*|9{{1,2}}(?:,99)+,999"
@@ -36,16 +37,16 @@ _PLAIN = str.maketrans("−–—’‘´`ʼ\t", "---''''' ", "\u200b\u200e\u200
 
 @dataclass(frozen=True)
 class Notation:
-    """A cell's first `digits` digits are its mantissa; any others are an exponent or a divisor.
+    """A cell's first `digits` digits are its mantissa; the `tail` are an exponent or a divisor.
 
     `places` gives the number of decimal places under each decimal mark that fits.
     """
 
     digits: int
+    tail: int
     places: tuple[tuple[str, int], ...]
     sign: int
     exponent_sign: int  # 0 if there is no exponent
-    is_ratio: bool
     power: int  # -2 for a percentage
     currency: str
     is_typed: bool
@@ -79,27 +80,38 @@ def notation(shape: str, leading_zero: bool = False) -> Notation | None:
         if body and not (body["group"] and (leading_zero or cell["exponent"])):
             places[mark] = (body["fraction"] or "").count("9")
     signs = [s for s in (cell["sign"], cell["inner"], cell["late"], cell["open"]) if s]
-    units = [u for u in (cell["before"], cell["after"], cell["early"], cell["power"]) if u]
+    units = [u for u in (cell["before"], cell["after"]) if u]
     unit = units[0].casefold().rstrip(".") if units else ""
-    if not places or len(signs) > 1 or len(units) > 1 or not _is_unit(unit):
+    if not places or len(signs) > 1 or len(units) > 1 or not is_unit(unit):
         return None
     return Notation(
         digits=cell["body"].count("9"),
+        tail=(cell["exponent"] or cell["over"] or "").count("9"),
         places=tuple(places.items()),
         sign=-1 if signs and signs != ["+"] else 1,
         exponent_sign=0 if not cell["exponent"] else -1 if "-" in cell["exponent"] else 1,
-        is_ratio=bool(cell["over"]),
         power=POWERS.get(unit, 0),
         currency="" if unit in POWERS else _SAME_CURRENCY.get(unit, unit),
         is_typed=is_typed,
     )
 
 
+def narrowed(text: str) -> str:
+    """With the full-width digits and signs of East Asian keyboards made plain."""
+    if text.isascii() or not re.search("[０-９]", text):
+        return text
+    return re.sub("[０-９．％－＋￥]+", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+
+
+def shape_of(text: str) -> str:
+    return text.translate(_SHAPE)
+
+
 def is_number(text: str) -> bool:
-    return notation(text.encode().translate(SHAPE).decode()) is not None
+    return notation(shape_of(text)) is not None
 
 
-def _is_unit(unit: str) -> bool:
+def is_unit(unit: str) -> bool:
     """Cents are left out, as is anything like the k of 5k: they would change the value."""
     if not unit or unit in POWERS or unit in CURRENCY_WORDS:
         return True

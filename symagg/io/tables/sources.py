@@ -6,6 +6,7 @@ from contextlib import suppress
 from symagg.errors import InputError, excerpt
 from symagg.io.tables.grid import Grid, split
 from symagg.io.tables.layout import HEAD, Layout, Roles, find_layout, no_header
+from symagg.io.tables.notation import narrowed
 from symagg.io.tables.settings import Settings, remedy
 from symagg.io.text import decode
 
@@ -19,18 +20,30 @@ def open_table(data: bytes, roles: Roles, settings: Settings) -> tuple[Grid, Lay
         raise InputError("this is an xls workbook or has a password; save it as plain xlsx or CSV")
     if data.startswith(_ZIP):
         return _from_workbook(data, roles, settings)
-    return _from_text(decode(data, settings.encoding), roles, settings)
+    return _from_text(_plain_utf8(data, settings.encoding), roles, settings)
 
 
-def _from_text(text: str, roles: Roles, settings: Settings) -> tuple[Grid, Layout]:
+def _plain_utf8(data: bytes, encoding: str | None) -> bytes:
+    if encoding is None and data.isascii() and b"\0" not in data and b"\x1a" not in data[-1:]:
+        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+    return narrowed(decode(data, encoding)).encode(errors="replace")
+
+
+def _from_text(text: bytes, roles: Roles, settings: Settings) -> tuple[Grid, Layout]:
     delimiter = settings.delimiter
-    if stated := re.match(r'"?sep=([,;|:\t])"?[,;]*(?=\n)', text, re.IGNORECASE):
-        text, delimiter = text[stated.end() :], delimiter or stated[1]
+    if stated := re.match(rb'"?sep=([,;|:\t])"?[,;]*(?=\n)', text, re.IGNORECASE):
+        text, delimiter = text[stated.end() :], delimiter or stated[1].decode()
     if delimiter == " ":
-        text, delimiter = re.sub(r"[ \t]+", "\t", re.sub(r"(?m)^[ \t]+", "", text)), "\t"
-    top = "\n".join(text[: 2**20].split("\n", HEAD)[:HEAD])
-    grids = [_top_grid(top, mark) for mark in ([delimiter] if delimiter else _DELIMITERS)]
-    found = [(g, layout) for g in grids if (layout := find_layout(g, roles, settings))]
+        text, delimiter = re.sub(rb"[ \t]+", b"\t", re.sub(rb"(?m)^[ \t]+", b"", text)), "\t"
+    top = b"\n".join(text[: 2**17].split(b"\n", HEAD)[:HEAD]).decode(errors="ignore")
+    marks = [delimiter] if delimiter else [mark for mark in _DELIMITERS if mark in top]
+    grids = [_top_grid(top, mark) for mark in marks]
+    found = []
+    for grid in grids:
+        if layout := find_layout(grid, roles, settings):
+            found.append((grid, layout))
+            if all(layout.merit):
+                break
     if not found:
         raise no_header(grids, roles, settings)
     grid, layout = max(found, key=lambda pair: pair[1].merit)
@@ -42,8 +55,8 @@ def _top_grid(top: str, delimiter: str) -> Grid:
     """The first lines may end inside quotes, and a wrong delimiter makes quotes look stray."""
     for attempt in (top, top + '"'):
         with suppress(InputError):
-            return split(attempt, delimiter)
-    return split(top.replace('"', ""), delimiter)
+            return split(attempt.encode(), delimiter)
+    return split(top.replace('"', "").encode(), delimiter)
 
 
 def _from_workbook(data: bytes, roles: Roles, settings: Settings) -> tuple[Grid, Layout]:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import takewhile
 
 import numpy as np
 
@@ -58,8 +59,7 @@ class _Reading:
     def table(self) -> Table:
         grid = self.grid
         self._check_header()
-        sizes = np.diff(grid.cuts[grid.firsts[self.layout.start :]])
-        self._keep(sizes > np.diff(grid.firsts[self.layout.start :]))  # more than delimiters
+        self._keep(grid.is_filled(self.layout.start))
         if self.settings.skip:
             self._leave_out(np.isin(grid.lines[self.rows], self.settings.skip))
         self.columns = {role: Column(grid, self.rows, i) for role, i in self.indices.items()}
@@ -103,8 +103,7 @@ class _Reading:
     def _check_header(self) -> None:
         """No data above the header, and no column of counts overlooked."""
         grid, layout, named = self.grid, self.layout, self.settings.columns
-        above = [(row, cells) for row, cells in head(grid, self.settings) if row < layout.start]
-        for row, cells in above:
+        for row, cells in takewhile(lambda pair: pair[0] < layout.start, head(grid, self.settings)):
             texts = ["".join(cells[i : i + 1]) for i in self._used]
             if all(re.match(r"\W{0,2}\d", text) and not _WORDS.search(text) for text in texts):
                 raise InputError(
@@ -185,10 +184,11 @@ class _Reading:
         grid, width, rows = self.grid, self.layout.width, self.rows[part]
         if grid.sheet is not None:
             return
-        counts = grid.firsts[rows + 1] - grid.firsts[rows]
         named = max((i + 1 for i, name in enumerate(self.layout.header) if name), default=width)
-        if grid.delimiter != "," and counts.max() <= width:
+        named = named if grid.delimiter == "," else width
+        if grid.widths.max() <= named:
             return
+        counts = grid.widths[rows]
         longer = rows[counts > named]
         ends = grid.cuts[grid.firsts[longer + 1]] - grid.cuts[grid.firsts[longer] + named]
         filled = ends > counts[counts > named] - named
@@ -203,8 +203,8 @@ class _Reading:
 
     def _decimal_mark(self, role: str) -> str | None:
         """The setting, or what the column shows, or what the other columns show."""
-        examples, mark = self.columns[role].examples(), self.settings.decimal
-        shown = {style.mark: i for i, style in reversed(examples) if style.mark}
+        column, mark = self.columns[role], self.settings.decimal
+        shown = _marks_shown(column)
         if mark is not None:
             for other, i in shown.items():
                 if other != mark:
@@ -217,10 +217,10 @@ class _Reading:
                 f"{self._cell(shown[','], role)} is written for a decimal comma, but "
                 f"{self._cell(shown['.'], role)} for a decimal point; write them alike"
             )
-        doubtful = [(i, style) for i, style in examples if style.is_ambiguous]
+        doubtful = column.examples(lambda style: style.is_ambiguous)
         marks = set(shown)
         if doubtful and not marks:
-            marks = {s.mark for c in self.columns.values() for _, s in c.examples() if s.mark}
+            marks = {mark for other in self.columns.values() for mark in _marks_shown(other)}
             if not marks and self.grid.delimiter == "," and self._all_fit_a_point():
                 marks = {"."}
         if doubtful and len(marks) != 1:
@@ -233,8 +233,10 @@ class _Reading:
 
     def _all_fit_a_point(self) -> bool:
         """Between commas, 1.234 is what any program writes for a decimal; "1,234" is not."""
-        styles = [style for column in self.columns.values() for _, style in column.examples()]
-        return all(style.places_under(".") for style in styles if style.is_ambiguous)
+        return not any(
+            column.examples(lambda style: style.is_ambiguous and not style.places_under("."))
+            for column in self.columns.values()
+        )
 
     def _scale(self, role: str) -> Fraction:
         scale = self.settings.scale.get(role) or scale_of(self._header(role))
@@ -248,7 +250,7 @@ class _Reading:
         return scale
 
     def _check_values(self, role: str, values: np.ndarray) -> None:
-        examples = self.columns[role].examples()
+        examples = self.columns[role].examples(lambda style: style.currency or style.power)
         currencies = list({s.currency: i for i, s in reversed(examples) if s.currency}.values())
         if len(currencies) > 1:
             cells = " and ".join(self._cell(i, role) for i in sorted(currencies)[:2])
@@ -276,7 +278,14 @@ class _Reading:
         lines = sorted(self.left_out)
         listed = ", ".join([*map(str, lines[:10]), *["..."][: len(lines) > 10]])
         left = f"; left out line{'s' * (len(lines) > 1)} {listed}" if lines else ""
+        if any(column.is_rounded for column in self.columns.values()):
+            left += "; long decimals are read as floats"
         return f"{len(self.rows)} row{'s' * (len(self.rows) > 1)}, {columns}{left}"
+
+
+def _marks_shown(column: Column) -> dict[str, int]:
+    """The decimal marks that cells show, each with the first row to show it."""
+    return {str(style.mark): i for i, style in reversed(column.examples(lambda style: style.mark))}
 
 
 def _look_like_names(numbers: np.ndarray) -> bool:

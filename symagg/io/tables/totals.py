@@ -23,7 +23,7 @@ def labelled(grid: Grid, rows: np.ndarray, width: int, used: set[int]) -> np.nda
     for column in sorted(set(range(width)) - used)[:4]:
         starts, lengths = grid.spans(rows, column)
         for _ in range(2 if grid.quoted else 1):
-            first = grid.bytes[starts]
+            first = anywhere[starts] & 0xFF
             starts += (first == ord('"')) | (first == ord(" "))
         words = anywhere[starts] | 0x20202020
         near = (np.isin(words, _STARTS) | (words & 0xFFFFFF == _SUM)) & (lengths < 20)
@@ -63,7 +63,7 @@ def summing(grid: Grid, rows: np.ndarray, values: dict[str, np.ndarray], width: 
 def _subtotals(grid: Grid, rows: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     """Rows such as `Motor total`, whose amount is the sum of those since the last such row."""
     found, start = np.zeros(len(rows), bool), 0
-    running = np.cumsum(amounts)
+    running = np.cumsum(amounts, dtype=float)
     for _ in range(1000):
         before = running[start:-1] - (running[start - 1] if start else 0)
         sums = np.flatnonzero(np.abs(before - amounts[start + 1 :]) <= 1e-9 * before) + start + 1
@@ -81,8 +81,10 @@ def _parts(column: np.ndarray, end: int, others: slice) -> tuple[float, np.ndarr
 def _is_sum(total: float, parts: np.ndarray) -> bool:
     """Allows for a total that is shown with fewer decimals than its parts."""
     slack = 0.5 if total > 1e4 else 1e-9 * total
-    return bool(total > 0 and abs(parts.sum() - total) <= slack and parts.max() < total - slack)
+    return bool(
+        total > 0 and abs(parts.sum(dtype=float) - total) <= slack and parts.max() < total - slack
+    )
 
 
 def _floats(values: np.ndarray) -> np.ndarray:
-    return (np.clip(values, -1e200, 1e200) if values.dtype == object else values).astype(float)
+    return np.clip(values, -1e200, 1e200).astype(float) if values.dtype == object else values

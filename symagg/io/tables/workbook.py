@@ -14,9 +14,10 @@ from typing import Any
 import openpyxl
 
 from symagg.errors import InputError, LimitError, SymaggError, unknown
-from symagg.io import limits
+from symagg import limits
 from symagg.io.tables.grid import TYPED, Grid, packed
 from symagg.io.tables.headers import letters
+from symagg.io.tables.notation import narrowed
 
 
 class Workbook:
@@ -77,7 +78,7 @@ def _text(cell: Any) -> str:
     if cell.data_type == "f":
         return "a formula with no saved result"
     if type(value) not in (int, float):
-        return "" if value is None else str(value).replace("\0", "").replace(TYPED, "")
+        return "" if value is None else narrowed(str(value)).replace("\0", "").lstrip(TYPED)
     text = f"{value:.15g}"  # all that a spreadsheet shows; the rest is the noise of its formulas
     sign, multiplies = _share(cell.number_format)
     return TYPED + (str(Decimal(text).scaleb(2)) if multiplies else text) + sign
@@ -85,7 +86,7 @@ def _text(cell: Any) -> str:
 
 @cache
 def _share(number_format: str) -> tuple[str, bool]:
-    """The percent or per-mille sign that a format shows, and whether it shows 100 times the value."""
+    """The percent or per-mille sign that a format shows, and whether it multiplies by 100."""
     if "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", number_format):
         return "%", True
     return "".join(re.findall("(?<![_*])[%‰]", number_format)[:1]), False

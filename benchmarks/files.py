@@ -1,0 +1,65 @@
+"""Reading a million policies against pandas.read_csv, and `symagg run` against importing SymPy."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from timing import best_seconds, report
+
+import symagg
+
+ROWS = 1_000_000
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def portfolios() -> dict[str, tuple[pd.DataFrame, dict]]:
+    """Each kind of table, with what pandas must be told to write and read it."""
+    random = np.random.default_rng(1)
+    qx = np.round(0.0004 * 1.09 ** np.arange(50), 6)
+    plain = pd.DataFrame(
+        {"amount": random.integers(1, 101, ROWS) * 1000, "probability": random.choice(qx, ROWS)}
+    )
+    extract = pd.DataFrame(
+        {
+            "Policy": [f"P{number:07}" for number in range(ROWS)],
+            "Sum insured": np.round(random.lognormal(11, 1, ROWS), 2),
+            "qx": np.round(random.uniform(0.0001, 0.03, ROWS), 6),
+            "Product": random.choice(["term", "whole life", "endowment"], ROWS),
+        }
+    )
+    return {
+        "two short columns": (plain, {}),
+        "policy numbers and cents": (extract, {}),
+        "semicolons and decimal commas": (extract, {"sep": ";", "decimal": ","}),
+        "probabilities to 17 digits": (plain.assign(probability=random.random(ROWS) / 30), {}),
+    }
+
+
+def tables(folder: Path) -> None:
+    for name, (frame, options) in portfolios().items():
+        path = folder / "policies.csv"
+        frame.to_csv(path, index=False, **options)
+        mean = symagg.load(path).distribution().mean()
+        amounts, probabilities = (frame[c] for c in frame.select_dtypes("number"))
+        assert abs(mean / (amounts @ probabilities) - 1) < 1e-4
+        ours = best_seconds(lambda path=path: symagg.load(path))
+        theirs = best_seconds(lambda path=path, options=options: pd.read_csv(path, **options))
+        report(f"load a million policies, {name}", ours, "pandas.read_csv", theirs, 3)
+
+
+def start_up() -> None:
+    def process(*arguments: str) -> float:
+        command = [sys.executable, *arguments]
+        return best_seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+
+    ours = process("-m", "symagg", "run", str(EXAMPLES / "motor.toml"))
+    report("symagg run, whole process", ours, "import sympy", process("-c", "import sympy"), 2)
+
+
+if __name__ == "__main__":
+    start_up()
+    with tempfile.TemporaryDirectory() as scratch:
+        tables(Path(scratch))

@@ -1,9 +1,0 @@
-"""Limits on files."""
-
-from symagg.limits import NUMBER_DIGITS  # noqa: F401
-
-MODEL_FILE_BYTES = 2**24
-TABLE_FILE_BYTES = 2**29
-TABLE_ROWS = 10_000_000
-CSV_OUTPUT_ROWS = 10_000_000
-MODEL_NESTING = 20
