@@ -19,7 +19,15 @@ from symagg.symbolic.recurrence import Recurrence
 KERNELS = ("python", "numpy", "numba")
 _INLINED = {
     *("whole", "times", "over", "plus", "read", "store", "span", "dot", "reversed_dot"),
-    *("blocked_dot", "butterfly", "split_groups", "finish_groups"),
+    *(
+        "blocked_dot",
+        "butterfly",
+        "split_groups",
+        "finish_groups",
+        "power_of_two",
+        "exponent_of",
+        "fraction",
+    ),
 }
 _COMPILER = threading.RLock()
 

@@ -37,13 +37,17 @@ class Compound(Model):
         self.count, self.severity, self.unit = count, severity, severity.unit
 
     def derive(self, *, stable: bool = False) -> Recurrence:
-        if isinstance(self.severity, PgfSeverity):
+        return self._derive_in(self.unit, stable)
+
+    def _derive_in(self, unit: Fraction | None, stable: bool) -> Recurrence:
+        """The recurrence whose index counts this unit, which divides the model's own."""
+        if isinstance(self.severity, PgfSeverity) and unit == self.unit:
             total = self.severity.inside(self.count._formula)
             short = derive_form(total.expression, total.values, "short")
             short = short and replace(short, proportions=self.count._proportions)
             if short is not None and (short.stable or not stable):
                 return short
-        return self.count._derive(self._known_entries(), stable)
+        return self.count._derive(self._known_entries(unit), stable)
 
     def cumulant(self, order: int) -> sympy.Expr:
         return symbolic_cumulant(
@@ -63,12 +67,12 @@ class Compound(Model):
             return CompoundLaw(severity.inside(pgf), AtomClaims([int(stride)], [Fraction(1)]))
         return CompoundLaw(pgf, severity._claims(step, rule))
 
-    def _known_entries(self) -> dict[sympy.Expr, sympy.Expr]:
+    def _known_entries(self, unit: Fraction | None) -> dict[sympy.Expr, sympy.Expr]:
         """What a table of amounts tells the derivation."""
-        if not isinstance(self.severity, Discrete) or self.unit is None:
+        if not isinstance(self.severity, Discrete) or unit is None:
             return {}
         table = self.severity._table
-        least = next((amount for amount in table if amount), self.unit) / self.unit
+        least = next((amount for amount in table if amount), unit) / unit
         return {MASS_AT_ZERO: sympy.S(table.get(Fraction(0), 0)), k: sympy.Integer(int(least))}
 
     def __repr__(self) -> str:

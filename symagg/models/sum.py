@@ -6,6 +6,8 @@ from typing import Any
 
 import sympy
 
+from symagg.errors import UnsupportedError
+from symagg.models.compound import Compound
 from symagg.models.discrete import common_unit
 from symagg.models.model import Model
 from symagg.numeric.law import Law
@@ -26,7 +28,13 @@ class Sum(Model):
         self.unit = None if None in units else common_unit([unit for unit in units if unit])
 
     def derive(self, *, stable: bool = False) -> Recurrence:
-        return joined([part.derive(stable=stable) for part in self.parts])
+        compounds = [part for part in self.parts if isinstance(part, Compound)]
+        if len(compounds) < len(self.parts):
+            raise UnsupportedError(
+                "only a sum of Compound models has one recurrence; derive each part, and the "
+                "total is their convolution"
+            )
+        return joined([part._derive_in(self.unit, stable) for part in compounds])
 
     def cumulant(self, order: int) -> sympy.Expr:
         return sympy.Add(*(part.cumulant(order) for part in self.parts))

@@ -21,7 +21,7 @@ Mass = Fraction | sympy.Expr
 class AtomClaims(Claims):
     """Exact nonzero masses at ascending whole sizes. As a recurrence's input they may be signed."""
 
-    relative_error = EPSILON
+    relative_error = EPSILON  # each mass is correctly rounded
 
     def __init__(self, sizes: Sequence[int], masses: Sequence[Mass]) -> None:
         self.sizes, self.masses = list(sizes), list(masses)

@@ -1,5 +1,6 @@
 """The work arrays of one blocked online convolution."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -15,13 +16,15 @@ class BlockPlan:
     """
 
     def __init__(
-        self, n: int, reach: int, symmetric: bool, inclusive: bool, tolerance: float
+        self, n: int, reach: int, symmetric: bool, inclusive: bool, tolerance: float, tilt: float
     ) -> None:
         levels = 1
         while BLOCK * RADIX**levels < min(n, reach):
             levels += 1
         blocks, sides = n // BLOCK + 1, 1 + symmetric
-        self.tally = np.array([tolerance, 0.0, 0.0])
+        # In bits per entry, with so few digits that its multiples are exact.
+        rate = math.ldexp(round(math.ldexp(min(tilt / math.log(2), 2.0), 26)), -26)
+        self.tally = np.array([tolerance, 0.0, 0.0, rate])
         self.arrays = (
             np.zeros(blocks * BLOCK),
             np.zeros(blocks, np.int64),
@@ -32,6 +35,7 @@ class BlockPlan:
             np.empty((sides, 4 * RADIX * BLOCK * (RADIX**levels - 1) // (RADIX - 1))),
             np.zeros((sides, levels, 2 * RADIX), np.int64),
             np.zeros((sides, levels, 2 * RADIX)),
+            np.exp2(np.outer([rate, -rate], np.arange(BLOCK))),
         )
 
     @property

@@ -24,6 +24,8 @@ from symagg.symbolic import balls
 from symagg.symbolic.pgf import Pgf
 from symagg.symbolic.symbols import z
 
+_COPIES = sympy.Symbol("claims", integer=True, positive=True)
+
 
 def convolution_route(law: CompoundLaw, n: int) -> Route:
     size = law.claims.length(n)
@@ -61,6 +63,19 @@ def balls_by_convolution(law: CompoundLaw, n: int) -> list[arb]:
     for count in reversed(law.pgf.taylor(masses[0], _claim_counts(law, n))):
         total = (total * positive).truncate(n) + count
     return total.coeffs() + [arb(0)] * (n - total.length())
+
+
+def mirror_image(law: CompoundLaw) -> CompoundLaw | None:
+    """For a convolution power, the same power of the base turned round."""
+    power = _as_power(law.pgf)
+    if power is None or law.greatest is None or not isinstance(law.claims, AtomClaims):
+        return None
+    base, top = CompoundLaw(power[0], law.claims), law.greatest // power[1]
+    if top >= 10_000:
+        return None
+    pairs = [(size, m) for size, m in enumerate(reversed(base.exact(top + 1))) if m != 0]
+    claims = AtomClaims(*zip(*pairs, strict=True))
+    return CompoundLaw(Pgf(z**_COPIES, ((_COPIES, sympy.Integer(power[1])),)), claims)
 
 
 def _claim_counts(law: CompoundLaw, n: int) -> int:

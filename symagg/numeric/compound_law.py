@@ -15,10 +15,12 @@ from symagg.numeric.atom_claims import CappedClaims
 from symagg.numeric.binding import Binding, mass_ball
 from symagg.numeric.claims import Claims
 from symagg.numeric.compound_tilt import CompoundTilt, CompoundTilts
+from symagg.numeric.count_function import CountFunction
 from symagg.numeric.float_run import FloatRun, Settings
 from symagg.numeric.law import ON_REQUEST, Law, Route, Tilt, Truncation
 from symagg.numeric.logs import Logs
 from symagg.numeric.object_run import run_balls, run_exact
+from symagg.numeric.saddle import Saddles
 from symagg.numeric.support import compound_support
 from symagg.numeric.wide import split
 from symagg.symbolic import balls
@@ -80,16 +82,24 @@ class CompoundLaw(Law):
 
             return balls_by_transform(self, n)
         size = self.claims.length(n)
-        sparse = 50 * self.claims.atom_count(size) < size and self.greatest is None
-        if method != "recursion" and not sparse:
+        # FLINT's series are quadratic or lose bits where a kernel has few terms and loses none.
+        few = self.claims.atom_count(size) <= max(_SHORT, size // 50) and self.greatest is None
+        single = few and len(self._stablest_binding().program.stages) == 1
+        if method != "recursion" and not (single and self._stablest_binding().recurrence.stable):
             found = flint_series.compose_balls(self.pgf, self.claims.balls(size), n)
             if found is not None:
                 return found
         return run_balls(self._stablest_binding(), n)
 
     def ball_seconds(self, n: int, bits: int) -> float:
-        terms = min(self.claims.atom_count(n), 2000)
-        return n * (2e-6 + terms * (3e-8 + 2e-11 * bits * math.sqrt(bits) / 8))
+        product = 3e-8 * (1 + (bits / 256) ** 1.5)
+        direct = 6e-6 + 20 * product * self.claims.atom_count(n)
+        if self.pgf.expression.func is sympy.exp and self.pgf.expression.args[0].is_polynomial(z):
+            return n * min(direct, 6e-6 + product * min(self.claims.length(n), 4000))
+        return n * max(min(direct, 3000 * product), product * min(n, 4000) * self._is_nested())
+
+    def _is_nested(self) -> bool:
+        return self.pgf.greatest is not None or len(self._stablest_binding().program.stages) > 1
 
     def routes(self, n: int) -> list[Route]:
         from symagg.numeric.compound_convolution import convolution_route
@@ -114,8 +124,7 @@ class CompoundLaw(Law):
         )
         seconds = run.seconds if stable else 3 * run.seconds + self._doubt(n)
         if run.blocked:
-            hasty = FloatRun(binding, n, Settings(patience=_PATIENCE))
-            work = partial(hasty.probabilities, self._depth)
+            work = partial(self._recursion, binding, n, _PATIENCE)
             routes.append(
                 Route(
                     "recursion",
@@ -125,8 +134,12 @@ class CompoundLaw(Law):
                     binding.recurrence,
                 )
             )
-            seconds += 4e-11 * n * self.claims.length(n)
-        work = partial(run.probabilities, self._depth)
+            seconds += 1e-10 * n * (n if self._is_nested() else self.claims.length(n))
+        work = (
+            partial(self._recursion, binding, n, math.inf)
+            if run.blocked
+            else partial(run.probabilities, self._depth)
+        )
         return [*routes, Route("recursion", reason, seconds, work, binding.recurrence)]
 
     def support(self, n: int) -> np.ndarray:
@@ -173,6 +186,11 @@ class CompoundLaw(Law):
     def capped(self, n: int) -> Law:
         bounded = self.claims.greatest is not None and self.claims.greatest <= max(n, 1) * 4
         return self if bounded else self._capped(n)
+
+    def mirrored(self) -> Law | None:
+        from symagg.numeric.compound_convolution import mirror_image
+
+        return mirror_image(self)
 
     def without_atom(self) -> tuple[Law, arb]:
         atom, rest = self.pgf.expression.as_independent(z, as_Add=True)
@@ -222,6 +240,10 @@ class CompoundLaw(Law):
         claims = n / self.claims.length(n)
         return 10.0 if self.pgf.greatest and claims * claims > 4 * self.pgf.greatest else 0.0
 
+    def _recursion(self, binding: Binding, n: int, patience: float) -> Logs:
+        settings = Settings(patience=patience, tilt=self._block_tilt(n))
+        return FloatRun(binding, n, settings).probabilities(self._depth)
+
     def _de_pril(self, n: int) -> Logs:
         from symagg.numeric.depril_run import transform_route
 
@@ -232,21 +254,34 @@ class CompoundLaw(Law):
         return run.probabilities(self._depth) if run.divides_safely() else Logs.unknown(n)
 
     def _depth(self, logs: np.ndarray) -> np.ndarray:
-        """A bound on the mean number of positive claims behind each total.
+        """A bound on the mean number N of positive claims behind each total x.
 
-        By Jensen's inequality, θ·E[N | S = x] ≤ log E[exp(θN)] - log P(S = x).
+        By Jensen's inequality, a·E[N | S = x] ≤ log E[exp(aN - bS)] + bx - log P(S = x).
         """
-        most = np.minimum(
-            np.arange(len(logs)) / self.claims.least_positive, float(self.pgf.greatest or math.inf)
-        )
+        totals, rarity = np.arange(len(logs), dtype=float), -np.minimum(logs, 0.0)
+        most = np.minimum(totals / self.claims.least_positive, float(self.pgf.greatest or math.inf))
         with balls.precision(128):
             origin = mass_ball(self.claims, 0)
             positive = float(1 - origin)
-            theta = min(0.7, math.log1p((self.pgf.radius - 1) / max(positive, 1e-300)) / 2)
-            if theta <= 0:
-                return most
-            rise = float(self.pgf.taylor(origin + (1 - origin) * arb(theta).exp(), 1)[0].log())
-        return np.fmin(most, (rise - np.minimum(logs, 0.0)) / theta)
+            a = min(0.7, math.log1p((self.pgf.radius - 1) / max(positive, 1e-300)) / 2)
+            if a > 0:  # with b = 0
+                rise = CountFunction(self.pgf, origin).value((1 - origin) * arb(a).exp()).log()
+                np.fmin(most, (float(rise) + rarity) / a, out=most)
+        if most[-1] > 2e4:  # with the a that makes the expectation 1
+            sizes, masses = self.claims.atoms(len(logs))
+            shares = np.exp(masses) / positive
+            b = 0.1 * float((shares * sizes).sum() / (shares * sizes * sizes).sum())
+            a = -math.log1p(float((shares * np.expm1(-b * sizes)).sum()))
+            np.fmin(most, (b * totals + rarity) / a, out=most)
+        return most
+
+    def _block_tilt(self, n: int) -> float:
+        """The tilt that levels a light tail at n, so that FFT noise does not swamp it."""
+        size = self.claims.length(n)
+        if size > 4096 and self.claims.floats(size)[-1:].logs()[0] > -60:
+            return 0.0  # a heavy tail is level enough
+        saddles = Saddles(self.capped(n))
+        return max(0.0, saddles.centred_on(n).theta) if saddles.centre else 0.0
 
     def _check_exact_size(self, n: int, sizes: int) -> None:
         words = n * math.log2(n + 2) / 32

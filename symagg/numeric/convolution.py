@@ -92,7 +92,8 @@ def _plain_product(a: Wide, b: Wide, n: int) -> tuple[Wide, float] | None:
 
 def _kernel_product(a: Wide, b: Wide, n: int) -> tuple[Wide, float]:
     binding = Binding(product_recurrence(), {"g": _Series(a), "h": _Series(b)})
-    run = FloatRun(binding, min(n, len(a) + len(b) - 1), Settings())
+    size, runs = min(n, len(a) + len(b) - 1), len(np.unique(a.start)) + len(np.unique(b.start))
+    run = FloatRun(binding, size, Settings("numba" if 1e-6 * size * runs > COMPILE_ABOVE else None))
     return run.output(_BLOCK_NOISE), run.noise + _summing_error(len(a))
 
 

@@ -34,12 +34,12 @@ class FloatDistribution(LatticeDistribution):
     @property
     def recurrence(self) -> Recurrence | None:
         """The recurrence that ran, if one did."""
-        return self._engine.recurrence
+        return self._engine.table.recurrence
 
     def _routes(self) -> list[tuple[str, str]]:
-        if not self._engine.used and self.law.least != self.law.greatest:
+        if not self._engine.table.used.total() and self.law.least != self.law.greatest:
             self._quantile_points(np.array([0.6]))
-        served = [route for route, points in self._engine.used.most_common() if points]
+        served = [route for route, points in self._engine.table.used.most_common() if points]
         method = self.law.methods[0] if self.requested == "auto" else self.requested
         return served or [(method, "the ends of the support alone")]
 

@@ -37,6 +37,7 @@ class Settings:
     kernel: str | None = None
     blocked_from: int = BLOCKED_FROM
     patience: float = math.inf
+    tilt: float = 0.0  # blocks are multiplied by exp(tilt·index) before their FFT
 
 
 class FloatRun:
@@ -86,7 +87,7 @@ class FloatRun:
             majorant = self._run(constants, inputs, tolerance).logs()
         steps = depth(majorant)
         systematic = max((c.relative_error for c in self.binding.inputs.values()), default=0.0)
-        systematic += 2 * EPSILON * len(self.stages)
+        systematic += EPSILON * (2 * len(self.stages) - 0.5)
         terms = min(max(map(len, self.inputs.values()), default=1), self.settings.blocked_from)
         random = self.noise + EPSILON * len(self.stages) * (2 + math.sqrt(terms) / 2)
         errors = steps * systematic + (np.sqrt(steps) + 2) * random
@@ -186,7 +187,11 @@ class FloatRun:
                 plans.append(np.flatnonzero(left.mantissa[1:]) + 1)
             elif how == BLOCKED:
                 growing = dot.left in stage.loop.computed
-                blocks.append(BlockPlan(size, len(left), growing, dot.inclusive, tolerance))
+                blocks.append(
+                    BlockPlan(
+                        size, len(left), growing, dot.inclusive, tolerance, self.settings.tilt
+                    )
+                )
                 plans.append(blocks[-1].arrays)
         run = kernel(stage.loop, self.kernel, strategies)
         lags = np.array([self.binding.lags[lag] for lag in stage.lags], np.int64)

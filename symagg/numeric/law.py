@@ -100,6 +100,10 @@ class Law(PicklesWithoutCaches, ABC):
         """A law with the same masses at 0..n and bounded claims; it may be defective."""
         return self
 
+    def mirrored(self) -> "Law | None":
+        """The law of greatest - S, if it has a form of its own."""
+        return None
+
     def without_atom(self) -> tuple["Law", arb]:
         """This law less a mass at 0 that would spoil its tilts, and that mass, of either sign."""
         return self, arb(0)

@@ -11,9 +11,9 @@ import numpy as np
 from symagg import limits
 from symagg.errors import LimitError, UnsupportedError
 from symagg.numeric.float_distribution import FloatDistribution
-from symagg.numeric.float_engine import FloatEngine
 from symagg.numeric.law import Law
 from symagg.numeric.logs import EPSILON, Logs
+from symagg.numeric.pmf_table import PmfTable
 from symagg.numeric.saddle import Saddles
 from symagg.numeric.window import TILT_BITS
 from symagg.symbolic import balls
@@ -26,26 +26,26 @@ class FftDistribution(FloatDistribution):
 
     def __init__(self, law: Law, unit: Fraction, points: int | None, tilt: float | None) -> None:
         super().__init__(law, unit, "fft")
-        self._engine: _FftEngine = _FftEngine(law, points, tilt)
+        self._grid = self._engine.table = _FftTable(law, points, tilt)
 
     @property
     def aliasing_bound(self) -> float:
         """At most this much mass has wrapped round onto the current grid."""
         self._routes()
-        return self._engine.aliasing
+        return self._grid.aliasing
 
 
-class _FftEngine(FloatEngine):
+class _FftTable(PmfTable):
     def __init__(self, law: Law, points: int | None, tilt: float | None) -> None:
         super().__init__(law, "fft")
         self.points, self.tilt, self.aliasing = points, tilt, 0.0
 
-    def _sum_tails(self, last: int) -> bool:
-        return False  # tails are complements, with the errors that this brings
+    def polish(self, points: np.ndarray | None = None) -> bool:
+        return False
 
-    def _extend(self, n: int) -> None:
-        if n <= len(self.pmf):
-            return
+    def extend(self, n: int) -> bool:
+        if n <= len(self.logs):
+            return False
         period, law, log_beyond = self._grid(n)
         usable = period if self.points == period or log_beyond < _NEGLIGIBLE else period // 4
         # Damping shrinks what wraps round by as much as it magnifies the noise further out.
@@ -64,14 +64,14 @@ class _FftEngine(FloatEngine):
         self.aliasing = math.exp(theta * period + log_beyond)
         masses = np.log(values) + undamping
         wrapped = np.exp(np.minimum(theta * period + log_beyond - masses, 600))
-        self.pmf = Logs(masses, noise / values + wrapped + tilt.error).rounded()
-        self.pmf.errors += 3 * EPSILON * np.abs(undamping)
+        self.logs = Logs(masses, noise / values + wrapped + tilt.error).rounded()
+        self.logs.errors += 3 * EPSILON * np.abs(undamping)
         impossible = ~self.law.support(usable)
-        self.pmf[impossible] = Logs.full(int(impossible.sum()), -np.inf)
-        self.sums.clear()
+        self.logs[impossible] = Logs.full(int(impossible.sum()), -np.inf)
         self.used.clear()
         reason = f"one FFT on {period} points, with aliasing of at most {self.aliasing:.1g}"
         self.used["fft", reason] = usable
+        return True
 
     def _grid(self, n: int) -> tuple[int, Law, float]:
         """The grid's length, the law of the claims that fit it, and a bound on log P(S ≥ length)."""

@@ -175,7 +175,7 @@ class _Search:
         if not (saddles and centre and saddle):
             mean = math.exp(min(self.engine.mean.values[0], 42))
             start = max(
-                len(self.engine.pmf) // 2,
+                len(self.engine.table.logs) // 2,
                 64 if self.engine.mean.values[0] == np.inf else int(min(mean, 2**16) * 0.6) + 8,
             )
             return start, start

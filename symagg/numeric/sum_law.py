@@ -92,6 +92,10 @@ class SumLaw(Law):
             self if all(a is b for a, b in zip(parts, self.parts, strict=True)) else SumLaw(parts)
         )
 
+    def mirrored(self) -> Law | None:
+        mirrors = [mirror for part in self.parts if (mirror := part.mirrored()) is not None]
+        return SumLaw(mirrors) if len(mirrors) == len(self.parts) else None
+
     def saddle_seconds(self, n: int) -> float:
         return sum(part.saddle_seconds(n) for part in self.parts)
 
@@ -109,9 +113,7 @@ class SumLaw(Law):
         return _SumTilt(known) if len(known) == len(found) else None
 
     def _convolved(self, n: int, method: str) -> Logs:
-        tables = [
-            tabulate(p, _length(p, n), _method(p, method), lambda *_: None) for p in self.parts
-        ]
+        tables = [tabulate(p, _length(p, n), _method(p, method)) for p in self.parts]
         return convolve_logs(tables, n)
 
 

@@ -44,6 +44,8 @@ class LinearEquation:
 
 def linear_equation(pgf: sympy.Expr) -> LinearEquation | None:
     """The equation of least degree that the pgf satisfies, if it has one of modest degree."""
+    if pgf.is_Add and pgf.is_polynomial(z) and (degree_bound(pgf) or 0) > 2:
+        return LinearEquation([], [-sympy.S.One], polynomial_coefficients(pgf))
     candidates = [_differential(pgf)]
     if degree_bound(pgf) is not None:
         top, bottom = sympy.fraction(tidy(pgf))

@@ -229,11 +229,23 @@ def _hypergeometric(upper: list[Any], lower: list[Any], argument: sympy.Expr) ->
         return sympy.S.One
     if not ends:
         return sympy.hyper(upper, lower, argument)
+    terms = _series_terms(upper, lower, min(ends))
+    if (
+        all(c.is_Rational for c in terms)
+        and (inner := _rational_polynomial(argument, {})) is not None
+    ):
+        # Multiplied out, so that the terms of a series in 1 - z do not alternate.
+        table = fmpq_poly([fmpq(c.p, c.q) for c in terms])(inner).coeffs()
+        return sympy.Add(*(sympy.Rational(int(c.p), int(c.q)) * z**n for n, c in enumerate(table)))
+    return sympy.Add(*(c * argument**n for n, c in enumerate(terms)))
+
+
+def _series_terms(upper: list[Any], lower: list[Any], degree: int) -> list[sympy.Expr]:
     terms = [sympy.S.One]
-    for n in range(min(ends)):
+    for n in range(degree):
         ratio = sympy.Mul(*(a + n for a in upper)) / sympy.Mul(*(b + n for b in [*lower, 1]))
         terms.append(terms[-1] * ratio)
-    return sympy.Add(*(c * argument**n for n, c in enumerate(terms)))
+    return terms
 
 
 def _rational_polynomial(e: sympy.Expr, values: Mapping[Any, Any]) -> fmpq_poly | None:
@@ -244,9 +256,11 @@ def _rational_polynomial(e: sympy.Expr, values: Mapping[Any, Any]) -> fmpq_poly 
         return fmpq_poly([fmpq(value.p, value.q)]) if value.is_Rational else None
     if isinstance(e, sympy.hyper):
         inner = _rational_polynomial(e.argument, values)
-        outer = substitute(sympy.hyper(e.ap, e.bq, z), values)
-        table = None if outer.has(sympy.hyper) else _rational_polynomial(outer, {})
-        return None if inner is None or table is None else table(inner)
+        upper, lower = ([substitute(a, values) for a in side] for side in (e.ap, e.bq))
+        ends = [-a for a in upper if a.is_Integer and a <= 0]
+        if inner is None or not ends or not all(a.is_Rational for a in (*upper, *lower)):
+            return None
+        return fmpq_poly([fmpq(c.p, c.q) for c in _series_terms(upper, lower, min(ends))])(inner)
     if e.is_Pow:
         base, exponent = _rational_polynomial(e.base, values), substitute(e.exp, values)
         whole = exponent.is_Integer and exponent >= 0

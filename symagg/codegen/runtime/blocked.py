@@ -3,7 +3,8 @@
 Level l multiplies blocks of BLOCK·RADIX^l entries: blocks 1..RADIX - 1 of the `fixed` series with
 every finished block of the `moving` one. Each product starts at an x that is still ahead, and is
 added to `far`. An FFT's error is absolute, so it is added to `noise`, and a sum that is too small
-for its noise is computed again term by term.
+for its noise is computed again term by term. Blocks are tilted by 2^(rate·index), which a product
+respects, so that a series that falls geometrically is level within them.
 
 Compiled by Numba only. `BlockPlan` builds the arrays.
 """
@@ -13,16 +14,16 @@ import math
 import numpy as np
 
 from symagg.codegen.runtime.negacyclic import forward, inverse
-from symagg.codegen.runtime.scaled import Number, Series, plus, shifted, span
+from symagg.codegen.runtime.scaled import Number, Series, plus, span
 
 BLOCK, RADIX = 64, 8
 NOISE = 4 * 2.0**-53  # of an FFT product's entries, relative to the product of its factors' norms
 EMPTY = -(2**61)  # the scale of a block of zeros
 
-# (far, far's scales, noise, settings, tally, roots, spectra, their scales, their norms)
+# (far, far's scales, noise, settings, tally, roots, spectra, their scales, their norms, ramps)
 Plan = tuple[np.ndarray, ...]
 LEVELS, SYMMETRIC, SKIPS_FIRST = 0, 1, 2  # in settings
-TOLERANCE, WORST, REDONE = 0, 1, 2  # in tally
+TOLERANCE, WORST, REDONE, RATE = 0, 1, 2, 3  # in tally
 
 
 def blocked_dot(left: Series, right: Series, x: int, last: int, plan: Plan) -> Number:
@@ -33,10 +34,13 @@ def blocked_dot(left: Series, right: Series, x: int, last: int, plan: Plan) -> N
     block = x // BLOCK
     if noise[block] == 0.0:
         return total
-    total = plus(total, (far[x], scales[block]))
-    doubt = noise[block]
-    if total[1] != scales[block]:
-        doubt = shifted(doubt, min(scales[block] - total[1], 900))
+    ramp = plan[9][1, x % BLOCK]
+    if total[0] != 0.0 and abs(scales[block] - total[1]) < 600:  # nearly always
+        ramp *= power_of_two(scales[block] - total[1])
+        total, doubt = (total[0] + far[x] * ramp, total[1]), noise[block] * ramp
+    else:
+        total = plus(total, (far[x] * ramp, scales[block]))
+        doubt = noise[block] * ramp * power_of_two(scales[block] - total[1])
     if doubt <= tally[TOLERANCE] * abs(total[0]):
         if doubt > tally[WORST] * abs(total[0]):
             tally[WORST] = doubt / abs(total[0])
@@ -62,7 +66,7 @@ def multiply_blocks(
     fixed: Series, moving: Series, x: int, level: int, size: int, side: int, least: int, plan: Plan
 ) -> None:
     """Add fixed block i times moving block j, for i + j = x/size, 0 < i < RADIX and j ≥ least."""
-    settings, roots = plan[3], plan[5]
+    settings = plan[3]
     # Rows 1..RADIX - 1 hold fixed blocks, the next RADIX a ring of moving ones, and row 0 the sum.
     begin = 4 * RADIX * (size - BLOCK) // (RADIX - 1)
     spectra = plan[6][side, begin : begin + 4 * RADIX * size]
@@ -73,11 +77,11 @@ def multiply_blocks(
     newest = RADIX + (now - 1) % RADIX
     row = spectra[newest * width : (newest + 1) * width]
     skip = settings[SKIPS_FIRST] if now == 1 else 0
-    scales[newest], norms[newest] = transform_block(moving, (now - 1) * size, skip, row, roots)
+    scales[newest], norms[newest] = transform_block(moving, (now - 1) * size, skip, row, plan)
     count = min(RADIX - 1, now - least)
     if count == now - least:  # this fixed block is needed for the first time
         row = spectra[count * width : (count + 1) * width]
-        scales[count], norms[count] = transform_block(fixed, count * size, 0 * skip, row, roots)
+        scales[count], norms[count] = transform_block(fixed, count * size, 0 * skip, row, plan)
     top = EMPTY
     for i in range(1, count + 1):
         j = RADIX + (now - i) % RADIX
@@ -90,50 +94,60 @@ def multiply_blocks(
     for i in range(1, count + 1):
         j = RADIX + (now - i) % RADIX
         if norms[i] * norms[j] > 0.0:
-            weight = shifted(1.0, scales[i] + scales[j] - top)
+            weight = power_of_two(scales[i] + scales[j] - top)
             size_of_terms += weight * norms[i] * norms[j]
             a, b = spectra[i * width : (i + 1) * width], spectra[j * width : (j + 1) * width]
             add_product(total, a, b, weight / size)
-    inverse(total, roots)
+    inverse(total, plan[5])
     deposit(total, top, NOISE * size_of_terms, x, plan)
 
 
 def transform_block(
-    series: Series, begin: int, skip: int, row: np.ndarray, roots: np.ndarray
+    series: Series, begin: int, skip: int, row: np.ndarray, plan: Plan
 ) -> tuple[int, float]:
-    """Write a block's spectrum, scaled so that its largest entry is about 1; give scale and norm."""
+    """Write a tilted block's spectrum, scaled to entries of about 1; give its scale and norm."""
     mantissas, scales, starts = series
+    rate, ramp = plan[4][RATE], plan[9][0]
     end = min(begin + len(row) // 2, len(mantissas))
-    top, stop = EMPTY, end
-    while stop > begin + skip:
-        start = max(begin + skip, starts[stop - 1])
-        largest = largest_size(mantissas[start:stop])
-        if largest > 0.0:
-            top = max(top, scales[start] + math.frexp(largest)[1])
-        stop = start
-    if top == EMPTY:
-        return top, 0.0
+    top, squares = EMPTY, 0.0
     row[:] = 0.0
-    stop, squares = end, 0.0
-    while stop > begin + skip:
-        start = max(begin + skip, starts[stop - 1])
-        source, target = mantissas[start:stop], row[start - begin : stop - begin]
-        shift = scales[start] - top
-        factor = shifted(1.0, min(shift, 900)) if shift > -650 else 0.0  # no subnormal products
-        for i in range(len(source)):
-            target[i] = factor * source[i]
-            squares += target[i] * target[i]
-        stop = start
-    forward(row, roots)
+    for writing in range(2):  # the first pass finds the scale
+        stop = end
+        while stop > begin + skip:
+            offset = (stop - 1 - begin) // BLOCK * BLOCK
+            start = max(begin + skip, begin + offset, starts[stop - 1])
+            lift = math.floor(rate * offset)
+            source, tilts = mantissas[start:stop], ramp[start - begin - offset :]
+            if not writing:
+                size = 0.0
+                for i in range(len(source)):
+                    size += abs(source[i]) * tilts[i]
+                if size > 0.0:
+                    top = max(top, scales[start] + lift + exponent_of(size))
+            elif scales[start] + lift - top > -650:  # anything less would only be subnormal
+                factor = power_of_two(scales[start] + lift - top) * fraction(rate * offset - lift)
+                target = row[start - begin : stop - begin]
+                for i in range(len(source)):
+                    target[i] = factor * tilts[i] * source[i]
+                    squares += target[i] * target[i]
+            stop = start
+        if top == EMPTY:
+            return top, 0.0
+    forward(row, plan[5])
     return top, math.sqrt(squares)
 
 
-def largest_size(values: np.ndarray) -> float:
-    """Within a factor of the length, the largest absolute value; a sum vectorises, a max not."""
-    total = 0.0
-    for i in range(len(values)):
-        total += abs(values[i])
-    return total
+def power_of_two(exponent: int) -> float:
+    """Built from its bits, since a call to ldexp would cost more than the work around it."""
+    return np.int64((min(max(exponent, -1023), 900) + 1023) << 52).view(np.float64)
+
+
+def exponent_of(size: float) -> int:
+    return (np.float64(size).view(np.int64) >> 52) - 1023
+
+
+def fraction(bits: float) -> float:
+    return 2.0**bits if bits else 1.0
 
 
 def add_product(total: np.ndarray, a: np.ndarray, b: np.ndarray, weight: float) -> None:
@@ -147,17 +161,19 @@ def add_product(total: np.ndarray, a: np.ndarray, b: np.ndarray, weight: float) 
 
 
 def deposit(values: np.ndarray, scale: int, doubt: float, x: int, plan: Plan) -> None:
-    """Add values·2^scale to the far sums from x on. Each block of them has its own scale."""
+    """Add values·2^scale to the far sums from x on.
+
+    Each block of far sums has its own scale, and keeps the tilt from its own start.
+    """
     far, scales, noise = plan[:3]
+    rate = plan[4][RATE]
     for offset in range(0, min(len(values), len(far) - x), BLOCK):
-        block = (x + offset) // BLOCK
-        old = scales[block] if noise[block] > 0.0 else scale
-        keep, take = 1.0, 1.0
-        if old < scale:
-            keep = shifted(1.0, old - scale)
-        elif old > scale:
-            take = shifted(1.0, scale - old)
+        block, lift = (x + offset) // BLOCK, math.floor(rate * offset)
+        old = scales[block] if noise[block] > 0.0 else scale - lift
+        new = max(old, scale - lift)
+        keep = power_of_two(old - new)
+        take = power_of_two(scale - lift - new) * fraction(lift - rate * offset)
         target, source = far[x + offset : x + offset + BLOCK], values[offset : offset + BLOCK]
         for i in range(BLOCK):
             target[i] = keep * target[i] + take * source[i]
-        scales[block], noise[block] = max(old, scale), keep * noise[block] + take * doubt
+        scales[block], noise[block] = new, keep * noise[block] + take * doubt
