@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_method(parser)
     parser.add_argument("--json", action="store_true", help="print full values, as JSON")
     parser.add_argument("--csv", metavar="FILE", help="also write the distribution as a table")
+    parser.add_argument("--plot", metavar="FILE", help="also draw it, as PNG, SVG or PDF")
     shared.add_model(parser)
 
 
@@ -49,6 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
     answers = [answer(distribution, *query) for query in arguments.queries] or summary(distribution)
     if arguments.csv is not None:
         distribution.to_csv(source.not_an_input(arguments.csv))
+    if arguments.plot is not None:
+        distribution.plot(source.not_an_input(arguments.plot), title=source.name)
     if arguments.json:
         results = [found.as_json() for found in answers]
         print(json.dumps({"method": distribution.method, "results": results}, indent=2))

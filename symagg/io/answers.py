@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from symagg.errors import UnsupportedError
 from symagg.io.formatting import in_full, justified, number
@@ -54,15 +53,19 @@ def point(measure: str, at: str) -> str | Fraction:
     return at
 
 
-def summary(distribution: Distribution) -> list[Answer]:
-    """Moments, quantiles and expected shortfalls, as far as the method gives them."""
+def moments(distribution: Distribution) -> list[Answer]:
+    """The mean, standard deviation and skewness, as far as they exist."""
     answers, digits = [], getattr(distribution, "digits", None)
     for moment in _MOMENTS:
         with suppress(UnsupportedError):
-            value: Any = getattr(distribution, moment)()
-            answers.append(
-                Answer(moment, None, Result(value, None, distribution.error_kind), digits)
-            )
+            result = Result(getattr(distribution, moment)(), None, distribution.error_kind)
+            answers.append(Answer(moment, None, result, digits))
+    return answers
+
+
+def summary(distribution: Distribution) -> list[Answer]:
+    """Moments, quantiles and expected shortfalls, as far as the method gives them."""
+    answers = moments(distribution)
     refusals = []
     for measure, levels in (("quantile", USUAL_LEVELS), ("es", USUAL_LEVELS[2:])):
         for level in levels:

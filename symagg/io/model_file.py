@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from symagg.errors import InputError, UnsupportedError, excerpt
 from symagg import limits
-from symagg.io.sections import MODEL_KEYS, Reader
+from symagg.errors import InputError, UnsupportedError, excerpt
+from symagg.io.sections import MODEL_KEYS, Reader, life_policies
 from symagg.io.text import as_path, decode, read_bytes
 from symagg.io.toml import Section, located, parse_toml
 from symagg.models.model import Model
@@ -20,12 +20,13 @@ _TOML = re.compile(rb"(?im)^[ \t]*(?!sep=)[a-z][\w.-]*[ \t]*=")
 
 @dataclass(frozen=True)
 class ModelFile:
-    """A model with what its file says about it. `paths` starts with the file itself."""
+    """A model with what its file says about it. `contents` starts with the file itself."""
 
     model: Model
     name: str
+    text: str  # empty for a table
     lines: dict[str, Model]
-    paths: tuple[Path, ...]
+    contents: dict[Path, bytes]
     notes: tuple[str, ...]
 
     def description(self) -> str:
@@ -35,7 +36,7 @@ class ModelFile:
     def not_an_input(self, output: Any) -> Path:
         """The path to write to, unless that would destroy one of the model's own files."""
         path = as_path(output)
-        if path.is_file() and any(path.samefile(source) for source in self.paths):
+        if path.is_file() and any(path.samefile(source) for source in self.contents):
             raise InputError(f"{path} is read by this model; write to another file")
         return path
 
@@ -55,19 +56,20 @@ def read_model_file(path: Any, settings: Mapping[str, Any]) -> ModelFile:
         from symagg.io.tables.settings import checked_settings
 
         checked_settings(settings)
-    reader = Reader(path, settings)
     with located(path):
         is_toml = path.suffix.lower() == ".toml"
         data = read_bytes(path, limits.MODEL_FILE_BYTES if is_toml else limits.TABLE_FILE_BYTES)
+        reader, name, text = Reader(path.parent, settings), "", ""
         if is_toml or (path.suffix.lower() not in _TABLES and _looks_like_toml(data)):
-            section = Section(parse_toml(decode(data, settings.get("encoding"))))
+            section = Section(parse_toml(text := decode(data, settings.get("encoding"))))
             _check_format(section.take("format", FORMAT))
             name = section.text("name")
             section.allow(["format", "name", *MODEL_KEYS])
             model = reader.model(section)
         else:
-            name, model = "", reader.policy_table(data, {})
-    return ModelFile(model, name, reader.lines, tuple(reader.paths), tuple(reader.notes))
+            model = life_policies(reader.table(path, data, "policies", {}))
+    contents = {path: data} | reader.contents
+    return ModelFile(model, name, text, reader.lines, contents, tuple(reader.notes))
 
 
 def _looks_like_toml(data: bytes) -> bool:

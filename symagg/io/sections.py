@@ -1,16 +1,16 @@
 """The sections of a model file. A family's keys are the arguments of its class."""
 
+import os
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import symagg
-from symagg.errors import InputError, LimitError, excerpt, unknown
 from symagg import limits
+from symagg.errors import InputError, LimitError, excerpt, unknown
 from symagg.io.text import as_path, read_bytes
 from symagg.io.toml import Section, choice, folded, located
 from symagg.models.compound import Compound
@@ -35,13 +35,15 @@ _SEVERITIES = (
     "family", "amounts", "table", "claims", "pgf", "density", "scipy", "mixture", "splice",
 )  # fmt: skip
 MODEL_KEYS = (*_MODELS, "severity", "terms")
+Columns = dict[str, np.ndarray]
 
 
 class Reader:
     """Builds models from sections, and keeps what it learns about the file on the way."""
 
-    def __init__(self, path: Path, settings: Mapping[str, Any]) -> None:
-        self.paths, self.settings = [path], settings
+    def __init__(self, folder: Path, settings: Mapping[str, Any]) -> None:
+        self.folder, self.settings = folder, settings
+        self.contents: dict[Path, bytes] = {}
         self.lines: dict[str, Model] = {}
         self.notes: list[str] = []
 
@@ -53,18 +55,23 @@ class Reader:
             "count": self._compound,
             "policies": self._policies,
             "class": self._classes,
-            "cumulants": lambda s: _within(s, "cumulants", lambda c: c.call(symagg.Cumulants)),
+            "cumulants": _cumulants,
             "line": self._lines,
         }
         model = builders[section.kind(_MODELS)](section)
         for entries in section.tables("terms"):
             with located("[terms]"):
-                model = model.with_terms(**_terms(Section(entries)))
+                model = _with_terms(model, Section(entries)) if entries != {} else model
         return model
 
-    def policy_table(self, data: bytes, settings: Mapping[str, Any]) -> Model:
-        columns = self._read(data, "policies", settings)
-        return symagg.Individual.life(*map(columns.get, ("amount", "probability", "count")))
+    def table(self, path: Path, data: bytes, kind: str, settings: Mapping[str, Any]) -> Columns:
+        """The caller's settings win over those in the model file."""
+        from symagg.io.tables.settings import checked_settings
+        from symagg.io.tables.table import KINDS, read_table
+
+        table = read_table(data, KINDS[kind], checked_settings(settings, self.settings))
+        self.notes.append(f"{path.name}: {table.note}")
+        return table.columns
 
     def severity(self, section: Section, depth: int = 0) -> Severity:
         if depth > limits.MODEL_NESTING:
@@ -76,8 +83,7 @@ class Reader:
                 section.allow(["amounts", "probabilities"])
                 return Discrete(section.take("amounts"), section.need("probabilities"))
             case "table":
-                with self._table(section, "table") as (data, settings):
-                    return Discrete(*self._read(data, "severity", settings).values())
+                return Discrete(*self._named_table(section, "table", "severity").values())
             case "claims":
                 return self._claims(section)
             case "pgf":
@@ -99,8 +105,7 @@ class Reader:
         def build(policies: Section) -> Model:
             if policies.kind(["table", "amounts"]) == "amounts":
                 return policies.call(symagg.Individual.life)
-            with self._table(policies, "table") as (data, settings):
-                return self.policy_table(data, settings)
+            return life_policies(self._named_table(policies, "table", "policies"))
 
         if isinstance(name := section.entries["policies"], str):
             section.entries["policies"] = {"table": name}
@@ -143,8 +148,7 @@ class Reader:
     def _claims(self, section: Section) -> Severity:
         unit = section.take("unit")
         if isinstance(section.entries["claims"], str):
-            with self._table(section, "claims") as (data, settings):
-                columns = self._read(data, "claims", settings)
+            columns = self._named_table(section, "claims", "claims")
             claims = columns["amount"]
             if "count" in columns:
                 if columns["count"].sum(dtype=object) > limits.TABLE_ROWS:
@@ -158,24 +162,19 @@ class Reader:
             self.notes.append(str(rounding))
         return severity
 
-    @contextmanager
-    def _table(self, section: Section, key: str) -> Iterator[tuple[bytes, dict[str, Any]]]:
-        """A table's content and settings. Its name is relative to the model file."""
+    def _named_table(self, section: Section, key: str, kind: str) -> Columns:
+        """The file's name is relative to the model file, and the other keys are its settings."""
         name = section.text(key)
-        path = self.paths[0].parent / as_path(name)
-        if not path.exists():  # as typed on Windows
-            path = self.paths[0].parent / name.replace("\\", "/")
+        path = self.folder / as_path(name)
+        if not os.path.exists(path):  # it may have been typed on Windows
+            path = self.folder / name.replace("\\", "/")
         with located(path):
-            self.paths.append(path)
-            yield read_bytes(path, limits.TABLE_FILE_BYTES), section.entries
+            self.contents[path] = read_bytes(path, limits.TABLE_FILE_BYTES)
+            return self.table(path, self.contents[path], kind, section.entries)
 
-    def _read(self, data: bytes, kind: str, settings: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        from symagg.io.tables.settings import checked_settings
-        from symagg.io.tables.table import KINDS, read_table
 
-        table = read_table(data, KINDS[kind], checked_settings(settings, self.settings))
-        self.notes.append(f"{self.paths[-1].name}: {table.note}")
-        return table.columns
+def life_policies(columns: Columns) -> Model:
+    return symagg.Individual.life(*map(columns.get, ("amount", "probability", "count")))
 
 
 def _within(section: Section, key: str, build: Callable[[Section], Any]) -> Any:
@@ -191,6 +190,12 @@ def _each(section: Section, key: str, build: Callable[[Section], Any]) -> list[A
     if not built:
         raise InputError(f"the list {key!r} is empty")
     return built
+
+
+def _cumulants(section: Section) -> Model:
+    if isinstance(values := section.entries["cumulants"], list):
+        return symagg.Cumulants(values)
+    return _within(section, "cumulants", lambda statistics: statistics.call(symagg.Cumulants))
 
 
 def _count(section: Section) -> Count:
@@ -252,7 +257,7 @@ def _from_scipy(section: Section) -> Severity:
     return Severity.from_scipy(family(**{name: float(n) for name, n in numbers.items()}))
 
 
-def _terms(section: Section) -> dict[str, Any]:
+def _with_terms(model: Model, section: Section) -> Model:
     from symagg.models.terms import KEYS
 
     def layer(limit: Any, deductible: Any = 0, share: Any = 1) -> tuple[Any, ...]:
@@ -264,4 +269,4 @@ def _terms(section: Section) -> dict[str, Any]:
         terms["layers"] = _each(section, "layers", lambda one: one.call(layer))
     if "side" in terms:
         terms["side"] = choice("side", terms["side"], ("gross", "ceded", "net"))
-    return terms
+    return model.with_terms(**terms)

@@ -9,8 +9,8 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from symagg.errors import InputError, LimitError, SymaggError, excerpt, suggestion, unknown
 from symagg import limits
+from symagg.errors import InputError, LimitError, SymaggError, excerpt, suggestion, unknown
 from symagg.io.text import decode, read_bytes
 
 _HINTS = {

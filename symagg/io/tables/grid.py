@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from symagg.errors import InputError, LimitError
 from symagg import limits
+from symagg.errors import InputError, LimitError
 
 TYPED = "\x01"  # starts a cell that a workbook holds as a number, whatever the locale
 WIDEST = 48  # bytes that may be read from any cell's start

@@ -13,8 +13,8 @@ from typing import Any
 
 import openpyxl
 
-from symagg.errors import InputError, LimitError, SymaggError, unknown
 from symagg import limits
+from symagg.errors import InputError, LimitError, SymaggError, unknown
 from symagg.io.tables.grid import TYPED, Grid, packed
 from symagg.io.tables.headers import letters
 from symagg.io.tables.notation import narrowed

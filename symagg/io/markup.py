@@ -1,0 +1,31 @@
+"""HTML in which every plain string is escaped, so that users' text stays text."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+
+class Html(str):
+    """Markup that is safe as it stands."""
+
+    __slots__ = ()
+
+
+def tag(name: str, /, *children: str, **attributes: str) -> Html:
+    """An element. In an attribute's name, `_` stands for `-`, and `class_` for `class`."""
+    listed = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{escape(value)}"'
+        for key, value in attributes.items()
+    )
+    if name in ("img", "meta"):
+        return Html(f"<{name}{listed}>")
+    return Html(f"<{name}{listed}>{joined(children)}</{name}>")
+
+
+def joined(children: Iterable[str], separator: str = "") -> Html:
+    return Html(separator.join(c if isinstance(c, Html) else escape(c) for c in children))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], **attributes: str) -> Html:
+    top = [tag("thead", tag("tr", *(tag("th", cell) for cell in header)))] if header else []
+    body = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
+    return tag("table", *top, tag("tbody", joined(body, "\n")), **attributes)
