@@ -33,7 +33,7 @@ def comparison_text(found: "Comparison") -> str:
         f"{statistics}\nexact: by {found.reference.method}{smoothing}",
         _aligned(rows),
         _diagnostics(found),
-        _listed("Warnings", (note for column in found.columns for note in column.notes)),
+        _listed("Warnings", _notes(found)),
         _listed("Left out", _by_cause(found.skipped)),
     ]
     return "\n\n".join(part for part in parts if part)
@@ -83,6 +83,12 @@ def _diagnostics(found: "Comparison") -> str:
         for c in columns
     ]
     return _aligned([["diagnostics", *map(_label, names)], *rows]) if rows else ""
+
+
+def _notes(found: "Comparison") -> Iterable[str]:
+    for column in found.columns:
+        if causes := [note.partition(f"{column.method!r}: ")[2] or note for note in column.notes]:
+            yield f"{column.method}: {'; '.join(causes)}"
 
 
 def _by_cause(skipped: dict[str, str]) -> list[str]:

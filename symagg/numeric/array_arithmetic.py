@@ -48,7 +48,7 @@ class Arithmetic(ABC):
 
     @property
     def depth(self) -> float:
-        """How many e-folds below its peak an integrand is negligible, with room for a polynomial."""
+        """How many e-folds below its peak an integrand is negligible, with room to spare."""
         return self.bits * math.log(2) + 25
 
     def apply(self, function: Any, values: Any) -> Any:

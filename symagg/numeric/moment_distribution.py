@@ -66,8 +66,8 @@ class MomentDistribution(Distribution):
             raise UnsupportedError("samples are float64; drop digits")
         if isinstance(size, bool) or not isinstance(size, int | np.integer) or size < 0:
             raise InputError(f"size must be a whole number from 0 up, not {excerpt(size)}")
-        if size > limits.GRID_POINTS:
-            raise LimitError(f"size is above the limit of {limits.GRID_POINTS}")
+        if size > limits.SAMPLES:
+            raise LimitError(f"size is above the limit of {limits.SAMPLES}")
         try:
             generator = np.random.default_rng(seed)
         except (TypeError, ValueError):
@@ -146,7 +146,7 @@ class MomentDistribution(Distribution):
             quantiles[block] = self._quantiles(tails[block], upper[block])
         if measure == "quantile":
             return quantiles, quantiles
-        # At level 0 the shortfall is the mean, which is the same from any deductible far enough down.
+        # At level 0 the shortfall is the mean, which any deductible far enough down gives.
         floor = self._fit["mean"] - self._arithmetic.depth * self._fit["std"]
         deductibles = np.where(quantiles > -np.inf, quantiles, floor)
         excess = self._measure("stop_loss", deductibles) / np.where(above > 0, above, np.inf)
@@ -159,7 +159,7 @@ class MomentDistribution(Distribution):
             low, high = (finite.min(), finite.max()) if len(finite) else (self._fit["mean"],) * 2
         deviations = max(high - self._fit["mean"], self._fit["mean"] - low) / self._fit["std"]
         if self._is_improper(self._arithmetic.array([low, high])):
-            cause = "its series is no longer a distribution there"
+            cause = "its series stops being a distribution short of the query"
         elif deviations > self._reach * (1 + 1e-9):
             cause = f"it holds within about {self._reach:.2g} standard deviations of the mean"
         else:
