@@ -20,6 +20,11 @@ def build(
         return to_tolerance(model, request, tolerance, bracket)
     if tolerance is not None or bracket:
         raise InputError("tolerance and bracket are for a continuous model with no step")
+    if request.step is None and not (request.exact or request.digits):
+        from symagg.models.money_method import rounded_distribution
+
+        if (rounded := rounded_distribution(model, request)) is not None:
+            return rounded
     law, unit = lattice_law(model, request)
     if request.method == TILTED:
         request.floats_only()

@@ -72,6 +72,8 @@ def read_pgf(pgf: Any, parameters: Mapping[str, Any]) -> Pgf:
         top, bottom = sympy.fraction(sympy.together(expression))
         if sympy.gcd(top, bottom).has(z):  # as in (1 - z**5)/(1 - z)
             expression = sympy.cancel(expression)
+    elif expression.xreplace({z: sympy.S.Zero}).has(sympy.nan, sympy.zoo):
+        expression = sympy.together(expression, deep=True)  # so that poles at 0 can cancel
     return Pgf(expression, tuple(values.items()))
 
 

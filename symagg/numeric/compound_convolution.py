@@ -14,7 +14,7 @@ from flint import arb, arb_poly
 from symagg.numeric.atom_claims import AtomClaims
 from symagg.numeric.binding import mass_ball
 from symagg.numeric.compound_law import CompoundLaw
-from symagg.numeric.convolution import Positive, product_seconds
+from symagg.numeric.convolution import Positive, power_seconds, product_seconds
 from symagg.numeric.exact_ring import ExactRing
 from symagg.numeric.law import Route
 from symagg.numeric.logs import EPSILON, Logs
@@ -31,9 +31,9 @@ def convolution_route(law: CompoundLaw, n: int) -> Route:
     size = law.claims.length(n)
     power = _as_power(law.pgf)
     if power is not None:
-        seconds = 2 * product_seconds(n, n // 2) + 2e-4 * power[1].bit_length()
+        seconds = min(power_seconds(law.claims.atom_count(size), power[1], n))
         return Route(
-            "convolution", "repeated squaring", seconds, partial(_by_squaring, law, *power, n)
+            "convolution", "a convolution power", seconds, partial(_by_squaring, law, *power, n)
         )
     terms = min(size, 10 * law.claims.atom_count(size))
     seconds = _claim_counts(law, n) * (product_seconds(terms, n // 2) + 1e-4) + 2e-3

@@ -10,7 +10,7 @@ from flint import arb
 
 from symagg.numeric.binding import Binding
 from symagg.numeric.claims import Claims
-from symagg.numeric.float_run import COMPILE_ABOVE, FloatRun, Settings
+from symagg.numeric.float_run import BLOCKED_FROM, COMPILE_ABOVE, FloatRun, Settings
 from symagg.numeric.logs import EPSILON, Logs
 from symagg.numeric.wide import Wide
 from symagg.symbolic.recurrence import Recurrence
@@ -39,12 +39,21 @@ class Positive:
         return Positive(wide, self.error + other.error + noise)
 
     def power(self, exponent: int, n: int) -> "Positive":
-        """The first n entries of a convolution power, by repeated squaring."""
+        """The first n entries of a convolution power: by squaring, or one factor at a time."""
         result = Positive(Wide.from_floats(np.ones(1)), 0.0)
+        squaring, stepwise = power_seconds(int(np.count_nonzero(self.wide.mantissa)), exponent, n)
+        if stepwise < squaring:
+            return reduce(lambda total, _: total.times(self, n), range(exponent), result)
         for bit in bin(exponent)[2:]:
             result = result.times(result, n)
             result = result.times(self, n) if bit == "1" else result
         return result
+
+
+def power_seconds(terms: int, exponent: int, n: int) -> tuple[float, float]:
+    """The predicted times of a power by squaring and stepwise. Powers are too steep for FFTs."""
+    squaring = 1e-10 * n * n + 2e-4 * exponent.bit_length()
+    return squaring, exponent * (1e-4 + n * (3e-8 + 5e-10 * terms))
 
 
 def convolve_logs(tables: list[Logs], n: int) -> Logs:
@@ -93,7 +102,9 @@ def _plain_product(a: Wide, b: Wide, n: int) -> tuple[Wide, float] | None:
 def _kernel_product(a: Wide, b: Wide, n: int) -> tuple[Wide, float]:
     binding = Binding(product_recurrence(), {"g": _Series(a), "h": _Series(b)})
     size, runs = min(n, len(a) + len(b) - 1), len(np.unique(a.start)) + len(np.unique(b.start))
-    run = FloatRun(binding, size, Settings("numba" if 1e-6 * size * runs > COMPILE_ABOVE else None))
+    gaps = 2 * np.count_nonzero(a.mantissa) < len(a)  # an FFT cannot tell a zero from its noise
+    kernel = "numba" if 1e-6 * size * runs > COMPILE_ABOVE else None
+    run = FloatRun(binding, size, Settings(kernel, 2**62 if gaps else BLOCKED_FROM))
     return run.output(_BLOCK_NOISE), run.noise + _summing_error(len(a))
 
 

@@ -36,7 +36,8 @@ class CountFunction:
         with balls.precision(TILT_BITS, 3):
             size = arb(log_size).exp()
             point = self.origin + size
-            if not (math.isinf(self.pgf.radius) or point <= self.pgf.radius or point < 1):
+            radius = self.pgf.radius if self.pgf.radius > 1 else 1 - 1e-12
+            if not (math.isinf(radius) or point <= radius):
                 return None
             if self.table is None:
                 series = self.formula({**self.values, z: arb_series([point, size, size / 2])})

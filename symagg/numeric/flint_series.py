@@ -119,7 +119,7 @@ class _Composer:
 
 def _call(polynomial: fmpq_poly, function: str) -> fmpq_poly:
     result = getattr(fmpq_series(polynomial), function)()
-    return fmpq_poly(result.numer()) / result.denom()
+    return fmpq_poly(result.numer().coeffs()) / result.denom()
 
 
 def _fmpq(number: sympy.Expr) -> fmpq:

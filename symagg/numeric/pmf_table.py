@@ -127,7 +127,7 @@ class PmfTable:
             table[greatest + 1 - size :] = tabulate(mirror, size)[size - 1 :: -1]
             return table
 
-        seconds = min(route.seconds for route in mirror.routes(size))
+        seconds = 0.01 + 2 * min(route.seconds for route in mirror.routes(size))
         return [Route("convolution", "convolution from the greatest total down", seconds, run)]
 
 

@@ -190,4 +190,6 @@ class _Search:
             if moved == saddle:
                 break
             saddle = moved
-        return int(min(saddle.mean, 2**61)), max(2, int(min(saddle.std, saddle.mean, 2**60) / 2))
+        reach = abs(saddles.far_point(centre, 1 - target, side) - centre.mean)  # Chernoff's bound
+        point = centre.mean + side * min(abs(saddle.mean - centre.mean), reach)
+        return int(min(point, 2**61)), max(2, int(min(saddle.std, reach / 2, 2**60) / 2))

@@ -118,7 +118,7 @@ def open_window(saddles: Saddles, saddle: Saddle, order: int, low: int, high: in
             return None
         log_factor = float(tilt.log_mgf - arb(theta) * low)
         band = tilt.band(period)
-        if band is None and period > MAX_PERIOD:
+        if band is None and period > min(MAX_PERIOD, 2**14 + 64 * high):  # a table costs less
             return None
         logs, errors = tilt.log_transform(period, band)
     frequencies = np.arange(period // 2 + 1) if band is None else band

@@ -146,6 +146,8 @@ class _Rationaliser:
     def power(self, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         if exponent.is_Integer and (abs(exponent) <= _SMALL_POWER or base.is_Symbol):
             return self.rational(base) ** exponent
+        if base.is_Rational and 0 < base < 1:  # SymPy writes (1/2)**n in two ways
+            base, exponent = 1 / base, -exponent
         key = self.key(base)
         anchors = self.anchors.setdefault(key, [])
         for anchor in anchors:

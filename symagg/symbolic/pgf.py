@@ -28,6 +28,9 @@ class Pgf:
     expression: sympy.Expr
     items: tuple[tuple[sympy.Expr, sympy.Expr], ...]
 
+    def __reduce__(self) -> tuple:
+        return Pgf, (self.expression, self.items)  # FLINT's polynomials do not pickle
+
     @cached_property
     def values(self) -> dict[sympy.Expr, sympy.Expr]:
         return dict(self.items)

@@ -75,9 +75,18 @@ def _signs_of_constants(recurrence: Recurrence) -> Sign:
                 general[name] = size / (1 + size)
             elif name in numbers:
                 general[name] = size * sympy.sign(numbers[name])
-        return _general_sign(e.xreplace(general))
+        return _general_sign(_without_lambert(e.xreplace(general)))
 
     return sign
+
+
+def _without_lambert(e: sympy.Expr) -> sympy.Expr:
+    """W(u) of a negative u lies between -1 and 0, and exp(-W(u)) is W(u)/u."""
+    for w in e.atoms(sympy.LambertW):
+        if _general_sign(w.args[0]) == -1:
+            value = -1 / (1 + sympy.Dummy(positive=True))
+            e = e.xreplace({sympy.exp(-w): value / w.args[0], w: value})
+    return e
 
 
 def _is_short(number: sympy.Expr) -> bool:
