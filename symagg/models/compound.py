@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy
 
-from symagg.errors import InputError, excerpt
+from symagg.errors import InputError, UnsupportedError, excerpt
 from symagg.models.count import Count
 from symagg.models.discrete import Discrete
 from symagg.models.model import Model
@@ -55,7 +55,12 @@ class Compound(Model):
         )
 
     def mgf(self, argument: Any = t) -> sympy.Expr:
-        return self.count.pgf(self.severity.mgf(argument))
+        claim = self.severity.mgf(argument)
+        if claim.has(t) and self.count._is_numeric and self.count._formula.radius == 1:
+            raise UnsupportedError(
+                f"{self.count!r} has a heavy tail, so the total has no moment generating function"
+            )
+        return self.count.pgf(claim)
 
     def cf(self, argument: Any = t) -> sympy.Expr:
         return self.count.pgf(self.severity.cf(argument))

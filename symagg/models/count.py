@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from symagg.errors import InputError
+from symagg.errors import InputError, UnsupportedError
 from symagg.models.parameters import PROBABILITY, Range
 from symagg.models.severity import as_argument
 from symagg.symbolic.derive import derive
@@ -58,9 +58,18 @@ class Count:
 
     def pgf(self, argument: Any = z) -> sympy.Expr:
         """E[z^N], with the parameters' values put in."""
-        return substitute(
-            self._formula.expression, {**self._formula.values, z: as_argument(argument)}
-        )
+        formula, at = self._formula, as_argument(argument)
+        if (
+            at.is_number
+            and self._is_numeric
+            and at.is_real
+            and (size := abs(at.evalf())) > formula.radius
+        ):
+            raise UnsupportedError(
+                f"the generating function does not exist there: the pgf of {self._label} converges "
+                f"up to {formula.radius:.6g}, and its argument is {size:.6g}"
+            )
+        return substitute(formula.expression, {**formula.values, z: at})
 
     def factorial_moment(self, order: int) -> sympy.Expr:
         """E[N(N - 1)...(N - order + 1)], or oo if it does not exist."""

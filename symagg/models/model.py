@@ -8,6 +8,8 @@ import sympy
 
 from symagg.errors import UnsupportedError
 from symagg.models import methods
+from symagg.symbolic.composition import moment_from_cumulants
+from symagg.symbolic.generating import logarithm
 from symagg.symbolic.symbols import t
 
 if TYPE_CHECKING:
@@ -56,13 +58,21 @@ class Model(ABC):
     def cumulant(self, order: int) -> sympy.Expr:
         """A cumulant of the total, symbolic in the parameters; oo if it does not exist."""
 
+    def moment(self, order: int) -> sympy.Expr:
+        """E[S^order], symbolic in the parameters; oo if it does not exist."""
+        top = self.cumulant(order)
+        if top is sympy.oo:
+            return top
+        return sympy.S(moment_from_cumulants([*map(self.cumulant, range(1, order)), top]))
+
     def mgf(self, argument: Any = t) -> sympy.Expr:
         """The moment generating function E[exp(tS)]."""
         raise self._lacks("moment generating function")
 
     def cgf(self, argument: Any = t) -> sympy.Expr:
         """The cumulant generating function log E[exp(tS)]."""
-        return sympy.expand_log(sympy.log(self.mgf(argument)), force=True)
+        mgf = self.mgf(argument)
+        return logarithm(mgf, argument) if isinstance(argument, sympy.Symbol) else sympy.log(mgf)
 
     def cf(self, argument: Any = t) -> sympy.Expr:
         """The characteristic function E[exp(itS)]."""

@@ -26,6 +26,7 @@ from symagg.numeric.wide import split
 from symagg.symbolic import balls
 from symagg.symbolic.composition import compound_cumulants, cumulants_from_moments
 from symagg.symbolic.derive import MASS_AT_ZERO, derive_form
+from symagg.symbolic.generating import factorial_cumulants
 from symagg.symbolic.pgf import Pgf
 from symagg.symbolic.symbols import k, z
 
@@ -317,8 +318,4 @@ def symbolic_cumulant(
         return sympy.S.Zero
     if sympy.oo in (*count, *claims):
         return sympy.oo
-    factorial = [
-        sympy.expand(c) if c.is_number else sympy.factor(c)
-        for c in map(sympy.S, cumulants_from_moments(count))
-    ]
-    return sympy.S(compound_cumulants(factorial, claims)[-1])
+    return sympy.S(compound_cumulants(factorial_cumulants(count), claims)[-1])

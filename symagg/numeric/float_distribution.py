@@ -27,8 +27,9 @@ class FloatDistribution(LatticeDistribution):
     def reason(self) -> str:  # type: ignore[override]
         first, *others = (reason for _, reason in self._routes())
         chosen = "least predicted time" if self.requested == "auto" else "as asked"
-        if self.requested not in ("auto", self.method):
-            chosen = f"{self.requested} could not keep the accuracy promise"
+        planned = next((reason for _, reason in self._engine.table.used), first)
+        if planned != first:
+            chosen = f"{planned} could not keep the accuracy promise"
         return f"{first} ({chosen})" + "".join(f"; some points by {other}" for other in others)
 
     @property

@@ -112,7 +112,9 @@ class PmfTable:
             routes += self._from_the_top(points, law.greatest)
         if law.certified:
             seconds, work = 0.01 + 2 * law.ball_seconds(n, 256), partial(_by_balls, law, points)
-            routes.append(Route(law.methods[0], "ball arithmetic", seconds, work))
+            routes.append(
+                Route(law.methods[0], "ball arithmetic at raised precision", seconds, work)
+            )
         return [route for route in routes if math.isfinite(route.seconds)]
 
     def _from_the_top(self, points: np.ndarray, greatest: int) -> list[Route]:

@@ -12,6 +12,7 @@ from flint import arb, arb_series, ctx, fmpq, fmpq_poly
 from symagg import limits
 from symagg.errors import InputError, LimitError, UnsupportedError
 from symagg.symbolic import balls
+from symagg.symbolic.generating import factorial_moment
 from symagg.symbolic.symbols import z
 
 _SPARE_TERMS = 8  # a removable singularity uses up terms of a series
@@ -82,6 +83,9 @@ class Pgf:
 
     def derivative_at_one(self, order: int) -> sympy.Expr:
         """The falling factorial moment, in closed form; oo if it does not exist."""
+        value = factorial_moment(self.expression, self._with_values, order)
+        if value is not None:
+            return value
         derivative = _derivative(self.expression, order)
         value = substitute(derivative, {**self.values, z: sympy.S.One})
         if not value.has(sympy.nan, sympy.zoo, sympy.oo) and not self._diverges(value):
@@ -119,6 +123,9 @@ class Pgf:
                 elif (step := step / 4) < max(1e-7 * (reached - 1), 1e-15):
                     break
         return reached
+
+    def _with_values(self, e: sympy.Expr, more: Mapping[sympy.Expr, sympy.Expr]) -> sympy.Expr:
+        return substitute(e, {**self.values, **more})
 
     def _polynomial_taylor(self, point: arb, n: int) -> list[arb]:
         from flint import arb_poly
