@@ -1,4 +1,4 @@
-"""Pesonen's (1967) results for a Poisson count: the lemma, exponential claims and the mixed rules."""
+"""Pesonen's (1967) results for a Poisson count: the lemma, exponential claims, ξ's rules."""
 
 from collections.abc import Sequence
 from functools import cache

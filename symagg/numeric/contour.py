@@ -1,0 +1,274 @@
+"""Inversion of a transform by the trapezoidal rule on a vertical line through its saddlepoint.
+
+With R the transform and s = θ + iu, the integral of R(s)·exp(-sx)/s^m over u is the density
+(m = 0), a tail (m = 1) or a stop-loss premium (m = 2), on the side of x that θ points to. Three
+errors remain, and each is estimated: the rule's aliasing, which Chernoff's inequality bounds; the
+truncation, which a smooth window makes small wherever the law is smooth at x; and rounding.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from flint import acb, arb
+
+from symagg import limits
+from symagg.numeric.generating import BITS
+from symagg.numeric.logs import EPSILON, Logs
+from symagg.numeric.remainder import Remainder
+from symagg.numeric.uncached import PicklesWithoutCaches
+from symagg.symbolic import balls
+
+POWERS = {"pdf": 0, "cdf": 1, "sf": 1, "stop_loss": 2}
+_ALIASING = 45.0  # the nats by which the period puts the law's other images below this one
+_REPULSION = 3.0  # keeps the line off the singularities, which shortens the period
+_FIRST_TERMS = 128
+_BALL_TERMS = 512
+_NOISE = 2e-13  # the most, relative to the first ordinate, that floats may differ from balls
+_BALL_EFFORT = 16  # the work of an ordinate in balls, where a formula in floats has 1
+_BANDS = 4
+_KEPT_TERMS = 2**21
+
+
+@dataclass
+class Line:
+    """Ordinates of R(θ + 2πik/period)/R(θ), less its first `removed` Taylor terms at zero."""
+
+    theta: float
+    period: float
+    removed: int
+    floats_agree: bool = True
+    values: np.ndarray = field(default_factory=lambda: np.empty(0, complex))
+    errors: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+
+class Contours(PicklesWithoutCaches):
+    """The measures of a remainder that lies between `least` and `greatest`."""
+
+    def __init__(self, law: Remainder, least: float, greatest: float, scale: float) -> None:
+        self.law, self.least, self.greatest = law, least, greatest
+        self.unit = 2.0 ** -round(math.log2(scale))
+        with balls.precision(BITS[2]):
+            self.mass, self.mean = Logs.of_balls([law.mass()]), Logs.of_balls([law.mean()])
+        self.centre = math.exp(self.mean.values[0] - self.mass.values[0])
+
+    def added_to(self, direct: Logs, measure: str, x: np.ndarray, tolerance: float) -> Logs:
+        """`direct` plus the remainder's measure, to that relative error if it can be had."""
+        total, groups = direct.copy(), defaultdict(list)
+        for i, amount in enumerate(x.tolist()):
+            upper = amount > self.centre and self.law.bound * amount > 1
+            if self.least < amount < self.greatest:
+                floor = direct.values[i] - _ALIASING - 2 * abs(math.log(amount))
+                found = self._line_for(amount, upper, measure, floor)
+            else:
+                found, upper = None, amount >= self.greatest
+            groups[found or upper].append(i)
+        for key, members in groups.items():
+            at, base = x[members], direct[members]
+            if isinstance(key, bool):  # nothing that matters lies beyond these amounts
+                total[members] = base + self._as(measure, key, at, Logs.full(len(at), -np.inf))
+            else:
+                total[members] = self._refined(self._line(*key), measure, at, base, tolerance)
+        return total
+
+    def _line_for(
+        self, x: float, upper: bool, measure: str, floor: float
+    ) -> tuple[float, float, int] | None:
+        """A line for this amount, from a fixed ladder of tilts so that near amounts share one."""
+        bound = self.law.bound
+
+        def tilt(rung: float) -> float:
+            if upper and bound < math.inf:
+                return bound / (1 + 2.0**-rung * max(1.0, bound / self.unit))
+            return self.unit * 2.0**rung * (1 if upper else -1)
+
+        def chernoff(rung: float) -> float:
+            theta = tilt(rung) if abs(rung) < 900 else 0.0
+            is_finite = theta < 0 or 0 < theta < bound
+            return self.law.log_at(theta)[0] - theta * x if is_finite else math.inf
+
+        def cost(rung: float) -> float:
+            if (height := chernoff(rung)) == math.inf or height < floor:
+                return height
+            theta = tilt(rung)
+            room = math.log1p(-theta / bound) if upper else 0.0
+            return height - _REPULSION * (math.log(abs(theta)) + room)
+
+        rung, step = _descend(cost, lambda rung: chernoff(rung) < floor)
+        theta, height = tilt(rung), chernoff(rung)
+        if height < floor:
+            return None
+
+        def period(direction: int) -> float:
+            others = [rung + direction * step * 2**j for j in range(7) if step * 2**j <= 4]
+            return min(
+                (_ALIASING + max(chernoff(other) - height, 0.0) + 2) / abs(tilt(other) - theta)
+                for other in others
+                if tilt(other) != theta
+            )
+
+        outward = period(1) if upper else min(period(1), 2 * x)  # the law is zero below zero
+        # Near zero, the transform is mostly its first Taylor terms, whose inverses vanish at x.
+        is_flat = not upper and self.law.log_at(theta)[0] > self.mass.values[0] - math.log(2)
+        removed = max(POWERS[measure], 1) if is_flat else 0
+        longest = max(period(-1), outward, 2 * x if is_flat else 0.0)
+        return theta, 2.0 ** math.ceil(math.log2(longest)), removed
+
+    def _refined(
+        self, line: Line, measure: str, x: np.ndarray, direct: Logs, tolerance: float
+    ) -> Logs:
+        """Double the ordinates until the truncation is below the tolerance or the rounding."""
+        theta, log_peak = line.theta, self.law.log_at(line.theta)[0]
+        total, pending, terms = direct.copy(), np.arange(len(x)), _FIRST_TERMS
+        while len(pending):
+            at = x[pending]
+            value, truncation, rounding = self._sums(line, terms, POWERS[measure], at)
+            scale = log_peak - theta * at - POWERS[measure] * math.log(abs(theta))
+            doubt = truncation + rounding
+            size = np.maximum(value, doubt)
+            exponent_error = EPSILON * (np.abs(theta * at) + np.abs(scale))
+            tail = Logs(scale + np.log(size / line.period), doubt / size + exponent_error)
+            upper = theta > 0 or line.removed > 0
+            total[pending] = direct[pending] + self._as(measure, upper, at, tail.rounded())
+            in_floats = line.floats_agree and not line.removed
+            effort = min(self.law.effort(theta), _BALL_EFFORT) if in_floats else _BALL_EFFORT
+            if terms * effort >= limits.INVERSION_TERMS:
+                break
+            pending = pending[(total.errors[pending] > tolerance) & (truncation > rounding)]
+            terms *= 2
+        return total
+
+    def _sums(self, line: Line, terms: int, power: int, x: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The windowed sum at each amount, with its truncation and rounding errors."""
+        self._extend(line, terms)
+        k = np.arange(terms)
+        spacing = 2 * np.pi / line.period
+        weights = np.where(k, 2.0, 1.0) / (1 + 1j * spacing / line.theta * k) ** power
+        weights *= (-1) ** power if line.removed else 1  # s is negative, and the tail is the upper
+        windows = _window(np.outer(k / terms, 2 ** np.arange(_BANDS + 1)))
+        bands = np.column_stack([windows[:, 0], -np.diff(windows)])
+        columns = bands * (line.values[:terms] * weights)[:, None]
+        turns = np.mod(x / line.period, 1.0)  # exact, as the period is a power of two
+        coarse = np.round(turns * 2**30) / 2**30
+        sums = np.empty((len(x), _BANDS + 1), complex)
+        for start in range(0, len(x), rows := max(1, 2**19 // terms)):
+            some = slice(start, start + rows)
+            phase = np.mod(np.outer(coarse[some], k), 1.0) + np.outer((turns - coarse)[some], k)
+            sums[some] = np.exp(-2j * np.pi * phase) @ columns
+        sizes = np.abs(columns[:, 0])
+        rounding = 2 * EPSILON * sizes.sum() + (line.errors[:terms] * np.abs(weights)) @ bands[:, 0]
+        frequencies, heights = self._revivals(line.theta)
+        unseen = frequencies > spacing * terms / 4
+        hidden = heights * np.abs(1 + 1j * frequencies / line.theta) ** -power
+        value, truncation = _completed(sums, power)
+        truncation += hidden[unseen].max(initial=0.0) * sizes.sum()
+        return value, truncation, np.full(len(x), rounding)
+
+    def _as(self, measure: str, upper: bool, x: np.ndarray, tail: Logs) -> Logs:
+        """The measure, from its counterpart on the upper or lower side of x."""
+        mass, mean = (known[np.zeros(len(x), int)] for known in (self.mass, self.mean))
+        if measure == "stop_loss":
+            return tail if upper else (mean + tail) - mass * Logs.of(x)
+        return tail if measure == "pdf" or upper == (measure == "sf") else mass - tail
+
+    def _extend(self, line: Line, terms: int) -> None:
+        """Add ordinates: in balls while they are large, and then in floats if those agree."""
+        while (known := len(line.values)) < terms:
+            k, errors = np.arange(known, max(2 * known, _FIRST_TERMS)), None
+            if known >= _BALL_TERMS and line.floats_agree and not line.removed:
+                values = self.law.along_in_floats(line.theta, 2 * np.pi / line.period * k)
+                checked = np.arange(0, known, known // 16) + np.arange(16)
+                exact, doubts = self._in_balls(line, k[checked])
+                noise = np.abs(values[checked] - exact).max()
+                line.floats_agree = bool(noise < _NOISE and np.isfinite(values).all())
+                if line.floats_agree:  # independent roundings add in squares
+                    errors = np.full(known, 4 * noise / math.sqrt(known) + doubts.mean())
+            if errors is None:
+                values, errors = self._in_balls(line, k)
+            line.values, line.errors = (
+                np.append(line.values, values),
+                np.append(line.errors, errors),
+            )
+
+    def _in_balls(self, line: Line, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        log_peak, bits = self.law.log_at(line.theta)
+        with balls.precision(bits):
+            spacing, shrink = 2 * arb.pi() / line.period, arb(-log_peak).exp()
+            frequencies = [spacing * one for one in k.tolist()]
+            values = self.law.along(line.theta, frequencies)
+            if line.removed:
+                mass, mean = self.law.mass(), self.law.mean() if line.removed > 1 else arb(0)
+                pairs = zip(values, frequencies, strict=True)
+                values = [value - mass - mean * acb(line.theta, u) for value, u in pairs]
+            values = [value * shrink for value in values]
+            return np.array(list(map(complex, values))), np.array([float(v.rad()) for v in values])
+
+    def _revivals(self, theta: float) -> tuple[np.ndarray, np.ndarray]:
+        if theta not in self._known_revivals:
+            with balls.precision(self.law.log_at(theta)[1]):
+                self._known_revivals[theta] = self.law.revivals(theta)
+        return self._known_revivals[theta]
+
+    def _line(self, *key: float) -> Line:
+        if key not in self._lines:
+            if sum(len(line.values) for line in self._lines.values()) > _KEPT_TERMS:
+                self._lines.clear()
+                self._known_revivals.clear()
+            self._lines[key] = Line(key[0], key[1], int(key[2]))
+        return self._lines[key]
+
+    @cached_property
+    def _lines(self) -> dict[tuple[float, ...], Line]:
+        return {}
+
+    @cached_property
+    def _known_revivals(self) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+        return {}
+
+
+def _descend(
+    cost: Callable[[float], float], enough: Callable[[float], bool]
+) -> tuple[float, float]:
+    """A dyadic point within a nat of the minimum of a unimodal cost, and the last step."""
+    rung, step, is_bracketed = 0.0, 1.0, False
+    while not enough(rung) and step > 2.0**-40:
+        here, down, up = cost(rung), cost(rung - step), cost(rung + step)
+        if here == math.inf and rung > -900:
+            rung -= 1
+        elif min(down, up) < here:
+            rung += step if up < down else -step
+            step = step if is_bracketed else 2 * step
+        elif (
+            step > 1
+            or here + 1 < max(down, up) < math.inf
+            or (step > 1 / 16 and max(down, up) == math.inf)
+        ):
+            step, is_bracketed = step / 2, True
+        else:
+            break
+    return rung, step
+
+
+def _completed(sums: np.ndarray, power: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sum and its truncation error, from the windowed sum and its last octaves.
+
+    At a kink of the density the octaves fall as known powers of the frequency, and the rest of
+    the sum is extrapolated from them. An error is the modulus of a complex octave, or of what the
+    powers leave of it: an envelope, which cannot vanish by a chance of phase.
+    """
+    ratios, octaves = 2.0 ** -(power + np.arange(1, _BANDS)), sums[:, 1:]
+    to_rest = np.linalg.solve(np.vander(1 / ratios, increasing=True), ratios / (1 - ratios))
+    plain = 4 * np.abs(octaves[:, 0])
+    left = 4 * np.abs(octaves @ np.poly(ratios)) / np.prod(1 - ratios)
+    rest = np.where(left < plain, (octaves[:, :-1] @ to_rest).real, 0.0)
+    return sums[:, 0].real + rest, np.minimum(left, plain)
+
+
+def _window(share: np.ndarray) -> np.ndarray:
+    """1 up to the first ordinate and 0 from the last, to rounding, and smooth between."""
+    from scipy.special import erfc
+
+    return erfc(12 * (share - 0.5)) / 2

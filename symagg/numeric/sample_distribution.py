@@ -1,0 +1,120 @@
+"""The empirical distribution of simulated totals, with standard errors."""
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symagg.errors import RangeWarning
+from symagg.numeric.distribution import (
+    LEVELS,
+    LOGARITHM_OF,
+    Distribution,
+    _measure,
+    _points,
+    _shaped,
+)
+from symagg.numeric.uncached import PicklesWithoutCaches
+
+_PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
+_FEW = 10  # totals in a tail, below which a standard error says little
+
+
+class SampleDistribution(PicklesWithoutCaches, Distribution):
+    """`sample` holds the totals in the order drawn. Moments are the model's own, not estimates.
+
+    If the sample is of an approximation to the model, its standard errors are not its errors.
+    """
+
+    def __init__(self, model: Any, sample: np.ndarray, method: str, reason: str, faithful: bool):
+        self.model, self.sample, self.method, self.reason = model, sample, method, reason
+        self.error_kind = "estimated" if faithful else "unknown"
+
+    def standard_error(self, measure: str, at: Any) -> Any:
+        """The sampling error of a query, as in `standard_error("sf", 300)`."""
+        measure = _measure(measure)
+        points, shape = _points(measure, at)
+        return _shaped(self._estimate(measure, points)[1], shape)
+
+    def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
+        values, _ = self._estimate(measure, points)
+        plain, at, size = _PLAIN.get(measure, measure), points.astype(float), len(self.sample)
+        if measure in LEVELS:
+            beyond = size * (1 - at)
+        else:
+            beyond = size - np.searchsorted(self._sorted, at, "right")
+        is_tail = plain in ("sf", "stop_loss", *LEVELS)
+        if is_tail and (thin := (beyond < _FEW) & (at < np.inf)).any():
+            warnings.warn(
+                f"{measure}({at[thin][0]:g}) rests on fewer than {_FEW} of the {size} simulated "
+                "totals; ask for more samples",
+                RangeWarning,
+                stacklevel=4,
+            )
+        return values
+
+    def _errors(self, measure: str, points: np.ndarray) -> np.ndarray | None:
+        return self._estimate(measure, points)[1] if self.error_kind == "estimated" else None
+
+    def _cumulant(self, order: int) -> float:
+        if order not in self._cumulants:
+            self._cumulants[order] = float(self.model.cumulant(order))
+        return self._cumulants[order]
+
+    @cached_property
+    def _cumulants(self) -> dict[int, float]:
+        return {}
+
+    @cached_property
+    def _sorted(self) -> np.ndarray:
+        return np.sort(self.sample)
+
+    def _estimate(self, measure: str, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A measure and its standard error."""
+        at, totals, size = points.astype(float), self._sorted, len(self.sample)
+        if measure in _PLAIN:
+            values, errors = self._estimate(_PLAIN[measure], points)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return np.log(values), np.nan_to_num(errors / values, posinf=np.inf)
+        if measure == "pdf":
+            raise self._lacks(measure)
+        if measure == "stop_loss":
+            return self._excess(at)
+        if measure in LEVELS:
+            return self._at_levels(measure, at)
+        hits = np.searchsorted(totals, at, "right")
+        if measure != "cdf":
+            hits = size - hits if measure == "sf" else hits - np.searchsorted(totals, at, "left")
+        smoothed = (hits + 1) / (size + 2)  # so that an event never seen has an error too
+        is_certain = (at < 0) | (at == np.inf)
+        return hits / size, np.where(is_certain, 0.0, np.sqrt(smoothed * (1 - smoothed) / size))
+
+    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        totals, size = self._sorted, len(self.sample)
+        rank = np.searchsorted(np.arange(1, size + 1) / size, levels)
+        if measure == "quantile":
+            # The order statistics two standard errors of the rank away, and a quarter of their gap.
+            reach = np.ceil(2 * np.sqrt(size * levels * (1 - levels))).astype(int) + 1
+            low, high = (totals[np.clip(rank + way * reach, 0, size - 1)] for way in (-1, 1))
+            return totals[rank], np.where(rank + reach < size, (high - low) / 4, np.inf)
+        excess, error = self._excess(totals[rank])
+        above = np.maximum(1 - levels, 1e-300)
+        return totals[rank] + excess / above, np.where(rank + 1 < size, error / above, np.inf)
+
+    def _excess(self, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean excess over each amount; a sample cannot show an infinite moment."""
+        totals, size = self._sorted, len(self.sample)
+        means, errors = np.zeros(len(at)), np.zeros(len(at))
+        for i, x in enumerate(at.tolist()):
+            if x == np.inf:
+                continue
+            if x == -np.inf or self.mean() == np.inf:
+                means[i] = np.inf
+                continue
+            excess = totals[np.searchsorted(totals, x, "right") :] - x
+            means[i] = excess.sum() / size
+            squares = np.square(excess - means[i]).sum() + (size - len(excess)) * means[i] ** 2
+            is_known = len(excess) and self.variance() < np.inf
+            errors[i] = np.sqrt(squares / (size - 1) / size) if is_known else np.inf
+        return means, errors
