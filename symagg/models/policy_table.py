@@ -15,7 +15,7 @@ _MOST_POLICIES = 2**53
 
 
 def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[Lives, Fraction]:
-    """The policies, and the greatest amount that divides theirs. One number serves a whole column."""
+    """The policies, and the greatest amount that divides theirs. One number fills a column."""
     given = {"amount": amounts, "probability": probabilities}
     given["count"] = 1 if counts is None else counts
     columns = {name: _column(values, name) for name, values in given.items()}
@@ -27,13 +27,19 @@ def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[Lives, Fr
     if not len(amount):
         raise InputError("there are no policies")
     _require(amount >= 0, amount, "amount", "zero or positive")
-    _require((q >= 0) & (q <= 1), q, "probability", "from 0 to 1")
-    _require((count >= 0) & (count % 1 == 0), count, "count", "a whole number from 0 up")
-    _require((q == 0) | (q >= _TINY), q, "probability", f"0 or at least {_TINY}")
-    _require((q == 1) | (1 - q >= _TINY), q, "probability", f"1 or at least {_TINY} below it")
-    if count.max() > _MOST_POLICIES or count.sum(dtype=float) > _MOST_POLICIES:
-        raise LimitError("there are more than 2^53 policies; use Compound with a Binomial count")
-    ticks, unit = _on_lattice(np.where((q > 0) & (count > 0), amount, 0))
+    if not _TINY <= q.min() <= q.max() < 0.999:
+        _require((q >= 0) & (q <= 1), q, "probability", "from 0 to 1")
+        _require((q == 0) | (q >= _TINY), q, "probability", f"0 or at least {_TINY}")
+        _require((q == 1) | (1 - q >= _TINY), q, "probability", f"1 or at least {_TINY} below it")
+        amount = np.where(q > 0, amount, 0)
+    if counts is not None:
+        _require((count >= 0) & (count % 1 == 0), count, "count", "a whole number from 0 up")
+        if count.max() > _MOST_POLICIES or count.sum(dtype=float) > _MOST_POLICIES:
+            raise LimitError(
+                "there are more than 2^53 policies; use Compound with a Binomial count"
+            )
+        amount = np.where(count > 0, amount, 0)
+    ticks, unit = _on_lattice(amount)
     q = q if q.dtype == object else q.astype(float, copy=False)
     return Lives.merged(ticks, q, count.astype(np.int64)), unit
 
@@ -102,8 +108,8 @@ def _require(good: np.ndarray, column: np.ndarray, name: str, wanted: str) -> No
 def _on_lattice(amounts: np.ndarray) -> tuple[np.ndarray, Fraction]:
     """The amounts as whole multiples of their greatest common divisor, and that divisor."""
     ticks, scale = (amounts, 1) if amounts.dtype.kind == "i" else _whole_numbers(amounts)
-    divisor = int(np.gcd.reduce(ticks)) or scale
-    ticks = ticks // divisor
+    divisor = 1 if np.gcd.reduce(ticks[:64]) == 1 else int(np.gcd.reduce(ticks)) or scale
+    ticks = ticks if divisor == 1 else ticks // divisor
     return ticks.astype(np.int64) if ticks.max() < 2**62 else ticks, Fraction(divisor, scale)
 
 

@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy
 from flint import arb
 
 from symagg.codegen.class_loop import class_kernel, class_loop
-from symagg.numeric.binding import mass_ball
-from symagg.numeric.claims import Claims
 from symagg.numeric.exact_ring import ExactRing
-from symagg.numeric.policies import Policy
+from symagg.numeric.policies import BALLS, EXACT, Arithmetic, Policy
 from symagg.numeric.progress import progress
 from symagg.numeric.shadows import Shake
 from symagg.numeric.wide import Wide, split
 from symagg.symbolic import balls, depril
-from symagg.symbolic.pgf import substitute
 from symagg.symbolic.symbols import entry
 
 _COMPILE_ABOVE = 30_000  # steps of one class
@@ -32,27 +29,27 @@ class ClassRun:
         self.constants = class_loop().constants
 
     def exact(self) -> list[sympy.Expr]:
-        classes = self._classes(_EXACT)
+        classes = self._classes(EXACT)
         ring = ExactRing(v for c, atoms in classes for v in (*c, *(mass for _, mass in atoms)))
-        first = math.prod(self._numbers([self.start], _EXACT, p)[0] for p in self.policies)
+        first = math.prod(self._numbers([self.start], EXACT, p)[0] for p in self.policies)
         found = self._run(ring.element(sympy.S.One), _converted(classes, ring.element))
         return [first * ring.expression(value) for value in found]
 
     def balls(self) -> list[arb]:
-        return [*self._run(self.first_ball(), self._classes(_BALLS))]
+        return [*self._run(self.first_ball(), self._classes(BALLS))]
 
-    def stream(self, first: Any, number: Callable[[sympy.Expr], Any]) -> Iterator:
-        """The entries one by one from f(0) = first, with coefficients of the caller's kind."""
-        return self._run(first, _converted(self._classes(_EXACT), number))
+    def stream(self, first: Any, number: Callable[[arb], Any]) -> Iterator:
+        """The entries one by one from f(0) = first, with the coefficients made from balls."""
+        return self._run(first, _converted(self._classes(BALLS), number))
 
     def first_ball(self) -> arb:
         """f(0), at FLINT's current precision."""
-        return math.prod(self._numbers([self.start], _BALLS, p)[0] for p in self.policies)
+        return math.prod(self._numbers([self.start], BALLS, p)[0] for p in self.policies)
 
     def floats(self) -> Callable[[Shake], Wide]:
         """The run in scaled float64, as a function of how its inputs are shaken."""
         with balls.precision(256):
-            rows = [self._numbers(self.constants, _BALLS, policy) for policy in self.policies]
+            rows = [self._numbers(self.constants, BALLS, policy) for policy in self.policies]
             start = split(self.first_ball())
             constants = Wide.from_balls([c for row in rows for c in row])
         shape = (len(rows), len(self.constants))
@@ -87,7 +84,7 @@ class ClassRun:
 
         return run
 
-    def _classes(self, arithmetic: "_Arithmetic") -> list:
+    def _classes(self, arithmetic: Arithmetic) -> list:
         """Each class's constants and positive atoms."""
         atoms = {}
         for key, claims in {id(p.claims): p.claims for p in self.policies}.items():
@@ -99,7 +96,7 @@ class ClassRun:
         ]
 
     def _numbers(
-        self, formulas: Sequence[sympy.Expr], arithmetic: "_Arithmetic", policy: Policy
+        self, formulas: Sequence[sympy.Expr], arithmetic: Arithmetic, policy: Policy
     ) -> list:
         values = policy.values | {depril.order: sympy.Integer(self.order)}
         known = {name: arithmetic.evaluate(value, {}) for name, value in values.items()}
@@ -114,17 +111,7 @@ class ClassRun:
                 yield value
 
 
-class _Arithmetic(NamedTuple):
-    evaluate: Callable[[sympy.Expr, dict], Any]
-    origin: Callable[[Claims], Any]
-    masses: Callable[[Claims, int], list]
-
-
-_EXACT = _Arithmetic(substitute, lambda claims: claims.exact(1)[0], lambda c, n: c.exact(n))
-_BALLS = _Arithmetic(balls.evaluate, lambda claims: mass_ball(claims, 0), lambda c, n: c.balls(n))
-
-
-def _converted(classes: list, number: Callable[[sympy.Expr], Any]) -> list:
+def _converted(classes: list, number: Callable[[Any], Any]) -> list:
     return [([*map(number, c)], [(y, number(mass)) for y, mass in atoms]) for c, atoms in classes]
 
 

@@ -59,15 +59,19 @@ def logs_by_transform(law: Law, n: int, order: int = 0) -> Logs:
 
 def exact_from(phi: list[sympy.Expr], start: sympy.Expr, n: int, order: int) -> list[sympy.Expr]:
     """The first n entries of order t from a transform and f(0): the embedded recursion."""
-    return [start * value for value in run_exact(_bound(phi, order), n)]
+    # An entry such as a sum of logarithms is one constant, or the polynomials would be huge.
+    names = {c: sympy.Dummy() for c in phi if c.is_Add and not c.has(sympy.exp)}
+    found = run_exact(bound([names.get(c, c) for c in phi], order), n)
+    meanings = {name: c for c, name in names.items()}
+    return [start * value.xreplace(meanings) for value in found]
 
 
 def balls_from(phi: list[arb], start: arb, n: int, order: int) -> list[arb]:
-    return [start * value for value in run_balls(_bound(phi, order), n)]
+    return [start * value for value in run_balls(bound(phi, order), n)]
 
 
 def floats_from(phi: Wide, log_start: arb, n: int, order: int, shake: Shake) -> Wide:
-    found = shaken_output(_bound(phi, order), n, shake)
+    found = shaken_output(bound(phi, order), n, shake)
     with balls.precision(128):
         mantissa, scale = split(log_start.mid().exp())
     return Wide(found.mantissa * mantissa, found.scale + scale, found.start)
@@ -90,7 +94,7 @@ def checked_from_least(
     return join(Logs.full(law.least, -np.inf), checked(run, possible[law.least :], error))
 
 
-def _bound(phi: Any, order: int) -> Binding:
+def bound(phi: Any, order: int) -> Binding:
     """Trailing zeros are dropped, which makes this (3.2.14) for a transform that ends."""
     nonzero = phi.mantissa != 0 if isinstance(phi, Wide) else [not c == 0 for c in phi]  # noqa: SIM201
     length = int(np.flatnonzero(nonzero).max(initial=0)) + 1

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,7 @@ class LifeLaw(Law):
 
     def _runs(self) -> Iterator[tuple[int, Lives]]:
         edges = [*self.lives.starts.tolist(), len(self.lives)]
-        for first, stop in zip(edges, edges[1:], strict=False):
+        for first, stop in pairwise(edges):
             yield int(self.lives.sizes[first]), self.lives[first:stop]
 
     def _product(self, n: int, polynomial: Callable, times: Callable[[Any, Any, int], Any]) -> Any:

@@ -17,6 +17,8 @@ from symagg.numeric.logs import EPSILON
 from symagg.numeric.uncached import PicklesWithoutCaches
 from symagg.symbolic.composition import cumulants_from_moments
 
+_TICKS = 1e9
+
 
 @dataclass(eq=False)
 class Lives(PicklesWithoutCaches):
@@ -38,17 +40,15 @@ class Lives(PicklesWithoutCaches):
 
         `probabilities` holds float64 numbers, or Fractions as objects.
         """
-        q = probabilities.astype(float, copy=False)
-        order = np.flatnonzero((sizes > 0) & (q > 0) & (counts > 0))
-        order = order[np.argsort(q[order])]
-        keys = sizes[order]
-        if keys.max(initial=0) < 2**16:
-            keys = keys.astype(np.uint16)  # which NumPy sorts in linear time
-        order = order[np.argsort(keys, kind="stable")]
-        sizes, probabilities = sizes[order], probabilities[order]
+        paying = (sizes > 0) & (probabilities > 0) & (counts > 0)
+        if not paying.all():
+            sizes, probabilities, counts = sizes[paying], probabilities[paying], counts[paying]
+        sizes, probabilities, counts = _sorted(sizes, probabilities, counts)
         first = run_starts(sizes, probabilities)
-        counts = np.add.reduceat(counts[order], first) if len(first) else counts[:0]
-        sizes, probabilities, q = sizes[first], probabilities[first], q[order[first]]
+        if len(first) < len(sizes):
+            counts = np.add.reduceat(counts, first)
+            sizes, probabilities = sizes[first], probabilities[first]
+        q = probabilities.astype(float, copy=False)
         if probabilities.dtype == object:
             return cls(sizes, q, (1 - probabilities).astype(float), counts, probabilities)
         p, near_one = 1 - q, np.flatnonzero(q > 0.9)
@@ -84,6 +84,12 @@ class Lives(PicklesWithoutCaches):
         """The total if every policy pays."""
         return whole_dot(self.sizes, self.counts)
 
+    def amounts(self, unit: Fraction) -> np.ndarray:
+        """The sizes times a unit, as floats."""
+        if self.sizes.dtype == object and self.sizes.max(initial=0) > 1e300:
+            return (self.sizes * unit).astype(float)
+        return self.sizes.astype(float) * float(unit)
+
     def exact_classes(self) -> Iterator[tuple[int, fmpq, int]]:
         """Each class's size, exact probability and count."""
         chances = (fmpq(*ratio) for ratio in self._ratios())
@@ -102,24 +108,48 @@ class Lives(PicklesWithoutCaches):
             sums[bottom] += count * size**order * value
         return sum((Fraction(top, bottom**order) for bottom, top in sums.items()), Fraction(0))
 
-    def float_cumulant(self, order: int) -> arb:
+    def float_cumulant(self, order: int, unit: Fraction = Fraction(1)) -> arb:
         """An enclosure of the same, from the floats alone."""
         # A claim and its absence have the same cumulants beyond the mean, up to sign.
         flipped = (self.p < self.q) & (order > 1)
         rarer = np.where(flipped, self.p, self.q)
         coefficients = np.array(_claim_cumulant(order).all_coeffs(), float)
-        weights = self.counts * self.sizes.astype(float) ** order
+        weights = self.counts * self.amounts(unit) ** order
         terms = weights * np.polyval(coefficients, rarer) * np.where(flipped, (-1) ** order, 1)
         size = float((weights * np.polyval(np.abs(coefficients), rarer)).sum())
-        return arb(math.fsum(np.add.reduceat(terms, np.arange(0, len(terms), 4)))) + arb(
-            0, (4 + 6 * order) * EPSILON * size
-        )
+        # Sums of four at a time are as good as exact, and leave less for the slow exact sum.
+        total = math.fsum(np.pad(terms, (0, -len(terms) % 4)).reshape(4, -1).sum(axis=0).tolist())
+        return arb(total, (4 + 6 * order) * EPSILON * size)
 
     def _ratios(self) -> Iterator[tuple[int, int]]:
         exact = (
             map(Decimal, map(repr, self.q.tolist())) if self.fractions is None else self.fractions
         )
         return (value.as_integer_ratio() for value in exact)
+
+
+def _sorted(sizes: np.ndarray, q: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """By size and then by probability. Sorting values is far quicker than sorting indices."""
+    n, largest = len(sizes), int(sizes.max(initial=0))
+    plain = n > 1000 and q.dtype != object and largest < 2**32
+    if plain and counts.min() == counts.max():
+        ticks = np.rint(q * _TICKS)
+        if (ticks / _TICKS == q).all():  # as in a mortality table: both fit in one key
+            keys = np.sort(sizes << 30 | ticks.astype(np.int64))
+            return keys >> 30, (keys & (2**30 - 1)) / _TICKS, counts
+    if not plain or n >= 2**31:
+        order = np.lexsort((q.astype(float), sizes))
+        return sizes[order], q[order], counts[order]
+    keys = np.sort(sizes << 31 | np.arange(n))
+    order, sizes = keys & (2**31 - 1), keys >> 31
+    starts = run_starts(sizes)
+    if counts.min() == counts.max() and 100 * len(starts) < n:
+        q = q[order]
+        for run in np.split(q, starts[1:]):
+            run.sort()
+        return sizes, q, counts
+    order = order[np.lexsort((q[order], sizes))]
+    return sizes, q[order], counts[order]
 
 
 def run_starts(*keys: np.ndarray) -> np.ndarray:

@@ -1,12 +1,15 @@
 """A law seen as classes of policies, in the form that the individual model's recursions take."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 import sympy
+from flint import arb
 
 from symagg.numeric.atom_claims import AtomClaims
+from symagg.numeric.binding import mass_ball
 from symagg.numeric.claims import Claims
 from symagg.numeric.compound_law import CompoundLaw
 from symagg.numeric.exact_ring import rational
@@ -15,7 +18,8 @@ from symagg.numeric.law import Law
 from symagg.numeric.life_law import LifeLaw
 from symagg.numeric.lives import Lives
 from symagg.numeric.sum_law import SumLaw
-from symagg.symbolic import depril
+from symagg.symbolic import balls, depril
+from symagg.symbolic.pgf import substitute
 from symagg.symbolic.symbols import z
 
 
@@ -46,7 +50,7 @@ class Policy:
         return found | {0: found.get(0, 0) + 1 - self.probability}
 
     def thinned(self, reflected: bool = False) -> "Policy":
-        """The same policy with no claims of size 0; `reflected`, what it falls short of its most."""
+        """The same with no claims of size 0; if `reflected`, how far it falls short of its most."""
         masses = self.masses()
         if reflected:
             masses = {max(masses) - size: mass for size, mass in masses.items()}
@@ -94,3 +98,24 @@ def policies_of(law: Law) -> list[Policy] | None:
         else:
             return None
     return found
+
+
+def is_portfolio(law: Law) -> bool:
+    """Whether `policies_of` finds policies, without building them."""
+    return all(isinstance(part, LifeLaw) or as_policy(part) for part in independent_parts(law))
+
+
+class Arithmetic(NamedTuple):
+    """How formulas and claims become exact numbers, or balls."""
+
+    evaluate: Callable[[sympy.Expr, dict], Any]
+    origin: Callable[[Claims], Any]
+    masses: Callable[[Claims, int], list]
+
+
+def _mass_balls(claims: Claims, n: int) -> list[arb]:
+    return claims.balls(n) if claims.certified else [*map(arb, claims.floats(n).floats().tolist())]
+
+
+EXACT = Arithmetic(substitute, lambda claims: claims.exact(1)[0], lambda c, n: c.exact(n))
+BALLS = Arithmetic(balls.evaluate, lambda claims: mass_ball(claims, 0), _mass_balls)

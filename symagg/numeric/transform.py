@@ -19,7 +19,7 @@ from symagg.numeric.lives import Lives
 from symagg.numeric.logs import EPSILON
 from symagg.numeric.object_run import run_balls, run_exact
 from symagg.numeric.policies import Policy, as_policy, independent_parts, life_policies
-from symagg.numeric.shadows import Shake, shaken_output
+from symagg.numeric.shadows import Shake, shaken_output, unshaken
 from symagg.numeric.uncached import PicklesWithoutCaches
 from symagg.numeric.wide import Wide
 from symagg.symbolic import balls, depril, depril_forms
@@ -102,6 +102,18 @@ class Transform(PicklesWithoutCaches):
             found = shaken_output(part.binding, n, shake)
             terms.append((np.arange(n), part.count * found.mantissa, found.scale))
         return _gathered(terms, n)
+
+    def plain_floats(self, n: int) -> Wide:
+        """The unshaken entries, which are kept for the next call."""
+        if not self._kept or len(self._kept[0]) < n:
+            self._kept[:] = [
+                self.floats(max(n, 2 * len(self._kept[0]) if self._kept else 0), unshaken)
+            ]
+        return self._kept[0][:n]
+
+    @cached_property
+    def _kept(self) -> list[Wide]:
+        return []
 
     def exact_start(self) -> sympy.Expr:
         """The mass of the least total."""
