@@ -12,12 +12,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--order", metavar="T", type=int, default=0, help=about)
     parser.add_argument("--bits", metavar="N", default=53, help="the precision; float64 has 53")
     parser.add_argument("--up-to", metavar="X", help="the greatest total to follow it to")
+    parser.add_argument("--plot", metavar="FILE", help="draw the digits lost along the recursion")
     shared.add_step(parser)
     shared.add_model(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     options = {name: getattr(arguments, name) for name in ("method", "order", "bits", "up_to")}
-    print(shared.model(arguments).diagnose(**options, **shared.step_options(arguments)))
+    source = shared.model_file(arguments)
+    diagnosis = source.model.diagnose(**options, **shared.step_options(arguments))
+    if arguments.plot is not None:
+        source.not_an_input(arguments.plot)
+        diagnosis.plot(arguments.plot)
+    print(diagnosis)
     print("symagg's own answers are not affected: it checks each point and takes another route.")
     return 0

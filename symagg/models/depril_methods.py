@@ -96,7 +96,7 @@ def build(
 
 
 class _Goal:
-    """A tolerance for the cdf everywhere, or for the cdf or the stop-loss premium up to an amount."""
+    """A tolerance for the cdf or the stop-loss premium, everywhere or up to an amount."""
 
     def __init__(self, tolerance: Any, up_to: Any, measure: str, unit: Fraction) -> None:
         self.tolerance = (
@@ -129,7 +129,7 @@ class _Goal:
             last = None
         elif last == math.inf:
             raise UnsupportedError(
-                f"no bound keeps {self} for every amount; give up_to, the greatest amount of interest"
+                f"no bound keeps {self} everywhere; give up_to, the greatest amount of interest"
             )
 
         def bound(size: int) -> float:

@@ -77,7 +77,8 @@ class Diagnosis:
         start = "" if self.unstable_from is None else f" from about {_amount(self.unstable_from)}"
         last = self.measured_until if is_measured else self.accurate_until
         if last is None:
-            left = f"about {max(math.floor((self.bits - lost) / _BITS_PER_DIGIT), 0)} digits stay right"
+            kept = max(math.floor((self.bits - lost) / _BITS_PER_DIGIT), 0)
+            left = f"about {kept} digits stay right"
         else:
             left = f"the last right digit is lost after {_amount(last)}"
         ten = math.ceil(lost + 10 * _BITS_PER_DIGIT)
@@ -107,6 +108,12 @@ class Diagnosis:
         rows.append(("Measured: most digits lost", lost))
         needed = sorted(self.bits_needed.items()) if self.cancels else []
         return rows + [(f"Bits for one digit ({n})", f"{v:.1f}, {_SOURCES[n]}") for n, v in needed]
+
+    def plot(self, path: Any = None, *, title: str | None = None) -> Any:
+        """Draw the digits lost along the recursion, and return the Matplotlib figure."""
+        from symagg.io.plots import plot_digits_lost
+
+        return plot_digits_lost(self, path, title=title)
 
     def __str__(self) -> str:
         rows = self.rows()

@@ -19,11 +19,11 @@ from symagg.models.parameters import PROBABILITY, WHOLE
 from symagg.models.policy_rounding import RoundedDistribution, needed_rounding
 from symagg.models.policy_table import life_table, moved_sizes
 from symagg.models.severity import Severity
-from symagg.numeric.compound_law import CompoundLaw
 from symagg.numeric.distribution import Distribution, checked_order
 from symagg.numeric.individual_law import IndividualLaw
 from symagg.numeric.law import Law
 from symagg.numeric.life_law import LifeLaw
+from symagg.numeric.policies import Policy
 from symagg.symbolic import balls, depril
 from symagg.symbolic.numbers import show
 from symagg.symbolic.recurrence import Recurrence
@@ -149,11 +149,11 @@ class Individual(Model):
             lives = lives.resized(moved_sizes(lives.sizes, ratio, rule_for_lives))
         claims = {id(severity): severity for _, severity, _ in others}
         claims = {key: severity._claims(step, rule) for key, severity in claims.items()}
-        classes = [
-            CompoundLaw(Binomial(count, q)._numeric, claims[id(severity)])
-            for q, severity, count in others
-        ]
-        return IndividualLaw(LifeLaw(lives), classes)
+        for q, _, count in others:
+            if free := sorted(map(str, q.free_symbols | count.free_symbols)):
+                raise InputError(f"the policies need a value for {', '.join(free)} to give numbers")
+        policies = [Policy(q, claims[id(severity)], int(count)) for q, severity, count in others]
+        return IndividualLaw(LifeLaw(lives), policies)
 
     def __repr__(self) -> str:
         policies = int(self._lives.counts.sum()) + sum(count for *_, count in self._others)
@@ -168,7 +168,8 @@ def _checked_class(given: Any, number: int) -> Class:
     try:
         if not isinstance(given, tuple | list) or len(given) not in (2, 3):
             raise InputError(
-                f"give (probability, severity) or (probability, severity, count), not {excerpt(given)}"
+                "give (probability, severity) or (probability, severity, count), "
+                f"not {excerpt(given)}"
             )
         q, severity, count = (*given, 1)[:3]
         return (

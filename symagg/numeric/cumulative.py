@@ -39,7 +39,7 @@ Gamma = Callable[[int, int], Any]  # Γ^order f at a lattice point
 
 
 def cumulative(distribution: Distribution, order: Any, x: Any) -> Any:
-    """Γ^order f(x): the pmf for order 0, the cdf for 1, and then each the running sum of the last."""
+    """Γ^order f(x): the pmf for order 0, the cdf for 1, then each the running sum of the last."""
     order = cumulative_order(order)
     sums = _sums_of(distribution)
     if order == 0:

@@ -9,8 +9,9 @@ from flint import arb
 from symagg import limits
 from symagg.errors import LimitError
 from symagg.numeric import depril_run
+from symagg.numeric.atom_claims import AtomClaims
 from symagg.numeric.class_run import ClassRun
-from symagg.numeric.compound_law import CompoundLaw
+from symagg.numeric.classes_law import MOST_ATOMS, ClassesLaw
 from symagg.numeric.law import Law, Route
 from symagg.numeric.life_law import LifeLaw
 from symagg.numeric.logs import Logs
@@ -20,14 +21,24 @@ from symagg.numeric.sum_law import SumLaw
 from symagg.symbolic import depril
 
 BY_CLASSES = ("dhaene-vandebroek", "recursion")
+_MANY_CLASSES = 8
 
 
 class IndividualLaw(SumLaw):
     """A table of life policies, and classes with other severities."""
 
-    def __init__(self, life: LifeLaw, classes: Sequence[CompoundLaw]) -> None:
-        super().__init__([life, *classes] if life.greatest or not classes else classes)
-        self.life, self.classes = life, classes
+    def __init__(self, life: LifeLaw, policies: Sequence[Policy]) -> None:
+        self.life, self.classes = life, [policy.law() for policy in policies]
+        short = [
+            i
+            for i, claims in enumerate(policy.claims for policy in policies)
+            if isinstance(claims, AtomClaims) and len(claims.sizes) <= MOST_ATOMS
+        ]
+        parts: list[Law] = [life] if life.greatest or not policies else []
+        if len(short) >= _MANY_CLASSES:
+            parts.append(ClassesLaw([self.classes[i] for i in short], [policies[i] for i in short]))
+        grouped = set(short) if len(short) >= _MANY_CLASSES else set()
+        super().__init__(parts + [law for i, law in enumerate(self.classes) if i not in grouped])
         self.methods = ("convolution", "de-pril", *BY_CLASSES)
 
     def policies(self) -> tuple[int, list[Policy]]:

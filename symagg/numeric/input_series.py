@@ -56,7 +56,7 @@ class FromLeast(_Input):
             return Wide.from_parts(masses.mantissa[self.skipped :], masses.scale[self.skipped :])
         from symagg.numeric.pmf_table import tabulate
 
-        logs = tabulate(self.source, n + self.skipped, "convolution", lambda *_: None)
+        logs = tabulate(self.source, n + self.skipped, "convolution")
         return Wide.from_logs(logs.values[self.skipped :])
 
     def balls(self, n: int) -> list[arb]:

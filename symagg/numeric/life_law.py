@@ -66,7 +66,10 @@ class LifeLaw(Law):
         sizes, counts = self._by_size
         terms = np.minimum(counts, size // sizes) + 1.0
         reach = np.minimum(np.cumsum(sizes * (terms - 1)), size)
-        seconds = 4e-6 * len(self.lives) + float((1e-4 + reach * (3e-8 + 2e-9 * terms)).sum())
+        # Masses that span more than the float range need the compiled kernel.
+        scaled = self._depths[0] + self._depths[1] * size / max(self.greatest, 1) > 2 * _PLAIN_NATS
+        products = 1e-4 + reach * (4e-8 + (1e-8 if scaled else 2e-9) * terms)
+        seconds = 4e-6 * len(self.lives) + float(products.sum()) + 0.3 * scaled
         reason = "the policies convolved, with no term negative"
         return [Route("convolution", reason, seconds, partial(self._convolved, n))]
 
@@ -94,6 +97,9 @@ class LifeLaw(Law):
             self._cumulants[order] = sympy.Rational(found.numerator, found.denominator)
         return self._cumulants[order]
 
+    def mirrored(self) -> Law:
+        return LifeLaw(self.lives.complement())
+
     def saddle_seconds(self, n: int) -> float:
         return 3e-5 + 3e-8 * min(len(self.lives), 20 * len(self.lives.starts))
 
@@ -107,6 +113,11 @@ class LifeLaw(Law):
     @cached_property
     def _tilts(self) -> LifeTilts:
         return LifeTilts(self.lives)
+
+    @cached_property
+    def _depths(self) -> list[float]:
+        """Minus the logarithms of the masses of the least and the greatest total."""
+        return [-float((self.lives.counts * np.log(c)).sum()) for c in (self.lives.p, self.lives.q)]
 
     @cached_property
     def _cumulants(self) -> dict[int, sympy.Expr]:

@@ -48,9 +48,9 @@ class LifeTilts:
         rarer = odds / (1 + odds)
         paid = counts * sizes
         return (
-            _dot(counts, np.maximum(tilted, 0.0) + np.log1p(odds) - self.origin),
-            _dot(paid, np.where(tilted > 0, 1 - rarer, rarer)),
-            _dot(paid * sizes, rarer * (1 - rarer)),
+            dot(counts, np.maximum(tilted, 0.0) + np.log1p(odds) - self.origin),
+            dot(paid, np.where(tilted > 0, 1 - rarer, rarer)),
+            dot(paid * sizes, rarer * (1 - rarer)),
         )
 
 
@@ -74,8 +74,8 @@ class LifeTilt(Tilt):
         np.log(whole, out=logs, where=rise < -0.5)
         self.log_mgf = arb(theta) * self.shift + float((self.counts * logs).sum())
         expected = self.counts * self.chances
-        strain = _dot(expected, np.abs(exponents))
-        self.error = EPSILON * (4 * _dot(self.counts, np.abs(logs)) + strain)
+        strain = dot(expected, np.abs(exponents))
+        self.error = EPSILON * (4 * dot(self.counts, np.abs(logs)) + strain)
         self.chance_error = EPSILON * (4 + strain / max(float(expected.sum()), 1e-300))
         if self.error > 2e-12 and len(lives) <= 200:
             self.log_mgf, self.error = arb(theta) * sure, 0.0
@@ -85,36 +85,11 @@ class LifeTilt(Tilt):
     def band(self, period: int) -> np.ndarray | None:
         """|p + q·exp(it)| ≤ exp(-pq·(1 - cos t)), and the exponents add up over the policies."""
         weights = self._by_size(self.counts * self.chances * (1 - self.chances))
-        if 2 * weights.sum() < _BAND_NATS:
-            return None
-        sizes = np.abs(self.sizes[self.starts])
-        felt = weights > 1e-6 / len(weights)
-        sizes, weights = sizes[felt], weights[felt]
-        spread = int(sizes.max())
-        cells = min(period, 1 << (16 * spread).bit_length())
-        if cells > 2**25:
-            return None
-        decay = weights.sum() - np.fft.rfft(np.bincount(sizes % cells, weights), cells).real
-        if cells == period:
-            return np.flatnonzero(decay < _BAND_NATS)
-        # The decay bends by at most the variance, which bounds it between the grid's points.
-        variance = _dot(weights, sizes.astype(float) ** 2)
-        lowest = np.minimum(decay[:-1], decay[1:]) - variance * (math.pi / cells) ** 2 / 2
-        near = math.sqrt(_BAND_NATS / 2 / variance) * period / 2  # up to π/spread it is ≥ 2σ²t²/π²
-        ranges = []
-        for cell in np.flatnonzero(lowest < _BAND_NATS).tolist():
-            first, last = -(-cell * period // cells), (cell + 1) * period // cells
-            ranges.append(
-                (first, min(last, int(near)) if 2 * spread * (cell + 1) <= cells else last)
-            )
-        if sum(max(0, last + 1 - first) for first, last in ranges) > 2**24:
-            return None
-        return np.unique(np.concatenate([np.arange(first, last + 1) for first, last in ranges]))
+        return decay_band(np.abs(self.sizes[self.starts]), weights, period)
 
     def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         frequencies = np.arange(period // 2 + 1) if band is None else band
-        logs = 2j * np.pi * turns(frequencies, np.array([self.shift % period]), period)[:, 0]
-        errors = np.full(len(frequencies), 4 * EPSILON)
+        logs, errors = shifted(self.shift, frequencies, period)
         pending = np.arange(len(frequencies))
         if len(self.starts) * len(frequencies) > period + 20_000 and period <= 2**25:
             found = self._by_fft(period, frequencies)
@@ -143,8 +118,8 @@ class LifeTilt(Tilt):
             slow[:] = True
         sums = list(self._power_sums(np.where(slow, 0.0, self.chances), farthest))
         value, error = self._one_by_one(np.flatnonzero(slow), period, frequencies)
-        for rows in _blocks(len(frequencies) if sums else 0, len(sizes)):
-            u = _waves(frequencies[rows], sizes, period)
+        for rows in blocks(len(frequencies) if sums else 0, len(sizes)):
+            u = waves(frequencies[rows], sizes, period)
             total = np.zeros_like(u)
             for term in reversed(sums):
                 total += term
@@ -164,7 +139,7 @@ class LifeTilt(Tilt):
             places = (places + sizes) % period
         spectrum = np.fft.rfft(series)
         value = (spectrum[frequencies] - spectrum[0]).conj()
-        error = np.full(len(value), 2 * self.chance_error * _dot(self.counts[~slow], odds[~slow]))
+        error = np.full(len(value), 2 * self.chance_error * dot(self.counts[~slow], odds[~slow]))
         felt = np.flatnonzero(value.real > -_BAND_NATS)  # the other classes can only lower it
         more = self._one_by_one(np.flatnonzero(slow), period, frequencies[felt])
         value[felt] += more.value
@@ -174,7 +149,7 @@ class LifeTilt(Tilt):
     def _power_sums(self, ratios: np.ndarray, reach: np.ndarray) -> Iterator[np.ndarray]:
         """For each size, the coefficients of Σ log(1 + ratio·u), as far as |u| ≤ reach needs."""
         powers, k = self.counts * ratios, 1
-        while _dot(sums := self._by_size(powers), reach**k) > _NEGLIGIBLE:
+        while dot(sums := self._by_size(powers), reach**k) > _NEGLIGIBLE:
             yield sums * ((-1) ** (k + 1) / k)
             powers *= ratios
             k += 1
@@ -185,24 +160,56 @@ class LifeTilt(Tilt):
         value, error = np.zeros(len(frequencies), complex), np.zeros(len(frequencies))
         sizes, back = np.unique(self.sizes[chosen], return_inverse=True)
         counts = self.counts[chosen]
-        for rows in _blocks(len(frequencies) if len(chosen) else 0, len(chosen)):
-            moved = _waves(frequencies[rows], sizes, period)[:, back] * self.chances[chosen]
+        for rows in blocks(len(frequencies) if len(chosen) else 0, len(chosen)):
+            moved = waves(frequencies[rows], sizes, period)[:, back] * self.chances[chosen]
             found = tracked.log1p(tracked.Tracked(moved, self.chance_error * np.abs(moved)))
             value[rows] = (found.value * counts).sum(axis=1)
             error[rows] = (found.error * counts).sum(axis=1)
         return tracked.Tracked(value, error)
 
 
-def _waves(frequencies: np.ndarray, sizes: np.ndarray, period: int) -> np.ndarray:
+def decay_band(sizes: np.ndarray, weights: np.ndarray, period: int) -> np.ndarray | None:
+    """The frequencies at which exp(-Σ weight·(1 - cos(t·size))) is not negligible."""
+    if 2 * weights.sum() < _BAND_NATS:
+        return None
+    felt = weights > 1e-6 / len(weights)
+    sizes, weights = sizes[felt], weights[felt]
+    spread = int(sizes.max())
+    cells = min(period, 1 << (16 * spread).bit_length())
+    if cells > 2**25:
+        return None
+    decay = weights.sum() - np.fft.rfft(np.bincount(sizes % cells, weights), cells).real
+    if cells == period:
+        return np.flatnonzero(decay < _BAND_NATS)
+    # The decay bends by at most the variance, which bounds it between the grid's points.
+    variance = dot(weights, sizes.astype(float) ** 2)
+    lowest = np.minimum(decay[:-1], decay[1:]) - variance * (math.pi / cells) ** 2 / 2
+    near = math.sqrt(_BAND_NATS / 2 / variance) * period / 2  # up to π/spread it is ≥ 2σ²t²/π²
+    ranges = []
+    for cell in np.flatnonzero(lowest < _BAND_NATS).tolist():
+        first, last = -(-cell * period // cells), (cell + 1) * period // cells
+        ranges.append((first, min(last, int(near)) if 2 * spread * (cell + 1) <= cells else last))
+    if sum(max(0, last + 1 - first) for first, last in ranges) > 2**24:
+        return None
+    return np.unique(np.concatenate([np.arange(first, last + 1) for first, last in ranges]))
+
+
+def shifted(shift: int, frequencies: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
+    """The log transform of a sure payment, and its errors."""
+    logs = 2j * np.pi * turns(frequencies, np.array([shift % period]), period)[:, 0]
+    return logs, np.full(len(frequencies), 4 * EPSILON)
+
+
+def waves(frequencies: np.ndarray, sizes: np.ndarray, period: int) -> np.ndarray:
     """exp(2πi·frequency·size/period) - 1."""
     half = np.pi * turns(frequencies, sizes % period, period)
     return -2 * np.sin(half) ** 2 + 1j * np.sin(2 * half)
 
 
-def _blocks(rows: int, columns: int) -> Iterator[slice]:
+def blocks(rows: int, columns: int) -> Iterator[slice]:
     step = max(1, _CELLS // max(columns, 1))
     return (slice(first, first + step) for first in range(0, rows, step))
 
 
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
+def dot(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.einsum("i,i", a, b))  # BLAS would split the sum among threads

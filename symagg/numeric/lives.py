@@ -33,6 +33,7 @@ class Lives(PicklesWithoutCaches):
     p: np.ndarray
     counts: np.ndarray
     fractions: np.ndarray | None = None
+    by_complement: bool = False  # whether it is `p` whose floats stand for their decimals
 
     @classmethod
     def merged(cls, sizes: np.ndarray, probabilities: np.ndarray, counts: np.ndarray) -> "Lives":
@@ -61,7 +62,14 @@ class Lives(PicklesWithoutCaches):
 
     def __getitem__(self, index: Any) -> "Lives":
         fractions = None if self.fractions is None else self.fractions[index]
-        return Lives(self.sizes[index], self.q[index], self.p[index], self.counts[index], fractions)
+        return Lives(
+            self.sizes[index],
+            self.q[index],
+            self.p[index],
+            self.counts[index],
+            fractions,
+            self.by_complement,
+        )
 
     def resized(self, sizes: np.ndarray) -> "Lives":
         """The same policies with other sizes."""
@@ -83,6 +91,11 @@ class Lives(PicklesWithoutCaches):
     def greatest(self) -> int:
         """The total if every policy pays."""
         return whole_dot(self.sizes, self.counts)
+
+    def complement(self) -> "Lives":
+        """The policies that pay when these do not."""
+        fractions = None if self.fractions is None else 1 - self.fractions
+        return Lives(self.sizes, self.p, self.q, self.counts, fractions, not self.by_complement)
 
     def amounts(self, unit: Fraction) -> np.ndarray:
         """The sizes times a unit, as floats."""
@@ -122,10 +135,11 @@ class Lives(PicklesWithoutCaches):
         return arb(total, (4 + 6 * order) * EPSILON * size)
 
     def _ratios(self) -> Iterator[tuple[int, int]]:
-        exact = (
-            map(Decimal, map(repr, self.q.tolist())) if self.fractions is None else self.fractions
-        )
-        return (value.as_integer_ratio() for value in exact)
+        if self.fractions is not None:
+            return (value.as_integer_ratio() for value in self.fractions)
+        floats = (self.p if self.by_complement else self.q).tolist()
+        ratios = (Decimal(repr(value)).as_integer_ratio() for value in floats)
+        return ((b - a, b) for a, b in ratios) if self.by_complement else ratios
 
 
 def _sorted(sizes: np.ndarray, q: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, ...]:

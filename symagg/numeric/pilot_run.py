@@ -38,7 +38,7 @@ class _Pass:
 
 
 def managed(law: Law, algorithm: int = 3, digits: int = 12) -> Managed:
-    """Algorithm 2 lengthens every number, 3 keeps the coefficients short, 4 pilots a smaller model."""
+    """Algorithm 2 lengthens every number; 3 keeps coefficients short; 4 pilots a smaller model."""
     recursion, wanted = RawRecursion(law), digits * math.log2(10)
     recursion.backward()  # refuses a law with no known last value
     assert law.greatest is not None and recursion.policies

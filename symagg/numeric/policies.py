@@ -19,8 +19,10 @@ from symagg.numeric.life_law import LifeLaw
 from symagg.numeric.lives import Lives
 from symagg.numeric.sum_law import SumLaw
 from symagg.symbolic import balls, depril
-from symagg.symbolic.pgf import substitute
+from symagg.symbolic.pgf import Pgf, substitute
 from symagg.symbolic.symbols import z
+
+CLASS_PGF = depril.POLICY.xreplace({depril.G: z}) ** depril.n
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class Policy:
     def values(self) -> dict[sympy.Expr, sympy.Expr]:
         """The parameters of the one-class recurrences."""
         return {depril.q: self.probability, depril.n: sympy.Integer(self.count)}
+
+    def law(self) -> CompoundLaw:
+        """The class's total."""
+        return CompoundLaw(Pgf(CLASS_PGF, tuple(self.values.items())), self.claims)
 
     def masses(self) -> dict[int, sympy.Expr]:
         """What one policy pays, for bounded claims: the positive probabilities by size."""

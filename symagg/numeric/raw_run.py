@@ -13,15 +13,14 @@ from symagg.errors import UnsupportedError
 from symagg.numeric import depril_run
 from symagg.numeric.binding import Binding
 from symagg.numeric.class_run import ClassRun
-from symagg.numeric.compound_law import CompoundLaw, known_entries
+from symagg.numeric.compound_law import CompoundLaw
 from symagg.numeric.law import Law
 from symagg.numeric.object_run import run_mpmath
 from symagg.numeric.policies import BALLS, Policy, policies_of
 from symagg.numeric.progress import progress
 from symagg.numeric.transform import Transform
 from symagg.symbolic import balls, depril
-from symagg.symbolic.derive import MASS_AT_ZERO, derive_form
-from symagg.symbolic.symbols import z
+from symagg.symbolic.derive import MASS_AT_ZERO
 
 METHODS = ("recursion", "dhaene-vandebroek", "de-pril")
 
@@ -124,9 +123,7 @@ class RawRecursion:
     def _own_binding(self) -> Binding | None:
         if self.policies and len(self.policies) == 1:
             (policy,) = self.policies
-            pgf = depril.POLICY.xreplace({depril.G: z}) ** depril.n
-            found = derive_form(pgf, policy.values | known_entries(policy.claims), "classical")
-            return found and Binding(found, {"g": policy.claims})
+            return policy.law().binding("classical")
         return self.law._shortest_binding() if isinstance(self.law, CompoundLaw) else None
 
     def _in_ring(self, n: int, precision: Precision) -> Iterator:

@@ -27,7 +27,7 @@ _FINER = 80  # bits more, in the run that a raw one is measured against
 
 @dataclass(frozen=True)
 class Prediction:
-    """Points count from the least total. `bits` has the precision for one right digit, by equation."""
+    """Points count from the least total. `bits` has the bits for one digit, by equation."""
 
     unstable_from: int | None = None
     accurate_until: int | None = None

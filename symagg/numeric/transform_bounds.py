@@ -11,9 +11,8 @@ from functools import cache, cached_property
 import numpy as np
 from flint import arb
 
-from symagg import limits
 from symagg.codegen.formula import Formula
-from symagg.errors import LimitError, UnsupportedError
+from symagg.errors import UnsupportedError
 from symagg.numeric.approximate_transforms import Approximation, PolicySeries, Truncated, accurate
 from symagg.numeric.convergence import part_convergence
 from symagg.numeric.logs import EPSILON
@@ -31,7 +30,7 @@ _FLOOR = 1e-300
 
 
 class TrueTransform(PicklesWithoutCaches):
-    """The true transform, shared by all stand-ins that a search tries. `bits` is None for floats."""
+    """The true transform, shared by the stand-ins that a search tries. Floats have no `bits`."""
 
     def __init__(self, transform: Transform, bits: int | None) -> None:
         self.transform, self.bits = transform, bits
@@ -104,10 +103,6 @@ class Bounds(PicklesWithoutCaches):
 
     def eta(self, order: int, n: int, closed_form: bool = False) -> np.ndarray:
         """Bounds on the error of Γ^order f at 0..n-1: Theorem 4, or with Theorem 6's ε."""
-        if n > limits.GRID_POINTS:
-            raise LimitError(
-                f"this needs {n} lattice points, above the limit of {limits.GRID_POINTS}"
-            )
         gaps = self._gaps(min(n, self._horizon(n)))
         with np.errstate(all="ignore"):
             sums = np.cumsum(gaps)
