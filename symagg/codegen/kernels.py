@@ -17,17 +17,10 @@ from symagg.errors import unknown
 from symagg.symbolic.recurrence import Recurrence
 
 KERNELS = ("python", "numpy", "numba")
-_INLINED = {
-    *("whole", "times", "over", "plus", "read", "store", "span", "dot", "reversed_dot"),
-    *(
-        "blocked_dot",
-        "butterfly",
-        "split_groups",
-        "finish_groups",
-        "power_of_two",
-        "exponent_of",
-        "fraction",
-    ),
+# The runtime's larger functions, which are called and not inlined.
+_CALLED = {
+    *("stage", "shifted", "across_runs", "advance", "multiply_blocks", "transform_block"),
+    *("deposit", "forward", "inverse"),
 }
 _COMPILER = threading.RLock()
 
@@ -80,29 +73,41 @@ def _compiled_runtime(with_blocks: bool) -> tuple[dict[str, Any], str]:
 
     They are compiled from a copy in the cache, so an installation need not be writable.
     """
-    from symagg.codegen.runtime import blocked, negacyclic, vectorised
+    from symagg.codegen.runtime import blocked, lanes, negacyclic, vectorised
 
-    names, fingerprint = _compiled_runtime(False) if with_blocks else ({}, "")
+    names, fingerprint = _compiled_runtime(False) if with_blocks else ({}, inspect.getsource(lanes))
     parts = (negacyclic, blocked) if with_blocks else (scaled, vectorised)
     lines = [line for part in parts for line in inspect.getsource(part).splitlines(keepends=True)]
-    own = "".join(line for line in lines if not line.startswith("from symagg"))
-    text = f"# runtime {fingerprint} {sorted(_INLINED)}\n{own}"
+    own = "".join(line for line in lines if not line.startswith("from symagg.codegen.runtime."))
+    text = f"# runtime {_digest(fingerprint + str(sorted(_CALLED)))}\n{own}"
     module = disk.load(text, names, on_disk=True)
     for name, value in _public(module).items():
         if inspect.isfunction(value):
             setattr(module, name, _jit(value, module))
-    return _public(module), hashlib.sha256(text.encode()).hexdigest()[:24]
+    return _public(module), _digest(text)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
 def _jit(function: Callable, module: ModuleType) -> Callable:
     import numba
 
-    return numba.njit(
+    compiled = numba.njit(
         function,
         cache=bool(module.__file__),
         fastmath={"reassoc", "contract"},  # no flag that assumes anything about the values
         error_model="numpy",
         nogil=True,
-        forceinline=function.__name__ in _INLINED,
+        no_cpython_wrapper=function.__name__ != "stage",  # compiling takes half as long without
+        no_cfunc_wrapper=True,
+        forceinline=function.__name__ not in _CALLED,
         _nrt=False,  # nothing allocates, and counting references would cost more than the sums
     )
+    # Numba would compile a function again for every constant that is passed to it.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda types, named: resolve(
+        tuple(map(numba.types.unliteral, types)), named
+    )
+    return compiled

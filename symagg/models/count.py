@@ -111,6 +111,12 @@ class Count:
         """The recurrence for a total of this many claims, with any severity g."""
         return self._derive({}, stable)
 
+    def export(self, to: str, **options: Any) -> str:
+        """One self-contained source file for a total of this many claims, with any severity."""
+        from symagg.models.export import export
+
+        return export(self, to, **options)
+
     def _derive(self, entries: Mapping[sympy.Expr, sympy.Expr], stable: bool) -> Recurrence:
         formula = self._formula
         found = derive(formula.expression, {**formula.values, **entries}, stable, self._proportions)

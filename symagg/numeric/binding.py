@@ -1,19 +1,23 @@
 """A recurrence with the numbers to run it on: parameter values, and a series for each input."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy
 from flint import arb
 
 from symagg.codegen.lowering import lower
 from symagg.errors import InputError
 from symagg.numeric.claims import Claims
+from symagg.numeric.wide import split
 from symagg.symbolic import balls
 from symagg.symbolic.facts import unknowns
 from symagg.symbolic.pgf import substitute
 from symagg.symbolic.recurrence import Recurrence
+from symagg.symbolic.stability import series_signs
 from symagg.symbolic.symbols import entry
 
 UNBOUNDED = 2**62
@@ -55,6 +59,23 @@ class Binding:
             return [found[name] for name in names]
 
         return dict(zip(names, balls.settle(compute, bits), strict=True))
+
+    @cached_property
+    def float_constants(self) -> dict[sympy.Expr, tuple[float, int]]:
+        """As (mantissa, scale), with scale 0 wherever that will do: most sums then share it."""
+        found = {name: split(ball) for name, ball in self.settled_constants(60).items()}
+        return {n: (math.ldexp(m, e), 0) if abs(e) < 100 else (m, e) for n, (m, e) in found.items()}
+
+    @cached_property
+    def stable(self) -> bool:
+        """Whether terms share a sign at these values, given inputs that are not negative."""
+
+        def sign(e: sympy.Expr) -> int | None:
+            if e in self.float_constants:
+                return int(np.sign(self.float_constants[e][0]))
+            return int(sympy.sign(e)) if e.is_Rational else int(self.inputs[e.name].least == 0)
+
+        return series_signs(self.recurrence, sign) is not None
 
     def exact_constants(self) -> dict[sympy.Expr, sympy.Expr]:
         return self._evaluated(substitute, lambda claims, size: claims.exact(size + 1)[size])

@@ -48,7 +48,7 @@ class BlockPlan:
         return float(self.tally[REDONE])
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _roots(m: int) -> np.ndarray:
     """The roots of x^m - i's splitting tree: node j's children split x^h - w and x^h + w."""
     turns = np.zeros(m)  # dyadic fractions of a full turn, which floats hold exactly
@@ -60,5 +60,5 @@ def _roots(m: int) -> np.ndarray:
             parents + 0.25,
         )
         count *= 2
-    angles = 8 * np.arctan(np.longdouble(1)) * turns
-    return np.array([np.cos(angles), np.sin(angles)], float)
+    angles = 8 * np.arctan(np.longdouble(1)) * np.array([turns[: m // 2], turns[::2]])
+    return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(float).reshape(4, -1)

@@ -86,7 +86,7 @@ class CompoundLaw(Law):
         # FLINT's series are quadratic or lose bits where a kernel has few terms and loses none.
         few = self.claims.atom_count(size) <= max(_SHORT, size // 50) and self.greatest is None
         single = few and len(self._stablest_binding().program.stages) == 1
-        if method != "recursion" and not (single and self._stablest_binding().recurrence.stable):
+        if method != "recursion" and not (single and self._stablest_binding().stable):
             found = flint_series.compose_balls(self.pgf, self.claims.balls(size), n)
             if found is not None:
                 return found
@@ -118,7 +118,7 @@ class CompoundLaw(Law):
         run = FloatRun(binding, n)
         if not run.divides_safely():
             return routes
-        stable = binding.recurrence.stable
+        stable = binding.stable
         name = binding.recurrence.name or "the derived system"
         reason = f"{name}, " + (
             "whose terms share a sign" if stable else "checked against its majorant"
@@ -231,10 +231,10 @@ class CompoundLaw(Law):
 
     def _stablest_binding(self) -> Binding:
         shortest = self._shortest_binding()
-        if shortest.recurrence.stable:
+        if shortest.stable:
             return shortest
         tree = self.binding("tree")
-        return tree if tree and tree.recurrence.stable else shortest
+        return tree if tree and tree.stable else shortest
 
     def _doubt(self, n: int) -> float:
         """A penalty where the majorant check must fail: it grows like exp(claims²/most claims)."""
@@ -254,12 +254,12 @@ class CompoundLaw(Law):
         run = FloatRun(self._stablest_binding(), n)
         return run.probabilities(self._depth) if run.divides_safely() else Logs.unknown(n)
 
-    def _depth(self, logs: np.ndarray) -> np.ndarray:
+    def _depth(self, logs: np.ndarray, totals: np.ndarray) -> np.ndarray:
         """A bound on the mean number N of positive claims behind each total x.
 
         By Jensen's inequality, a·E[N | S = x] ≤ log E[exp(aN - bS)] + bx - log P(S = x).
         """
-        totals, rarity = np.arange(len(logs), dtype=float), -np.minimum(logs, 0.0)
+        rarity = -np.minimum(logs, 0.0)
         most = np.minimum(totals / self.claims.least_positive, float(self.pgf.greatest or math.inf))
         with balls.precision(128):
             origin = mass_ball(self.claims, 0)
@@ -269,7 +269,7 @@ class CompoundLaw(Law):
                 rise = CountFunction(self.pgf, origin).value((1 - origin) * arb(a).exp()).log()
                 np.fmin(most, (float(rise) + rarity) / a, out=most)
         if most[-1] > 2e4:  # with the a that makes the expectation 1
-            sizes, masses = self.claims.atoms(len(logs))
+            sizes, masses = self.claims.atoms(int(totals[-1]) + 1)
             shares = np.exp(masses) / positive
             b = 0.1 * float((shares * sizes).sum() / (shares * sizes * sizes).sum())
             a = -math.log1p(float((shares * np.expm1(-b * sizes)).sum()))

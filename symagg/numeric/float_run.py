@@ -14,18 +14,17 @@ from symagg.codegen.python_printer import BLOCKED, DIRECT, SPARSE
 from symagg.errors import InputError
 from symagg.numeric.binding import Binding
 from symagg.numeric.logs import EPSILON, PROMISE, Logs
-from symagg.numeric.progress import progress
-from symagg.numeric.wide import Wide, split
-from symagg.symbolic import balls
-from symagg.symbolic.stability import series_signs
+from symagg.numeric.progress import notice, progress
+from symagg.numeric.wide import Wide
 from symagg.symbolic.symbols import entry
 
 COMPILE_ABOVE = 0.12  # predicted seconds on NumPy; a smaller job never waits for a compiler
-BLOCKED_FROM = 512  # terms in a sum
+BLOCKED_FROM = 400  # terms in a sum
 _MOST_COMPILED_SERIES = 24
+_STRETCH = 16
 # Predicted seconds for each sum, and for each of its terms.
-_COSTS = {"numpy": (3e-6, 6e-10), "numba": (1.5e-8, 1.5e-10)}
-_SPARSE_TERM, _BLOCKED_SUM = 1.5e-9, 1.2e-7
+_COSTS = {"numpy": (3e-6, 6e-10), "numba": (2e-8, 1.5e-10)}
+_SPARSE_TERM, _BLOCKED_SUM = 1.5e-9, 7e-8
 
 Number = tuple[float, int]
 
@@ -58,9 +57,9 @@ class FloatRun:
         )
         self.noise, self.reached = 0.0, n
 
-    @cached_property
+    @property
     def constants(self) -> dict[sympy.Expr, Number]:
-        return {name: _number(c) for name, c in self.binding.settled_constants(60).items()}
+        return self.binding.float_constants
 
     @cached_property
     def inputs(self) -> dict[str, Wide]:
@@ -70,14 +69,14 @@ class FloatRun:
         """The entries, unchecked."""
         return self._run(self.constants, self.inputs, tolerance)
 
-    def probabilities(self, depth: Callable[[np.ndarray], np.ndarray]) -> Logs:
+    def probabilities(self, depth: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Logs:
         """The entries of a pmf, with their errors.
 
-        `depth` maps their logarithms to the mean number of claims behind each; every claim brings
+        `depth(logs, totals)` is the mean number of claims behind such entries; every claim brings
         the errors of one step. Where terms may cancel, the same recurrence on absolute values
         shows how much those errors are magnified.
         """
-        typical = float(depth(np.full(self.n, -40.0) if self.blocked else np.zeros(1))[-1])
+        typical = float(depth(np.array([-40.0]), np.array([self.n]))[0]) if self.blocked else 1
         tolerance = PROMISE / (5 * (2 + math.sqrt(typical)))
         output = self.output(tolerance)
         logs = majorant = output.logs()
@@ -85,22 +84,27 @@ class FloatRun:
             constants = {name: (abs(c[0]), c[1]) for name, c in self.constants.items()}
             inputs = {n: Wide(np.abs(w.mantissa), w.scale, w.start) for n, w in self.inputs.items()}
             majorant = self._run(constants, inputs, tolerance).logs()
-        steps = depth(majorant)
+        # The estimate changes slowly, so each stretch of entries gets that of its worst.
+        starts = np.arange(0, self.n, _STRETCH)
+        rarest = np.minimum.reduceat(np.where(majorant > -np.inf, majorant, 0.0), starts)
+        steps = depth(rarest, np.minimum(starts + _STRETCH, self.n) - 1)
         systematic = max((c.relative_error for c in self.binding.inputs.values()), default=0.0)
         systematic += EPSILON * (2 * len(self.stages) - 0.5)
         terms = min(max(map(len, self.inputs.values()), default=1), self.settings.blocked_from)
         random = self.noise + EPSILON * len(self.stages) * (2 + math.sqrt(terms) / 2)
-        errors = steps * systematic + (np.sqrt(steps) + 2) * random
+        errors = steps * systematic + (np.sqrt(steps) + 2) * random + 3 * EPSILON * np.abs(rarest)
+        errors = np.repeat(errors, _STRETCH)[: self.n]
         if majorant is not logs:
             with np.errstate(all="ignore"):
                 errors *= np.exp(majorant - logs)
             errors[~(errors < 0.01)] = np.inf
         errors[majorant == -np.inf] = 0.0
         errors[self.reached :] = np.inf
-        negative = np.flatnonzero((output.mantissa < 0) & (errors < 0.01))
-        if len(negative):
-            raise InputError(f"not a pgf: the total {negative[0]} gets a negative probability")
-        return Logs(logs, errors).rounded()
+        if output.mantissa.min() < 0 and len(
+            wrong := np.flatnonzero((output.mantissa < 0) & (errors < 0.01))
+        ):
+            raise InputError(f"not a pgf: the total {wrong[0]} gets a negative probability")
+        return Logs(logs, errors)
 
     def divides_safely(self) -> bool:
         """Whether no divisor can cancel, which the error estimate would not see."""
@@ -111,16 +115,7 @@ class FloatRun:
         return all(self.constants[number][0] >= 0 for number in numbers)
 
     def _shares_signs(self) -> bool:
-        def sign(e: sympy.Expr) -> int | None:
-            if e in self.constants:
-                return int(np.sign(self.constants[e][0]))
-            if e.is_number:
-                return balls.sign(balls.number(e))
-            return int(np.sign(self.inputs[e.name].mantissa[0]))
-
-        if any((wide.mantissa < 0).any() for wide in self.inputs.values()):
-            return False
-        return series_signs(self.binding.recurrence, sign) is not None
+        return self.binding.stable and all(w.mantissa.min() >= 0 for w in self.inputs.values())
 
     def _strategy(self, stage: Stage, dot: Dot) -> tuple[str, float]:
         """How a compiled sum runs, and its predicted seconds."""
@@ -174,8 +169,6 @@ class FloatRun:
     def _run_stage(
         self, stage: Stage, constants: list[Number], arrays: dict[str, Wide], tolerance: float
     ) -> None:
-        from symagg.numeric.block_plan import BlockPlan
-
         size, compiled = self.lengths[stage.targets[0]], self.kernel == "numba"
         strategies = tuple(
             self._strategy(stage, d)[0] if compiled else DIRECT for d in stage.loop.dots
@@ -186,6 +179,8 @@ class FloatRun:
             if how == SPARSE:
                 plans.append(np.flatnonzero(left.mantissa[1:]) + 1)
             elif how == BLOCKED:
+                from symagg.numeric.block_plan import BlockPlan  # which imports Numba
+
                 growing = dot.left in stage.loop.computed
                 blocks.append(
                     BlockPlan(
@@ -203,6 +198,9 @@ class FloatRun:
         # Short chunks let Ctrl-C through, even if every blocked sum has to be redone.
         seconds = 2e-10 * size * size / 8 if blocks else self._stage_seconds(stage, self.kernel)
         chunk = max(256, int(size * min(1.0, 0.05 / seconds)))
+        if compiled and not run.signatures:  # type: ignore[attr-defined]
+            with notice("compiling a kernel; later runs reuse it"):
+                run(1, 1, *arguments, *plans)
         with progress(size, "recursion") as done:
             for first in range(1, size, chunk):
                 if sum(block.redone_terms for block in blocks) > self.settings.patience * size:
@@ -211,9 +209,3 @@ class FloatRun:
                 run(first, min(size, first + chunk), *arguments, *plans)
                 done(min(size, first + chunk))
         self.noise = max([self.noise, *(block.worst_noise for block in blocks)])
-
-
-def _number(ball: object) -> Number:
-    """A plain float wherever one will do, so that most sums never change their scale."""
-    mantissa, scale = split(ball)
-    return (math.ldexp(mantissa, scale), 0) if abs(scale) < 100 else (mantissa, scale)

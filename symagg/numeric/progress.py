@@ -1,6 +1,7 @@
 """A progress bar for long jobs, shown only on a terminal."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ def progress(total: int, label: str) -> Iterator[Callable[[int], None]]:
     bars: list[Any] = []
 
     def update(done: int) -> None:
-        if not bars and time.monotonic() - began > DELAY and sys.stderr and sys.stderr.isatty():
+        if not bars and time.monotonic() - began > DELAY and _on_terminal():
             from tqdm import tqdm
 
             bars.append(tqdm(total=total, initial=done, desc=label, leave=False, unit_scale=True))
@@ -28,3 +29,19 @@ def progress(total: int, label: str) -> Iterator[Callable[[int], None]]:
     finally:
         for bar in bars:
             bar.close()
+
+
+@contextmanager
+def notice(message: str) -> Iterator[None]:
+    """Say what is going on, if a step that cannot report its progress takes long."""
+    timer = threading.Timer(2 * DELAY, print, [f"symagg: {message}"], {"file": sys.stderr})
+    if _on_terminal():
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def _on_terminal() -> bool:
+    return bool(sys.stderr and sys.stderr.isatty())

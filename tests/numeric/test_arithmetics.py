@@ -32,7 +32,7 @@ def bound(model, form="tree"):
 
 def float_kernel(kernel):
     def run(binding, n):
-        logs = FloatRun(binding, n, Settings(kernel)).probabilities(lambda v: np.arange(len(v)))
+        logs = FloatRun(binding, n, Settings(kernel)).probabilities(lambda _, totals: totals)
         values = np.exp(logs.values)
         return values, np.where(
             np.isfinite(logs.errors), values * np.minimum(logs.errors, 1), np.inf

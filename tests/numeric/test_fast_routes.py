@@ -35,7 +35,7 @@ def exact_binomial(trials, prob, severity):
 
 
 def logs_of(numerators, denominator):
-    with mpmath.workdps(30):
+    with mpmath.workdps(80):
         return np.array([float(mpmath.log(mpmath.mpf(n) / denominator)) for n in numerators])
 
 

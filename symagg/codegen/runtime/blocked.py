@@ -13,7 +13,8 @@ import math
 
 import numpy as np
 
-from symagg.codegen.runtime.negacyclic import forward, inverse
+from symagg.codegen.runtime import lanes
+from symagg.codegen.runtime.negacyclic import forward, get, inverse, product, put
 from symagg.codegen.runtime.scaled import Number, Series, plus, span
 
 BLOCK, RADIX = 64, 8
@@ -151,13 +152,10 @@ def fraction(bits: float) -> float:
 
 
 def add_product(total: np.ndarray, a: np.ndarray, b: np.ndarray, weight: float) -> None:
-    half = len(total) // 2
-    real, imaginary = total[:half], total[half:]
-    a_real, a_imaginary, b_real, b_imaginary = a[:half], a[half:], b[:half], b[half:]
-    for i in range(half):
-        p, q = weight * a_real[i], weight * a_imaginary[i]
-        real[i] += p * b_real[i] - q * b_imaginary[i]
-        imaginary[i] += p * b_imaginary[i] + q * b_real[i]
+    factor = lanes.spread(weight)
+    for i in range(0, len(total) // 2, 4):
+        old, new = get(total, i), product(get(a, i), get(b, i))
+        put(total, i, (old[0] + factor * new[0], old[1] + factor * new[1]))
 
 
 def deposit(values: np.ndarray, scale: int, doubt: float, x: int, plan: Plan) -> None:

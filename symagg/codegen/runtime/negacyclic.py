@@ -1,80 +1,135 @@
 """An FFT for products of real polynomials, which Numba can call from inside a kernel.
 
 A real polynomial modulo x^2m + 1 is a complex one modulo x^m - i: its low half is the real part
-and its high half the imaginary part, so the array needs no packing. Each pass splits x^2h - w²
-into x^h - w and x^h + w, with one root for a whole group. The spectrum's order is of no concern
-to a product, so nothing is permuted.
+and its high half the imaginary part, so the array needs no packing. Each level splits x^2h - w²
+into x^h - w and x^h + w, with one root for a whole group, and a pass does two levels. The order of
+the spectrum is of no concern to a product, so nothing is put back in order.
 
-The two rows of `roots` are the real and imaginary parts of the root of group g among n, at n + g.
+For group g among n, column n + g of `roots` holds its root w, then the root u of its first half;
+that of its second half is i·u. Each is a real and an imaginary part. m is a power of two, from 16.
 """
 
 import numpy as np
 
-TAIL = 8  # groups this short are finished in registers
+from symagg.codegen.runtime import lanes
+
+Complex = tuple[lanes.Lanes, lanes.Lanes]
+Four = tuple[Complex, Complex, Complex, Complex]
 
 
 def forward(values: np.ndarray, roots: np.ndarray) -> None:
-    """The spectrum, in place; the real parts come first."""
+    """The spectrum, in place."""
     m = len(values) // 2
-    real, imaginary = values[:m], values[m:]
     groups = 1
-    while m // groups > TAIL:
-        split_groups(real, imaginary, groups, roots, False)
-        groups *= 2
-    finish_groups(real, imaginary, roots, False)
+    if m & 0x2AAAAAAAAAAAAAAA:  # an odd number of levels
+        w = root(roots, 0, 1)
+        for i in range(0, m // 2, 4):
+            a, b = split(get(values, i), get(values, i + m // 2), w)
+            put(values, i, a)
+            put(values, i + m // 2, b)
+        groups = 2
+    while m > 4 * groups:
+        step = m // (4 * groups)
+        for group in range(groups):
+            w, u = root(roots, 0, groups + group), root(roots, 2, groups + group)
+            for i in range(4 * step * group, 4 * step * group + step, 4):
+                put_four(values, i, step, split_twice(get_four(values, i, step), w, u))
+        groups *= 4
+    for i in range(0, m, 16):  # groups of four, with a group in each lane
+        w, u = four_roots(roots, 0, groups + i // 4), four_roots(roots, 2, groups + i // 4)
+        put_four(values, i, 4, split_twice(transposed(get_four(values, i, 4)), w, u))
 
 
 def inverse(values: np.ndarray, roots: np.ndarray) -> None:
     """m times the polynomial with this spectrum, in place."""
     m = len(values) // 2
-    real, imaginary = values[:m], values[m:]
-    finish_groups(real, imaginary, roots, True)
-    groups = m // (2 * TAIL)
-    while groups >= 1:
-        split_groups(real, imaginary, groups, roots, True)
-        groups //= 2
+    groups = m // 4
+    for i in range(0, m, 16):
+        w, u = four_roots(roots, 0, groups + i // 4), four_roots(roots, 2, groups + i // 4)
+        put_four(values, i, 4, transposed(merge_twice(get_four(values, i, 4), w, u)))
+    while groups >= 4:
+        groups //= 4
+        step = m // (4 * groups)
+        for group in range(groups):
+            w, u = root(roots, 0, groups + group), root(roots, 2, groups + group)
+            for i in range(4 * step * group, 4 * step * group + step, 4):
+                put_four(values, i, step, merge_twice(get_four(values, i, step), w, u))
+    if groups == 2:
+        w = root(roots, 0, 1)
+        for i in range(0, m // 2, 4):
+            a, b = merge(get(values, i), get(values, i + m // 2), w)
+            put(values, i, a)
+            put(values, i + m // 2, b)
 
 
-def butterfly(
-    a: float, b: float, c: float, d: float, u: float, v: float, back: bool
-) -> tuple[float, float, float, float]:
-    """(p + wq, p - wq) for p = a + bi, q = c + di and w = u + vi; or twice its inverse."""
-    if back:
-        s, t = a - c, b - d
-        return a + c, b + d, s * u + t * v, t * u - s * v
-    s, t = c * u - d * v, c * v + d * u
-    return a + s, b + t, a - s, b - t
+def product(p: Complex, q: Complex) -> Complex:
+    return p[0] * q[0] - p[1] * q[1], p[0] * q[1] + p[1] * q[0]
 
 
-def split_groups(
-    real: np.ndarray, imaginary: np.ndarray, groups: int, roots: np.ndarray, back: bool
-) -> None:
-    half = len(real) // (2 * groups)
-    for group in range(groups):
-        u, v = roots[0, groups + group], roots[1, groups + group]
-        low, high = 2 * half * group, 2 * half * group + half
-        a, b = real[low:high], imaginary[low:high]
-        c, d = real[high : high + half], imaginary[high : high + half]
-        for i in range(half):
-            a[i], b[i], c[i], d[i] = butterfly(a[i], b[i], c[i], d[i], u, v, back)
+def split(p: Complex, q: Complex, w: Complex) -> tuple[Complex, Complex]:
+    """p + wq and p - wq."""
+    real, imaginary = product(q, w)
+    return (p[0] + real, p[1] + imaginary), (p[0] - real, p[1] - imaginary)
 
 
-def finish_groups(real: np.ndarray, imaginary: np.ndarray, roots: np.ndarray, back: bool) -> None:
-    """The three passes within each group of eight, in registers."""
-    groups = len(real) // TAIL
-    u, v = roots[0], roots[1]
-    for group in range(groups):
-        a, b = (
-            real[TAIL * group : TAIL * group + TAIL],
-            imaginary[TAIL * group : TAIL * group + TAIL],
-        )
-        for step in range(3):
-            level = 2 - step if back else step
-            half = 4 >> level
-            for part in range(1 << level):
-                root = ((groups + group) << level) + part
-                for j in range(half):
-                    i, k = 2 * half * part + j, 2 * half * part + j + half
-                    a[i], b[i], a[k], b[k] = butterfly(
-                        a[i], b[i], a[k], b[k], u[root], v[root], back
-                    )
+def merge(p: Complex, q: Complex, w: Complex) -> tuple[Complex, Complex]:
+    """Twice the inverse of `split`."""
+    real, imaginary = p[0] - q[0], p[1] - q[1]
+    turned = real * w[0] + imaginary * w[1], imaginary * w[0] - real * w[1]
+    return (p[0] + q[0], p[1] + q[1]), turned
+
+
+def split_twice(v: Four, w: Complex, u: Complex) -> Four:
+    (a, c), (b, d) = split(v[0], v[2], w), split(v[1], v[3], w)
+    return split(a, b, u) + split(c, d, (lanes.spread(0.0) - u[1], u[0]))
+
+
+def merge_twice(v: Four, w: Complex, u: Complex) -> Four:
+    (a, b), (c, d) = merge(v[0], v[1], u), merge(v[2], v[3], (lanes.spread(0.0) - u[1], u[0]))
+    (a, c), (b, d) = merge(a, c, w), merge(b, d, w)
+    return a, b, c, d
+
+
+def transposed(v: Four) -> Four:
+    a = transposed_part(v[0][0], v[1][0], v[2][0], v[3][0])
+    b = transposed_part(v[0][1], v[1][1], v[2][1], v[3][1])
+    return (a[0], b[0]), (a[1], b[1]), (a[2], b[2]), (a[3], b[3])
+
+
+def transposed_part(a: lanes.Lanes, b: lanes.Lanes, c: lanes.Lanes, d: lanes.Lanes) -> tuple:
+    p, q, r, s = lanes.evens(a, b), lanes.odds(a, b), lanes.evens(c, d), lanes.odds(c, d)
+    low, high = lanes.low_halves, lanes.high_halves
+    return low(p, r), low(q, s), high(p, r), high(q, s)
+
+
+def root(roots: np.ndarray, row: int, column: int) -> Complex:
+    return lanes.spread(roots[row, column]), lanes.spread(roots[row + 1, column])
+
+
+def four_roots(roots: np.ndarray, row: int, column: int) -> Complex:
+    return lanes.load(roots[row], column), lanes.load(roots[row + 1], column)
+
+
+def get(values: np.ndarray, i: int) -> Complex:
+    return lanes.load(values, i), lanes.load(values, i + len(values) // 2)
+
+
+def put(values: np.ndarray, i: int, value: Complex) -> None:
+    lanes.store(values, i, value[0])
+    lanes.store(values, i + len(values) // 2, value[1])
+
+
+def get_four(values: np.ndarray, i: int, step: int) -> Four:
+    return (
+        get(values, i),
+        get(values, i + step),
+        get(values, i + 2 * step),
+        get(values, i + 3 * step),
+    )
+
+
+def put_four(values: np.ndarray, i: int, step: int, v: Four) -> None:
+    put(values, i, v[0])
+    put(values, i + step, v[1])
+    put(values, i + 2 * step, v[2])
+    put(values, i + 3 * step, v[3])
