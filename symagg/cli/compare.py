@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, nargs="+", action="extend", metavar=metavar, help=about)
     shared.add_step(parser)
     parser.add_argument("--json", action="store_true", help="print full values, as JSON")
+    parser.add_argument("--plot", metavar="FILE", help="also draw the errors, as PNG, SVG or PDF")
     shared.add_model(parser)
 
 
@@ -30,6 +31,8 @@ def run(arguments: argparse.Namespace) -> int:
     options = shared.step_options(arguments)
     source = shared.model_file(arguments)
     found = compare(source.model, methods=methods, at=arguments.at, **options)
+    if arguments.plot is not None:
+        found.plot(source.not_an_input(arguments.plot), title=source.name)
     if arguments.json:
         print(json.dumps(comparison_json(found), indent=2))
     else:

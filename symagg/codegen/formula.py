@@ -85,7 +85,7 @@ def _source(name: str, arguments: tuple, results: tuple, arithmetic: str) -> str
     names = {argument: _identifier(argument.name, taken) for argument in arguments}
     steps: list[tuple[sympy.Symbol, sympy.Expr]] = []
     # mpmath raises where NumPy gives NaN, so it must not evaluate a branch that is not taken.
-    if arithmetic == FLOAT64 or not any(result.has(sympy.Piecewise) for result in results):
+    if arithmetic == FLOAT64 or not any(_is_long(r) or r.has(sympy.Piecewise) for r in results):
         steps, results = sympy.cse(list(results), sympy.numbered_symbols(cls=sympy.Dummy))
     names |= {symbol: _identifier(f"v{i}", taken) for i, (symbol, _) in enumerate(steps)}
     printer = (_Float64Printer if arithmetic == FLOAT64 else _MpmathPrinter)(names)
@@ -100,11 +100,16 @@ def _source(name: str, arguments: tuple, results: tuple, arithmetic: str) -> str
     return "\n".join(lines) + "\n"
 
 
+def _is_long(expression: sympy.Expr) -> bool:
+    """Python cannot compile a chain of thousands of terms, and SymPy is slow to sort them."""
+    return len(expression.args) > 40
+
+
 def _identifier(text: str, taken: set[str]) -> str:
     """A safe, unused Python name: a user's text never reaches the source as it is."""
     name = re.sub(r"\W", "_", text, flags=re.ASCII).strip("_")
     name = name if name[:1].isalpha() else f"p{name}"
-    reserved = {*_MODULES.values(), "functools", "abs", "min", "max"}
+    reserved = {*_MODULES.values(), "functools", "abs", "min", "max", "sum"}
     while name in taken or name in reserved or keyword.iskeyword(name):
         name += "_"
     taken.add(name)
@@ -129,6 +134,11 @@ class _Names:
         return self.names[symbol]
 
     _print_Dummy = _print_Symbol
+
+    def _print_Add(self: Any, total: sympy.Add, order: Any = None) -> str:
+        if _is_long(total):
+            return f"sum(({', '.join(map(self._print, total.args))}))"
+        return super()._print_Add(total, order)  # type: ignore[misc]
 
     def _module_format(self, name: str, register: bool = True) -> str:
         if name == "scipy.constants.pi":

@@ -50,6 +50,12 @@ class Comparison:
     columns: tuple[Column, ...]
     skipped: dict[str, str]
 
+    def plot(self, path: Any = None, *, title: str | None = None) -> Any:
+        """Draw each method's relative errors, and return the Matplotlib figure."""
+        from symagg.io.plots import plot_errors
+
+        return plot_errors(self, path, title=title)
+
     def __repr__(self) -> str:
         from symagg.io.comparison_text import comparison_text
 

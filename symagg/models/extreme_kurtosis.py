@@ -44,7 +44,7 @@ def extreme_kurtosis(
                 return Discrete({least + step * point: mass for point, mass in masses.items()})
         raise InputError(
             f"no severity on {show(least)}, {show(least + step)}, ..., "
-            f"{show(least + last * step)} has these three moments; widen the range or refine the step"
+            f"{show(least + last * step)} has these three moments; widen it or refine its step"
         )
 
     pairs = ((node, node + 1) for node in _gauss_nodes(moments))

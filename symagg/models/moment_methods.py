@@ -1,6 +1,5 @@
 """The methods that need only a model's first few cumulants."""
 
-import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ import mpmath
 import sympy
 
 from symagg.codegen.formula import to_mpmath
-from symagg.errors import InputError, RangeWarning, UnsupportedError
+from symagg.errors import InputError, UnsupportedError
 from symagg.models.methods import Request
 from symagg.models.model import Model
 from symagg.numeric.moment_densities import Edgeworth, TranslatedGamma
@@ -58,8 +57,7 @@ def build(model: Model, request: Request, *, order: Any = None) -> MomentDistrib
         fit = Fit("wilson-hilferty", None, cumulant, request.digits)
     distribution = KINDS[fit.method](fit, method)
     if doubts := distribution._doubts():
-        message = f"the model is outside the range of the method {method!r}: {'; '.join(doubts)}"
-        warnings.warn(message, RangeWarning, stacklevel=5)
+        distribution._warn("the model", "; ".join(doubts))
     return distribution
 
 

@@ -1,7 +1,9 @@
 """What the approximations from moments share: queries, diagnostics and their range."""
 
+import inspect
 import warnings
 from abc import abstractmethod
+from decimal import Context, Decimal
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +16,6 @@ from symagg.codegen.formula import Formula
 from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, excerpt
 from symagg.numeric.distribution import LEVELS, LOGARITHM_OF, Distribution
 from symagg.numeric.moment_fit import Fit
-from symagg.symbolic.numbers import as_fraction
 
 # Where Pentikäinen (1987, §7.4 and Appendix 1) found each method to fail.
 _GREATEST_SKEWNESS = {"normal": 0.1, "haldane-b": 0.3}
@@ -24,7 +25,7 @@ _TESTED_DEVIATIONS = 4.0
 
 _AT_INFINITY = {"cdf": (0, 1), "sf": (1, 0), "pdf": (0, 0), "stop_loss": (np.inf, 0)}
 _PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
-_NEARLY_ONE = 0.9999
+_NEARLY_ONE, _EXACT = 0.9999, Context(prec=20)
 _BLOCK = 2**15  # points at a time, so that intermediate arrays stay in the cache
 
 
@@ -139,7 +140,7 @@ class MomentDistribution(Distribution):
         upper, above = 2 * levels > 1, self._arithmetic.array(1 - levels)
         if levels.dtype == float:  # here it matters that a float stands for its shortest repr
             near = levels > _NEARLY_ONE
-            above[near] = [1 - as_fraction(level, "a level") for level in levels[near].tolist()]
+            above[near] = [_EXACT.subtract(1, Decimal(repr(p))) for p in levels[near].tolist()]
         tails = np.where(upper, above, self._arithmetic.array(levels))
         quantiles = np.empty_like(tails)
         for block in _blocks(len(tails)):
@@ -159,13 +160,20 @@ class MomentDistribution(Distribution):
             low, high = (finite.min(), finite.max()) if len(finite) else (self._fit["mean"],) * 2
         deviations = max(high - self._fit["mean"], self._fit["mean"] - low) / self._fit["std"]
         if self._is_improper(self._arithmetic.array([low, high])):
-            cause = "its series stops being a distribution short of the query"
+            cause = "its series stops being a distribution before that point"
         elif deviations > self._reach * (1 + 1e-9):
             cause = f"it holds within about {self._reach:.2g} standard deviations of the mean"
         else:
             return
-        message = f"a query is outside the range of the method {self.method!r}: {cause}"
-        warnings.warn(message, RangeWarning, stacklevel=5)
+        self._warn("a query", cause)
+
+    def _warn(self, what: str, cause: str) -> None:
+        """A RangeWarning that points at the user's line, however deep the call."""
+        frame, level = inspect.currentframe(), 1
+        while frame and frame.f_globals.get("__name__", "").startswith("symagg."):
+            frame, level = frame.f_back, level + 1
+        message = f"{what} is outside the range of the method {self.method!r}: {cause}"
+        warnings.warn(message, RangeWarning, stacklevel=level)
 
     @cached_property
     def _reach(self) -> float:

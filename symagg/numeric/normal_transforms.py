@@ -1,13 +1,12 @@
 """The approximations that take a rising function of the total, its score, as standard normal."""
 
 import itertools
-import warnings
 from typing import Any
 
 import numpy as np
 import sympy
 
-from symagg.errors import RangeWarning, UnsupportedError
+from symagg.errors import UnsupportedError
 from symagg.numeric.array_arithmetic import log_normal_density
 from symagg.numeric.moment_distribution import MomentDistribution
 from symagg.numeric.moment_fit import Fit
@@ -74,7 +73,7 @@ class NormalTransform(MomentDistribution):
         total = arithmetic.array(np.zeros(len(start)))
         cuts = (np.minimum(np.maximum(start, cut), stop) for cut in sorted({0, *self._corners}))
         for low, high in itertools.pairwise([start, *cuts, stop]):
-            rows = low < high
+            rows = (low < high) & (high < np.inf)
             total[rows] += arithmetic.integral(
                 integrand, *(a[rows] for a in (low, high, peak, reached))
             )
@@ -115,12 +114,7 @@ class PowerTransform(NormalTransform):
         if not self._defective:
             return total
         if not (top - total < np.log(_NOTABLE_SHARE)).all():
-            warnings.warn(
-                f"the method {self.method!r} has a negative power here, which puts mass at "
-                "infinity: the premium depends on where its tail is cut off",
-                RangeWarning,
-                stacklevel=10,
-            )
+            self._warn("a premium", "its negative power puts a notable mass at infinity")
         return np.where(top > -np.inf, total, np.inf)
 
 

@@ -38,6 +38,7 @@ def logarithm(mgf: sympy.Expr, argument: sympy.Symbol) -> sympy.Expr:
     return sympy.Add(*terms, sympy.log(sympy.powsimp(sympy.Mul(*rest), force=True)))
 
 
+@lru_cache(maxsize=256)
 def factorial_moment(pgf: sympy.Expr, known: Known, order: int) -> sympy.Expr | None:
     """The pgf's derivative at 1, by the chain rule on values. None if that meets a singularity.
 
