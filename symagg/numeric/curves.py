@@ -31,7 +31,6 @@ class Curve(PicklesWithoutCaches, ABC):
     high: sympy.Expr = sympy.oo
     certified = False  # whether `between` is a proved enclosure
     epsilon = 0.0  # the density's relative error, beyond what rounding explains
-    knots: tuple[float, ...] = ()  # where its mass is, or where it bends
 
     @abstractmethod
     def log_density(self, points: np.ndarray) -> np.ndarray:
@@ -40,6 +39,11 @@ class Curve(PicklesWithoutCaches, ABC):
     @property
     def magnitude(self) -> float:
         return 1.0
+
+    @property
+    def knots(self) -> tuple[float, ...]:
+        """Where its mass is, or where it bends."""
+        return ()
 
     def between(self, order: int, start: Fraction, stop: End) -> arb:
         """The integral of x^order times the density; +inf if it diverges."""
@@ -183,6 +187,10 @@ class ClosedCurve(FormulaCurve):
     def formulas(self) -> Formulas:
         return self.family(**{symbol.name: symbol for symbol in self.values})
 
+    @property
+    def knots(self) -> tuple[float, ...]:
+        return (self._landmarks[2],)
+
     def between(self, order: int, start: Fraction, stop: End) -> arb:
         low, high, median = self._landmarks
         if start == low and stop == high:
@@ -265,11 +273,13 @@ class ClosedCurve(FormulaCurve):
         low, high = rational(self.low), rational_end(self.high)
         under, over = -1000.0, math.log2(min(as_float(high) - low, 2.0**1000))
         with balls.precision(64):
-            while over - under > 0.002:
+            for _ in range(60):
                 middle = (under + over) / 2
-                past = self._ball("below", 0, low + Fraction(2**middle)) > 0.5
-                under, over = (under, middle) if past else (middle, over)
-        return low, high, float(low) + 2**under
+                share = self._ball("below", 0, low + Fraction(2**middle))
+                if abs(share - 0.5) < 0.2:
+                    break
+                under, over = (middle, over) if share < 0.5 else (under, middle)
+        return low, high, float(low) + 2**middle
 
 
 def rational(number: sympy.Expr) -> Fraction:

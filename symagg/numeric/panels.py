@@ -59,12 +59,13 @@ def cell_weights(cells: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Integrand:
-    """`log` keeps the shape of its argument. The rest describes its rounding errors."""
+    """`log` keeps the shape of its argument. The next three describe its rounding errors."""
 
     log: Callable[[np.ndarray], np.ndarray]
     magnitude: float = 1.0  # of terms that cancel within the logarithm
     origin: float = 0.0  # what is added to the argument before it is used
     epsilon: float = 0.0  # the least relative error, whatever the argument's type
+    knots: tuple[float, ...] = ()  # where its mass is, which no node might otherwise meet
 
 
 @dataclass
@@ -116,14 +117,20 @@ def resolve(f: Integrand, lows: np.ndarray, highs: np.ndarray, *, jointly: bool 
     A part that is negligible in its own interval, or `jointly` in all of them, is left as it is.
     """
     owners, done, count = np.arange(len(lows)), [], 0
-    largest, sure = np.full((2, len(lows)), -np.inf)
+    settled, sure = np.full((2, len(lows)), -np.inf)
+    for knot in f.knots:
+        cut = (lows < knot) & (knot < highs)
+        lows, owners = np.append(lows, np.full(cut.sum(), knot)), np.append(owners, owners[cut])
+        highs = np.append(np.where(cut, knot, highs), highs[cut])
     while True:
         panels = Panels.sample(f, lows, highs - lows, owners)
         sizes, groups = panels.sizes, owners * (not jointly)
         fits = panels.doubt < 1e-3
         # Its nodes say little of a panel that spans many powers of ten, unless they fit.
         vague = (highs > 2**16 * lows) & ((panels.doubt > 1e-11) | (sizes == -np.inf))
+        largest = settled.copy()  # a panel that was split may have seen a peak that its parts miss
         np.maximum.at(largest, groups[~vague], sizes[~vague])
+        vague |= ~fits & (panels.values.argmax(axis=1) % DEGREE > 0)
         np.maximum.at(sure, groups[fits], sizes[fits])
         with np.errstate(invalid="ignore"):
             share = np.exp(np.minimum(sizes - sure[groups], 0))
@@ -134,6 +141,7 @@ def resolve(f: Integrand, lows: np.ndarray, highs: np.ndarray, *, jointly: bool 
         finished |= (panels.doubt <= np.minimum(4 * panels.noise, 1e-3)) & (sizes > -np.inf)
         finished |= panels.widths <= np.maximum(4e-15 * (f.origin + highs), 1e-305)
         done.append(panels[finished])
+        np.maximum.at(settled, groups[finished], sizes[finished])
         if finished.all():
             return Panels.join(done)
         count += len(lows)

@@ -122,7 +122,8 @@ class Piece(PicklesWithoutCaches):
             return logs + theta * offsets if theta else logs
 
         magnitude = self.curve.magnitude + abs(float(log_factor))
-        return Integrand(log, magnitude, float(low * scale), self.curve.epsilon)
+        knots = tuple(float((knot - low) * scale) for knot in self.curve.knots)
+        return Integrand(log, magnitude, float(low * scale), self.curve.epsilon, knots)
 
     def panels(
         self, lows: np.ndarray, highs: np.ndarray, theta: float = 0.0, *, jointly: bool = False

@@ -1,0 +1,123 @@
+"""A total under an aggregate deductible, an aggregate limit or reinstatements."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import sympy
+
+from symagg.errors import UnsupportedError
+from symagg.models.continuous_method import checked_flag, checked_tolerance
+from symagg.models.discrete import common_unit, lattice_shares
+from symagg.models.lattice_methods import lattice_distribution, lattice_law
+from symagg.models.methods import METHODS, Request
+from symagg.models.model import Model
+from symagg.numeric.compound_law import CompoundLaw
+from symagg.numeric.distribution import Distribution, checked_order
+from symagg.numeric.law import Law
+from symagg.numeric.mapped_claims import MappedClaims
+from symagg.numeric.mapped_distribution import MappedDistribution
+from symagg.symbolic.payment import Payment
+from symagg.symbolic.pgf import Pgf
+from symagg.symbolic.symbols import z
+
+if TYPE_CHECKING:
+    from symagg.models.terms import Terms
+
+_EXACT_POINTS = 500  # below the last bend; beyond them a cumulant is a float
+
+
+class AggregateTerms(Model):
+    """`payment` for the total of the model `inner`."""
+
+    def __init__(self, inner: Model, payment: Payment, terms: "Terms", label: str) -> None:
+        self.inner, self.payment, self._terms, self._label = inner, payment, terms, label
+        self.unit = inner.unit and self._unit_on(inner.unit)
+
+    def pure_premium(self, method: str = "auto", **options: Any) -> Any:
+        """The initial premium that, with the expected reinstatement premiums, pays the mean.
+
+        Each reinstatement costs its rate times that premium, in proportion to the cover used
+        (Sundt 1991). The arguments are those of `distribution`.
+        """
+        terms = self._terms
+        if terms.side != "ceded":
+            raise UnsupportedError(f"a premium is for the ceded side, not the {terms.side} one")
+        ceded = self.distribution(method, **options)
+        rates = (0, *terms.reinstatement_rates, 0)
+        width = terms.share * (terms.limit or 0)
+        # A premium's factor is the change of rate at each multiple of the layer's width.
+        factors = {
+            k * width: (rates[k + 1] - rates[k]) / width
+            for k in range(len(rates) - 1)
+            if rates[k + 1] != rates[k]
+        }
+        with _precision(options.get("digits")):
+            paid = sum(
+                ceded.stop_loss(at) * f.numerator / f.denominator for at, f in factors.items()
+            )
+            return ceded.mean() / (1 + paid)
+
+    def cumulant(self, order: int) -> sympy.Expr:
+        """Exact on a short lattice, and else a float."""
+        unit = self.inner.unit
+        if unit and self.unit and self.payment.bends[-1] < _EXACT_POINTS * unit:
+            law = self._law(self.unit, "rounding")
+            return law.exact_cumulant(checked_order(order)) * sympy.S(self.unit) ** order
+        value = self._floats.cumulant(order)
+        return sympy.oo if value == math.inf else sympy.Float(value)
+
+    def _distribution(self, request: Request) -> Distribution:
+        if (request.exact or request.digits) and METHODS[request.method] == "lattice_methods":
+            self.inner._distribution(request)  # refuses what the total itself would
+            law, unit = lattice_law(self.inner, request)
+            own = self._unit_on(unit)
+            mapped = self._mapped(law, unit, own, request.rule)
+            return lattice_distribution(mapped, own, replace(request, method="auto"))
+        request.floats_only()
+        options, tolerance = dict(request.options), None
+        is_continuous = self.unit is None and request.step is None
+        if is_refined := is_continuous and METHODS[request.method] == "lattice_methods":
+            # Premiums of layers are differences, so the total needs digits to spare.
+            tolerance = checked_tolerance(options.get("tolerance"))
+            options |= {"tolerance": max(tolerance / 4, 1e-11), "bracket": False}
+        total = self.inner._distribution(replace(request, options=options))
+        total.model = self.inner
+        distribution = MappedDistribution(self, total, self.payment, tolerance)
+        distribution.guaranteed = is_refined and checked_flag(request.options.get("bracket", False))
+        return distribution
+
+    def _law(self, step: Fraction, rule: str) -> Law:
+        if self.inner.unit and self.unit and (self.unit / step).denominator == 1:
+            unit = self.inner.unit
+        else:  # the last stretch then takes lattice points to lattice points
+            unit = step / (self.payment.stretches[-1].slope or 1)
+        return self._mapped(self.inner._law(unit, rule), unit, step, rule)
+
+    def _mapped(self, law: Law, unit: Fraction, step: Fraction, rule: str) -> Law:
+        bends = (bend / unit for bend in self.payment.bends)
+        in_steps = Payment.of(lambda point: self.payment(point * unit) / step, bends)
+        claims = MappedClaims(law, in_steps, partial(lattice_shares, rule=rule))
+        return CompoundLaw(Pgf(z, ()), claims)
+
+    def _unit_on(self, unit: Fraction) -> Fraction:
+        """What divides the payment for every multiple of `unit`."""
+        firsts = (s.at((s.low // unit + 1) * unit) for s in self.payment)
+        return common_unit([*firsts, *(s.slope * unit for s in self.payment)])
+
+    @cached_property
+    def _floats(self) -> Distribution:
+        return self.distribution()
+
+    def __repr__(self) -> str:
+        return self._label
+
+
+def _precision(digits: Any) -> Any:
+    from contextlib import nullcontext
+
+    import mpmath
+
+    return mpmath.workdps(int(digits) + 3) if digits else nullcontext()

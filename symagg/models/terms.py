@@ -1,0 +1,261 @@
+"""Insurance and reinsurance terms, for each claim and in aggregate.
+
+They apply in this order: inflation, franchise, deductible and limit (or layers), the aggregate
+deductible and limit, and share.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symagg import limits
+from symagg.errors import InputError, LimitError, UnsupportedError, excerpt, unknown
+from symagg.models.compound import Compound
+from symagg.models.continuous import ContinuousSeverity
+from symagg.models.count_families import Fixed
+from symagg.models.discrete import Discrete
+from symagg.models.model import Model
+from symagg.models.parameters import as_list
+from symagg.models.severity import Severity
+from symagg.models.severity_combinations import mass_of, parts_of, restricted
+from symagg.models.sum import Sum
+from symagg.symbolic.numbers import as_fraction, show
+from symagg.symbolic.payment import Payment
+
+SIDES = ("ceded", "net", "gross")
+Layer = tuple[Fraction | None, Fraction, Fraction]  # limit, deductible, share
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The checked keywords of `Model.with_terms`. A limit of None is no limit."""
+
+    inflation: Fraction = Fraction(0)
+    franchise: Fraction = Fraction(0)
+    deductible: Fraction = Fraction(0)
+    limit: Fraction | None = None
+    layers: tuple[Layer, ...] = ()
+    aggregate_deductible: Fraction = Fraction(0)
+    aggregate_limit: Fraction | None = None
+    reinstatements: int | None = None
+    reinstatement_rates: tuple[Fraction, ...] = ()
+    share: Fraction = Fraction(1)
+    side: str = "ceded"
+
+    def covered(self, loss: Fraction) -> Fraction:
+        """What the terms for each claim pay of an inflated loss, before the share."""
+        paid = (
+            share * _layer(loss, limit, deductible) for limit, deductible, share in self._layers
+        )
+        return sum(paid, Fraction(0)) if loss > self.franchise else Fraction(0)
+
+    def per_claim(self, function: Callable[[Fraction], Fraction]) -> Payment:
+        """A function of the inflated loss, as a payment for the loss before inflation."""
+        growth = 1 + self.inflation
+        bends = [self.franchise, *(d + w for limit, d, _ in self._layers for w in (0, limit or 0))]
+        return Payment.of(lambda loss: function(loss * growth), (b / growth for b in bends))
+
+    def in_aggregate(self) -> Payment:
+        """The ceded or the net part of the total of the covered claims."""
+        limit, deductible = self.aggregate_limit, self.aggregate_deductible
+        if self.reinstatements is not None and self.limit is not None:
+            limit = (self.reinstatements + 1) * self.limit
+
+        def paid(total: Fraction) -> Fraction:
+            return self.split(total, _layer(total, limit, deductible))
+
+        return Payment.of(paid, (deductible, deductible + (limit or 0)))
+
+    def split(self, gross: Fraction, covered: Fraction) -> Fraction:
+        ceded = self.share * covered
+        return {"ceded": ceded, "net": gross - ceded, "gross": gross}[self.side]
+
+    @property
+    def _layers(self) -> tuple[Layer, ...]:
+        return self.layers or ((self.limit, self.deductible, Fraction(1)),)
+
+    def __str__(self) -> str:
+        def typed(value: Any) -> str:
+            if isinstance(value, tuple):
+                return f"[{', '.join(map(typed, value))}]"
+            return show(value) if isinstance(value, Fraction) else repr(value)
+
+        given = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
+        return ", ".join(f"{name}={typed(getattr(self, name))}" for name in given)
+
+
+KEYS = tuple(field.name for field in fields(Terms))
+
+
+def model_with_terms(model: Model, **given: Any) -> Model:
+    from symagg.models.aggregate_terms import AggregateTerms
+
+    terms = checked_terms(given)
+    aggregate = terms.in_aggregate()
+    if aggregate.is_proportional:
+        payment = terms.per_claim(lambda loss: terms.split(loss, terms.covered(loss)))
+        return _with_payment(model, payment, f"with_terms({terms})")
+    covered, gross = terms.per_claim(terms.covered), terms.per_claim(lambda loss: loss)
+    if terms.side == "net" and covered != gross:
+        raise UnsupportedError(
+            "the net total under terms both for each claim and in aggregate depends on the joint "
+            "distribution of the retained and the ceded claims, which symagg does not compute; "
+            "its mean is the gross mean less the ceded mean"
+        )
+    each = Terms(terms.inflation, terms.franchise, terms.deductible, terms.limit, terms.layers)
+    inner = _with_payment(model, covered, f"with_terms({each})")
+    return AggregateTerms(inner, aggregate, terms, f"({model!r}).with_terms({terms})")
+
+
+def checked_terms(given: dict[str, Any]) -> Terms:
+    for name in given:
+        if name not in KEYS:
+            raise unknown("term", name, KEYS)
+    given = {name: value for name, value in given.items() if value is not None}
+    for name, other in _EXCLUSIVE:
+        if name in given and other in given:
+            raise InputError(f"give {name} or {other}, not both")
+    for name, other in (("reinstatements", "limit"), ("reinstatement_rates", "reinstatements")):
+        if name in given and other not in given:
+            raise InputError(f"{name} needs {other}")
+    terms = Terms(**{name: _CHECKS[name](value, name) for name, value in given.items()})
+    if terms.reinstatements is None:
+        return terms
+    if terms.limit is None:
+        raise InputError("reinstatements need a finite limit")
+    rates, count = terms.reinstatement_rates, terms.reinstatements
+    if len(rates) not in (0, 1, count):
+        raise InputError(f"there are {count} reinstatements but {len(rates)} reinstatement_rates")
+    return replace(terms, reinstatement_rates=rates * count if len(rates) == 1 else rates)
+
+
+def severity_with_payment(severity: Severity, payment: Payment, label: str) -> Severity:
+    """The payments for claims of a severity. A flat stretch becomes an atom."""
+    pieces, losses = parts_of(severity)
+    atoms: dict[Fraction, Any] = {}
+    for loss, mass in losses.items():
+        paid = payment(loss)
+        atoms[paid] = atoms[paid] + mass if paid in atoms else mass
+    moved = []
+    for stretch in payment if pieces else ():
+        inside = restricted((pieces, {}), stretch.low, stretch.high)[0]
+        if inside and not stretch.slope:
+            atoms[stretch.shift] = atoms.get(stretch.shift, 0) + mass_of((inside, {}))
+        elif inside:
+            slope, shift = sympy.S(stretch.slope), sympy.S(stretch.shift)
+            moved += [
+                replace(p, scale=slope * p.scale, shift=shift + slope * p.shift) for p in inside
+            ]
+    if moved:
+        return ContinuousSeverity(moved, atoms, f"{severity!r}.{label}")
+    return Discrete({next(iter(atoms)): 1} if len(atoms) == 1 else atoms)
+
+
+def _with_payment(model: Model, payment: Payment, label: str) -> Model:
+    from symagg.models.aggregate_terms import AggregateTerms
+    from symagg.models.individual import Individual
+
+    if payment.is_proportional and payment(Fraction(1)) == 1:
+        return model
+    if isinstance(model, Compound):
+        return Compound(model.count, severity_with_payment(model.severity, payment, label))
+    if isinstance(model, Sum):
+        return Sum([_with_payment(part, payment, label) for part in model.parts])
+    if isinstance(model, Individual):
+        lives, result = model._lives, Individual.__new__(Individual)
+        sizes, back = np.unique(lives.sizes, return_inverse=True)
+        paid = np.array([payment(size * model._life_unit) for size in sizes.tolist()], object)
+        rows = (paid[back], lives.q if lives.fractions is None else lives.fractions, lives.counts)
+        others = [(q, severity_with_payment(s, payment, label), n) for q, s, n in model._others]
+        result._set(*(rows if len(lives) else (0, 0, 0)), others)  # type: ignore[call-arg]
+        return result
+    if payment.greatest == 0:
+        return Compound(Fixed(1), Discrete({0: 1}))
+    if payment.is_proportional:
+        return AggregateTerms(model, payment, Terms(), f"({model!r}).{label}")
+    raise UnsupportedError(
+        f"{excerpt(model)} has no single claims to put terms on; give terms for each claim "
+        "before those in aggregate"
+    )
+
+
+def _layer(loss: Fraction, limit: Fraction | None, deductible: Fraction) -> Fraction:
+    excess = max(loss - deductible, Fraction(0))
+    return excess if limit is None else min(excess, limit)
+
+
+def _number(wanted: str, allows: Callable[[Fraction], bool]) -> Callable[[Any, str], Fraction]:
+    def checked(value: Any, name: str) -> Fraction:
+        if not allows(number := as_fraction(value, name)):
+            raise InputError(f"{name} must be {wanted}, not {show(number)}")
+        return number
+
+    return checked
+
+
+_amount = _number("zero or positive", lambda v: v >= 0)
+_share = _number("from 0 to 1, such as 0.25", lambda v: 0 <= v <= 1)
+
+
+def _limit(value: Any, name: str) -> Fraction | None:
+    unlimited = value is None or str(value).lower() in ("inf", "oo", "unlimited")
+    return None if unlimited else _number("positive", lambda v: v > 0)(value, name)
+
+
+def _layers(value: Any, name: str) -> tuple[Layer, ...]:
+    layers = []
+    for given in as_list(value, name):
+        if not isinstance(given, tuple | list) or len(given) not in (2, 3):
+            raise InputError(
+                "a layer is (limit, deductible) or (limit, deductible, share), "
+                f"not {excerpt(given)}"
+            )
+        limit, deductible, share = (*given, 1)[:3]
+        checks = (_limit(limit, "a layer's limit"), _amount(deductible, "a layer's deductible"))
+        layers.append((*checks, _share(share, "a layer's share")))
+    if not layers:
+        raise InputError("there are no layers")
+    for _, bottom, _ in layers:
+        if sum(s for w, d, s in layers if d <= bottom and (w is None or bottom < d + w)) > 1:
+            raise InputError(f"the layers overlap: they pay a loss just above {show(bottom)} twice")
+    return tuple(layers)
+
+
+def _reinstatements(value: Any, name: str) -> int:
+    count = _number("a whole number from 0 up", lambda v: v >= 0 and v.denominator == 1)(
+        value, name
+    )
+    if count > limits.COUNT_TABLE:
+        raise LimitError(f"{name} is above the limit of {limits.COUNT_TABLE}")
+    return int(count)
+
+
+def _rates(value: Any, name: str) -> tuple[Fraction, ...]:
+    is_list = hasattr(value, "__len__") and not isinstance(value, str)
+    return tuple(_amount(rate, name) for rate in (as_list(value, name) if is_list else [value]))
+
+
+def _side(value: Any, name: str) -> str:
+    if value not in SIDES:
+        raise unknown(name, value, SIDES)
+    return value
+
+
+_EXCLUSIVE = (("layers", "limit"), ("layers", "deductible"), ("reinstatements", "aggregate_limit"))
+_CHECKS: dict[str, Callable[[Any, str], Any]] = {
+    "inflation": _number("above -1, such as 0.05", lambda v: v > -1),
+    "franchise": _amount,
+    "deductible": _amount,
+    "limit": _limit,
+    "layers": _layers,
+    "aggregate_deductible": _amount,
+    "aggregate_limit": _limit,
+    "reinstatements": _reinstatements,
+    "reinstatement_rates": _rates,
+    "share": _share,
+    "side": _side,
+}

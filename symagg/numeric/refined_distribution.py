@@ -1,0 +1,261 @@
+"""A continuous total to a tolerance: windows are opened and refined as queries need them."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from symagg.errors import LimitError
+from symagg.numeric.bracket import Bracketed
+from symagg.numeric.capped_total import CappedTotal
+from symagg.numeric.float_distribution import FloatDistribution
+from symagg.numeric.lines import Line
+from symagg.numeric.logs import EPSILON, Logs
+from symagg.numeric.pmf_table import TILTED
+from symagg.numeric.real_distribution import Extent
+from symagg.numeric.spectral_window import MOST_POINTS, SpectralWindow
+from symagg.numeric.sum_law import SumLaw
+
+_KEPT_WINDOWS = 12
+_LARGEST = 1e300
+
+
+class RefinedDistribution(Bracketed):
+    """`unit` divides every atom of the total; it is None if the only atom is at zero."""
+
+    error_kind = "estimated"
+
+    def __init__(
+        self, model: Any, lines: Sequence[Line], unit: Fraction | None, tolerance: float
+    ) -> None:
+        self.lines, self.atom_unit, self.tolerance = lines, unit, tolerance
+        least = sum(line.pgf.least * line.least for line in lines)
+        greatest = sum(line.greatest * (line.pgf.greatest or math.inf) for line in lines)
+        at_least = sum(line.log_no_claims for line in lines)
+        super().__init__(model, Extent(least, greatest, at_least, 1.0), TILTED)
+        if unit is not None and at_least == -math.inf:
+            at_least = float(self._masses(np.array([least])).values[0])
+            self._extent = Extent(least, greatest, at_least, 1.0)
+        self.reason = f"the continuous model, refined to a relative {tolerance:g}"
+
+    def _cumulant(self, order: int) -> float:
+        if order > 1:
+            return super()._cumulant(order)
+        return sum(line.mean for line in self.lines)
+
+    def _is_inside(self, measure: str, x: np.ndarray) -> np.ndarray:
+        inside = super()._is_inside(measure, x)
+        if measure == "pmf":
+            return inside | (x == self._extent.greatest) & (x < np.inf)
+        return inside | (x == 0) & (self._extent.least == 0) if measure == "pdf" else inside
+
+    def _inside(self, measure: str, points: np.ndarray) -> Logs:
+        key = (measure, points.astype(float).tobytes())
+        if key not in self._answers:  # so that a value and its error belong together
+            if sum(map(len, self._answers.values())) > 2**20:
+                self._answers.clear()
+            amounts, back = np.unique(points.astype(float), return_inverse=True)
+            if measure == "pmf":
+                found = self._masses(amounts)
+            elif measure == "pdf":
+                found = self._densities(amounts)
+            else:
+                found = self._refined(measure, amounts, self.tolerance / 2)
+            self._answers[key] = found[back]
+        return self._answers[key].copy()
+
+    @cached_property
+    def _answers(self) -> dict[tuple[str, bytes], Logs]:
+        return {}
+
+    @cached_property
+    def _windows(self) -> list[SpectralWindow]:
+        return []
+
+    @cached_property
+    def _atoms(self) -> FloatDistribution | None:
+        """The defective distribution of totals with no continuous claim, less a constant factor."""
+        unit = self.atom_unit
+        if unit is None or any(a.unit is None and a.log_no_claims == -np.inf for a in self.lines):
+            return None
+        laws = [line.atom_law(unit) for line in self.lines if line.unit is not None]
+        return FloatDistribution(laws[0] if len(laws) == 1 else SumLaw(laws), unit)
+
+    def _masses(self, amounts: np.ndarray) -> Logs:
+        if self._atoms is None:
+            return Logs.full(len(amounts), -np.inf)
+        others = sum(line.log_no_claims for line in self.lines if line.unit is None)
+        return self._atoms._logs("pmf", amounts) * Logs.full(1, others)
+
+    def _densities(self, amounts: np.ndarray) -> Logs:
+        """Zero where no number of claims can make the total; at 0, the limit from the right."""
+        result = Logs.full(len(amounts), -np.inf)
+        pieces = [piece for line in self.lines for piece in line.pieces]
+        smallest = min(line.least_positive for line in self.lines)
+        largest = max(line.greatest for line in self.lines)
+        possible = amounts >= min((piece.start for piece in pieces), default=np.inf)
+        possible &= (np.floor(amounts / largest) + 1) * smallest <= amounts
+        if amounts[0] == 0 and possible[0]:
+            result[:1], possible[0] = self._density_at_zero(), False
+        result[possible] = self._refined("pdf", amounts[possible], self.tolerance / 2)
+        return result
+
+    def _density_at_zero(self) -> Logs:
+        """Near zero the density is a power of the amount, so two tiny amounts tell its limit."""
+        scale = min(piece.width for line in self.lines for piece in line.pieces)
+        near = self._refined(
+            "pdf", min(scale, 1.0) * np.array([1e-120, 1e-100]), self.tolerance / 2
+        )
+        rise = near.values[0] - near.values[1]
+        return near[:1] if abs(rise) < self.tolerance else Logs.full(1, math.copysign(np.inf, rise))
+
+    def _refined(self, kind: str, amounts: np.ndarray, tolerance: float) -> Logs:
+        """At ascending amounts. Each window is refined for the greatest that is still wanting."""
+        result, pending = Logs.unknown(len(amounts)), np.ones(len(amounts), bool)
+
+        def consult(window: SpectralWindow) -> np.ndarray:
+            """Take what the window has, and give the errors that refining it would leave."""
+            floors = np.full(len(amounts), np.inf)
+            where = np.flatnonzero(pending & (amounts >= window.bottom) & (amounts <= window.reach))
+            if len(where):
+                found = window.estimate(kind, amounts[where])
+                result.improve(where, found.logs)
+                pending[where], floors[where] = ~result[where].accurate(tolerance), found.floor
+            return floors
+
+        floors = {window: consult(window) for window in self._windows}
+        while pending.any():
+            i = int(np.flatnonzero(pending)[-1])
+            suited = (w for w in floors if self._suits(w, amounts[i], floors[w][i], tolerance))
+            window = next(suited, None) or self._opened(float(amounts[i]))
+            floors[window] = floors[window] if window in floors else consult(window)
+            while (
+                pending[i]
+                and 0 < window.n < MOST_POINTS
+                and result.errors[i] > 3 * floors[window][i]
+            ):
+                far = result.errors[i] > 300 * tolerance
+                window.refine(min(window.n * (4 if far else 2), MOST_POINTS))
+                floors[window] = consult(window)
+            pending[i] = False
+            floors = {w: floors[w] for w in self._windows}
+        return result
+
+    def _suits(self, window: SpectralWindow, amount: float, floor: float, tolerance: float) -> bool:
+        least = self._extent.least
+        near = abs(amount - window.amount) <= window.std / 4 and floor < np.inf
+        return (near or floor < tolerance / 4) and amount - least > 0.6 * (window.amount - least)
+
+    def _opened(self, amount: float) -> SpectralWindow:
+        if not 1 / _LARGEST < amount < _LARGEST:
+            raise LimitError(
+                f"the amount {amount:g} is outside 1e±300, where a continuous model works"
+            )
+        unit = self.atom_unit and float(self.atom_unit)
+        self._windows.append(SpectralWindow(self.lines, unit, amount, self.mean()))  # type: ignore[arg-type]
+        while (
+            len(self._windows) > _KEPT_WINDOWS or sum(w.n for w in self._windows[:-1]) > MOST_POINTS
+        ):
+            del self._windows[0]
+        return self._windows[-1]
+
+    def _quantile(self, below: float, above: float) -> tuple[Any, float]:
+        """Newton's method on the logarithms of the amount and the tail, inside a bracket."""
+        least, greatest = self._extent.least, self._extent.greatest
+        if below == 0 or above == 0 or math.log(below) <= self._extent.log_least_mass:
+            return (least if above else greatest), 0.0
+        kind, sign, chance = ("cdf", 1, below) if below < above else ("sf", -1, above)
+        low, high, x = least, greatest, self._guess(below, above)
+        tolerance, stride, before = 1e-3, 1.0, math.inf
+        for _ in range(300):
+            x = self._on_atom(x, low, high)
+            tail = self._refined(kind, np.array([x]), tolerance)
+            excess, error = sign * (tail.values[0] - math.log(chance)), float(tail.errors[0])
+            density = self._densities_roughly(x)
+            slope = math.exp(min(density + math.log(x - least) - tail.values[0], 700))
+            wanted = self.tolerance / 4 * min(max(slope, 1e-5), 1)
+            if abs(excess) < 30 * max(error, tolerance) and tolerance > wanted:
+                tolerance = wanted / 2
+                continue
+            if excess >= -error and self._jumps(x, kind, tail, chance):
+                return x, 0.0
+            step = -excess / max(slope, 1e-300)
+            doubt = min((abs(excess) + error) / max(slope, 1e-300), 1e3) * (x - least)
+            if (
+                abs(excess) <= max(error, wanted * 1e-3)
+                or abs(step) * (x - least) < 4 * EPSILON * x
+            ):
+                return min(max(x + step * (x - least), low), high), min(
+                    2 * doubt, max(high - low, 1e-9 * x)
+                ) + 8 * EPSILON * x
+            low, high = (x, high) if excess < 0 else (low, x)
+            if high - low <= 1e-3 * self.tolerance * low:
+                return high, high - low
+            stride *= 2 if abs(step) > stride else 1
+            x = least + (x - least) * math.exp(min(max(step, -stride, -600), stride, 600))
+            is_closed = least < low and high < math.inf
+            if not low < x < high or (is_closed and abs(step) > before / 2):
+                x = (
+                    least + math.sqrt(low - least) * math.sqrt(high - least)
+                    if is_closed
+                    else (low + high) / 2
+                )
+            before = abs(step)
+        return x, high - low
+
+    def _densities_roughly(self, x: float) -> float:
+        found = self._refined("pdf", np.array([x]), 0.05)
+        return float(found.values[0]) if found.errors[0] < 0.9 else -math.inf
+
+    def _on_atom(self, x: float, low: float, high: float) -> float:
+        """The nearest possible atom, if it is inside the bracket: the quantile may be that."""
+        if self.atom_unit is None:
+            return x
+        nearest = float(round(x / self.atom_unit) * self.atom_unit)
+        return nearest if low < nearest < high else x
+
+    def _jumps(self, x: float, kind: str, tail: Logs, chance: float) -> bool:
+        """Whether the level, which is reached at x, is not reached just below it."""
+        if self.atom_unit is None or float(round(x / self.atom_unit) * self.atom_unit) != x:
+            return False
+        windows = (w for w in self._windows if w.bottom <= x <= w.reach)
+        masses = [window.estimate("pmf", np.array([x])).logs for window in windows]
+        mass = max(
+            (m.values[0] + math.log1p(-m.errors[0]) for m in masses if m.errors[0] < 1),
+            default=-np.inf,
+        )
+        margin = abs(math.expm1(min(tail.values[0] - math.log(chance), 700)))
+        return math.exp(min(mass - math.log(chance), 700)) > margin + tail.errors[0]
+
+    def _guess(self, below: float, above: float) -> float:
+        """From the one large claim that the level allows, and the bulk of the smaller ones."""
+        lines = [line for line in self.lines if line.pieces]
+
+        def is_rare(cap: float) -> bool:
+            expected = sum(min(a.count_mean, 1e30) * float(a.beyond(cap, 0)[0]) for a in lines)
+            return expected < -math.log1p(-min(above, 0.5))
+
+        low, high = -990.0, 990.0
+        while high - low > 0.05:
+            middle = (low + high) / 2
+            low, high = (low, middle) if is_rare(2**middle) else (middle, high)
+        large, (least, greatest) = 2**high, (self._extent.least, self._extent.greatest)
+        total = CappedTotal(lines, large)
+        bulk, guess = total.saddle(0.0), large
+        if bulk is not None and bulk.mean > total.least / large:
+            score = NormalDist().inv_cdf(max(min(below, above), 1e-300))
+            room = bulk.mean - total.least / large
+            fall = room * math.expm1(max(score * bulk.std / room, -3))
+            guess *= bulk.mean + (max(-score * bulk.std, 1) if above < below else fall)
+        guess += sum(
+            min(line.mean, 1e3 * guess + 1e6 * line.least_positive)
+            for line in self.lines
+            if not line.pieces
+        )
+        if least < guess < greatest:
+            return guess
+        return (least + greatest) / 2 if greatest < math.inf else least + large
