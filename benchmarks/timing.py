@@ -1,7 +1,10 @@
 """Timing and reporting that every benchmark shares."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -13,6 +16,15 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def peak_megabytes(code: str) -> float:
+    """The peak resident memory of a new process that runs this code. Linux only."""
+    # getrusage would count the memory of the process that forked it.
+    peak = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    command, root = [sys.executable, "-c", f"{code}\n{peak}"], Path(__file__).parent.parent
+    output = subprocess.run(command, check=True, capture_output=True, text=True, cwd=root).stdout
+    return int(output.split()[-1]) * 1024 / 1e6
 
 
 def report(name: str, ours: float, baseline: str, theirs: float, at_most: float) -> None:

@@ -1,0 +1,51 @@
+"""The models of the benchmark table, each from its description to its answer."""
+
+from fractions import Fraction
+
+import numpy as np
+
+import symagg as sa
+
+STAGES = {y: Fraction(1 + (y == 200), 201) for y in range(1, 201)}  # Viquerat (2.5.3), s = 200
+EXAMPLE_1 = dict(
+    zip(range(1, 11), [0.15, 0.2, 0.25, 0.125, 0.075, 0.05, 0.05, 0.05, 0.025, 0.025], strict=True)
+)
+A_POINTS, FAR = 1_071_161, 103_490_000  # at FAR, row F's sf is near 1e-100
+
+
+def poisson_model(mean=10_000):
+    return sa.Compound(sa.Poisson(mean), sa.Discrete(STAGES))
+
+
+def binomial_model(trials=10_000):
+    return sa.Compound(sa.Binomial(trials, 0.3), sa.Discrete(EXAMPLE_1))
+
+
+def lognormal_model():
+    return sa.Compound(sa.Poisson(100), sa.Lognormal(mu=0, sigma=2))
+
+
+# `scale` multiplies the number of points.
+def row_a(scale=1, method="auto"):
+    return poisson_model(10_000 * scale).distribution(method).logpmf(np.arange(A_POINTS * scale))
+
+
+def row_b(scale=1):
+    return binomial_model(10_000 * scale).distribution().logpmf(np.arange(100_000 * scale + 1))
+
+
+def lognormal_masses(step, points):
+    return lognormal_model().distribution(step=step).pmf(np.arange(points) * float(step))
+
+
+def row_c(scale=1):
+    return lognormal_masses(Fraction(1, 2 * scale), 2**16 * scale)
+
+
+def row_d(scale=1):
+    return lognormal_masses(Fraction(1, 32 * scale), 2**20 * scale)
+
+
+def row_f():
+    distribution = poisson_model(10**6).distribution()
+    return distribution.quantile(0.995), distribution.sf(FAR)
