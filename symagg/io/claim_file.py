@@ -28,6 +28,7 @@ from symagg.symbolic.claims.claim import (
 from symagg.symbolic.claims.worker import judge
 
 _CONTEXT = ("define", "assume", "sequences")
+_Context = Mapping[str, tuple[str, ...]]
 _RANGE = re.compile(r"\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*")
 _MOST_WORKERS = 4
 _LONGEST_WAIT = 10**6  # seconds; timers overflow somewhere beyond
@@ -35,11 +36,14 @@ _LONGEST_WAIT = 10**6  # seconds; timers overflow somewhere beyond
 
 @dataclass(frozen=True)
 class Step:
-    """What it defines and assumes holds for its own claim, or else for all later steps."""
+    """What a step defines and assumes holds for its own claim, or else for the later steps.
+
+    A step with a name and no claim opens a section, and ends the last section's assumptions.
+    """
 
     name: str
     text: str
-    context: Mapping[str, tuple[str, ...]]
+    context: _Context
     claim: Claim | None = None
     wrong: Claim | None = None  # a faulty form of the claim, which must be refuted
 
@@ -158,13 +162,15 @@ def _derivation(path: Path) -> Derivation:
             with located(f"step {number}"):
                 steps.append(step := _step(Section(table), f"step {number}", shared))
             if step.claim is None:
-                shared = {key: shared[key] + step.context[key] for key in _CONTEXT}
+                if step.name:
+                    shared["assume"] = steps[0].context["assume"]
+                shared = _merged(shared, step.context)
         if all(step.claim is None for step in steps):
             raise InputError(f"no step makes a claim; give one of {', '.join(KINDS)}")
         return Derivation(path, _notation(top.take("notation", {})), tuple(steps))
 
 
-def _step(table: Section, unnamed: str, shared: Mapping[str, tuple[str, ...]]) -> Step:
+def _step(table: Section, unnamed: str, shared: _Context) -> Step:
     step = Step(table.text("name"), table.text("text"), _context(table))
     if not table.entries:
         return step
@@ -191,12 +197,19 @@ def _step(table: Section, unnamed: str, shared: Mapping[str, tuple[str, ...]]) -
         table.text("pgf"),
         cases=cases,
         expect=choice("expectation", expect, (PROVED, CHECKED, REFUTED)),
-        **{key: shared[key] + step.context[key] for key in _CONTEXT},
+        **_merged(shared, step.context),
     )
     wrong = (
         replace(claim, statement=table.text("wrong"), expect=REFUTED) if "wrong" in table else None
     )
     return replace(step, name=step.name or unnamed, claim=claim, wrong=wrong)
+
+
+def _merged(earlier: _Context, later: _Context) -> dict[str, tuple[str, ...]]:
+    """Both, without the definitions that a later sequence replaces."""
+    taken = {form for name in later["sequences"] for form in (name, name[:1].upper() + name[1:])}
+    kept = tuple(text for text in earlier["define"] if split_definition(text)[0] not in taken)
+    return {key: (kept if key == "define" else earlier[key]) + later[key] for key in _CONTEXT}
 
 
 def _context(table: Section) -> dict[str, tuple[str, ...]]:

@@ -1,0 +1,1 @@
+"""Claims about formulas, and the honest verdict on each."""
