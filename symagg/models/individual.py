@@ -1,6 +1,5 @@
 """The individual model: independent policies, each with at most one claim."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
@@ -9,27 +8,23 @@ from typing import Any
 import sympy
 
 from symagg import limits
-from symagg.errors import AccuracyWarning, InputError, LimitError, SymaggError, excerpt
-from symagg.models import methods
+from symagg.errors import InputError, LimitError, SymaggError, excerpt
 from symagg.models.compound import Compound
 from symagg.models.count_families import Binomial
 from symagg.models.discrete import Discrete, common_unit
 from symagg.models.model import Model
 from symagg.models.parameters import PROBABILITY, WHOLE
-from symagg.models.policy_rounding import RoundedDistribution, needed_rounding
 from symagg.models.policy_table import life_table, moved_sizes
 from symagg.models.severity import Severity
-from symagg.numeric.distribution import Distribution, checked_order
+from symagg.numeric.distribution import checked_order
 from symagg.numeric.individual_law import IndividualLaw
 from symagg.numeric.law import Law
 from symagg.numeric.life_law import LifeLaw
 from symagg.numeric.policies import Policy
-from symagg.symbolic import balls, depril
-from symagg.symbolic.numbers import show
+from symagg.symbolic import depril
 from symagg.symbolic.recurrence import Recurrence
 from symagg.symbolic.symbols import t
 
-_ON_A_LATTICE = ("lattice_methods", "depril_methods", "pilot_method", "fft_method")
 # A claim probability, a severity and a number of policies.
 Class = tuple[sympy.Expr, Severity, sympy.Expr]
 
@@ -74,27 +69,6 @@ class Individual(Model):
         units = [severity.unit for _, severity, _ in others]
         units += [self._life_unit] if len(self._lives) else []
         self.unit = None if None in units else common_unit([unit for unit in units if unit])
-
-    def _distribution(self, request: methods.Request) -> Distribution:
-        proved = request.exact or request.digits
-        if request.step or proved or methods.METHODS[request.method] not in _ON_A_LATTICE:
-            return super()._distribution(request)
-        if (rounding := needed_rounding(self)) is None:
-            return super()._distribution(request)
-        warnings.warn(
-            f"{rounding}, because their own lattice of {show(self.unit or Fraction(0))} is too "
-            "fine; the errors include this. Give a step to choose the lattice yourself",
-            AccuracyWarning,
-            stacklevel=3,
-        )
-        inner = super()._distribution(replace(request, step=rounding.unit, rule="rounding"))
-        return RoundedDistribution(inner, rounding, self)
-
-    def _float_cumulant(self, order: int) -> float:
-        with balls.precision(128):
-            lives = self._lives.float_cumulant(order, self._life_unit)
-            others = (balls.number(_compound(*other).cumulant(order)) for other in self._others)
-            return float(sum(others, lives))
 
     def derive(self, *, stable: bool = False) -> Recurrence:
         """Dhaene and Vandebroek's recursion for one class. The classes add their terms in f."""

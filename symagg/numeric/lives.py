@@ -97,12 +97,6 @@ class Lives(PicklesWithoutCaches):
         fractions = None if self.fractions is None else 1 - self.fractions
         return Lives(self.sizes, self.p, self.q, self.counts, fractions, not self.by_complement)
 
-    def amounts(self, unit: Fraction) -> np.ndarray:
-        """The sizes times a unit, as floats."""
-        if self.sizes.dtype == object and self.sizes.max(initial=0) > 1e300:
-            return (self.sizes * unit).astype(float)
-        return self.sizes.astype(float) * float(unit)
-
     def exact_classes(self) -> Iterator[tuple[int, fmpq, int]]:
         """Each class's size, exact probability and count."""
         chances = (fmpq(*ratio) for ratio in self._ratios())
@@ -121,13 +115,13 @@ class Lives(PicklesWithoutCaches):
             sums[bottom] += count * size**order * value
         return sum((Fraction(top, bottom**order) for bottom, top in sums.items()), Fraction(0))
 
-    def float_cumulant(self, order: int, unit: Fraction = Fraction(1)) -> arb:
+    def float_cumulant(self, order: int) -> arb:
         """An enclosure of the same, from the floats alone."""
         # A claim and its absence have the same cumulants beyond the mean, up to sign.
         flipped = (self.p < self.q) & (order > 1)
         rarer = np.where(flipped, self.p, self.q)
         coefficients = np.array(_claim_cumulant(order).all_coeffs(), float)
-        weights = self.counts * self.amounts(unit) ** order
+        weights = self.counts * self.sizes.astype(float) ** order
         terms = weights * np.polyval(coefficients, rarer) * np.where(flipped, (-1) ** order, 1)
         size = float((weights * np.polyval(np.abs(coefficients), rarer)).sum())
         # Sums of four at a time are as good as exact, and leave less for the slow exact sum.
