@@ -26,7 +26,7 @@ def build(model: Model, request: Request) -> Distribution:
     stages = []
     for compound, mixture in zip(compounds, mixtures, strict=True):
         pgf = sympy.Add(*(weight * pesonen.stages(mean / stage) for mean, weight in mixture))
-        sizes = Discrete({1: 1}) if pgf == pesonen.z else Discrete.from_pgf(pgf)
+        sizes = Discrete({1: 1}) if pgf == pesonen.z else Discrete.from_pgf(sympy.cancel(pgf))
         stages.append(Compound(compound.count, sizes))
     total = stages[0] if len(stages) == 1 else Sum(stages)
     is_plain = len(stages) == 1 and isinstance(stages[0].severity, Discrete)

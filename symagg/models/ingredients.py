@@ -50,6 +50,8 @@ class Claim:
             raise UnsupportedError(f"{self.severity!r} has neither a table nor a density")
         if isinstance(self.severity, PgfSeverity):
             self.severity.sizes._numeric  # noqa: B018 - refuses free parameters by name
+        for piece in self.spread.pieces:
+            piece.integrand()  # likewise
         numbers = (*self.atoms, *self.atoms.values())
         if free := sorted({symbol.name for number in numbers for symbol in number.free_symbols}):
             raise InputError(f"the severity needs a value for {', '.join(free)} to give numbers")

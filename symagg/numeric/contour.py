@@ -30,6 +30,7 @@ _BALL_TERMS = 512
 _NOISE = 2e-13  # the most, relative to the first ordinate, that floats may differ from balls
 _BALL_EFFORT = 16  # the work of an ordinate in balls, where a formula in floats has 1
 _BANDS = 4
+_BATCH = 2048
 _KEPT_TERMS = 2**21
 
 
@@ -66,7 +67,10 @@ class Contours(PicklesWithoutCaches):
             else:
                 found, upper = None, amount >= self.greatest
             groups[found or upper].append(i)
-        for key, members in groups.items():
+        batches = (
+            (key, m[i : i + _BATCH]) for key, m in groups.items() for i in range(0, len(m), _BATCH)
+        )
+        for key, members in batches:
             at, base = x[members], direct[members]
             if isinstance(key, bool):  # nothing that matters lies beyond these amounts
                 total[members] = base + self._as(measure, key, at, Logs.full(len(at), -np.inf))
@@ -144,22 +148,20 @@ class Contours(PicklesWithoutCaches):
     def _sums(self, line: Line, terms: int, power: int, x: np.ndarray) -> tuple[np.ndarray, ...]:
         """The windowed sum at each amount, with its truncation and rounding errors."""
         self._extend(line, terms)
-        k = np.arange(terms)
         spacing = 2 * np.pi / line.period
-        weights = np.where(k, 2.0, 1.0) / (1 + 1j * spacing / line.theta * k) ** power
-        weights *= (-1) ** power if line.removed else 1  # s is negative, and the tail is the upper
-        windows = _window(np.outer(k / terms, 2 ** np.arange(_BANDS + 1)))
-        bands = np.column_stack([windows[:, 0], -np.diff(windows)])
-        columns = bands * (line.values[:terms] * weights)[:, None]
+        weights = np.full(terms, 2.0 + 0j)
+        weights[0] = 1
+        for _ in range(power):  # where Taylor terms are removed, s is negative and the tail upper
+            weights /= (1 + 1j * spacing / line.theta * np.arange(terms)) * (-1) ** bool(
+                line.removed
+            )
+        ordinates, window = line.values[:terms] * weights, _window(np.arange(terms) / terms)
         turns = np.mod(x / line.period, 1.0)  # exact, as the period is a power of two
-        coarse = np.round(turns * 2**30) / 2**30
-        sums = np.empty((len(x), _BANDS + 1), complex)
-        for start in range(0, len(x), rows := max(1, 2**19 // terms)):
-            some = slice(start, start + rows)
-            phase = np.mod(np.outer(coarse[some], k), 1.0) + np.outer((turns - coarse)[some], k)
-            sums[some] = np.exp(-2j * np.pi * phase) @ columns
-        sizes = np.abs(columns[:, 0])
-        rounding = 2 * EPSILON * sizes.sum() + (line.errors[:terms] * np.abs(weights)) @ bands[:, 0]
+        narrower = [ordinates[: terms >> j] * window[:: 1 << j] for j in range(_BANDS + 1)]
+        sums = np.column_stack([_fourier_sums(one, turns) for one in narrower])
+        sums[:, 1:] = -np.diff(sums)
+        sizes = np.abs(narrower[0])
+        rounding = 3 * EPSILON * sizes.sum() + (line.errors[:terms] * np.abs(weights)) @ window
         frequencies, heights = self._revivals(line.theta)
         unseen = frequencies > spacing * terms / 4
         hidden = heights * np.abs(1 + 1j * frequencies / line.theta) ** -power
@@ -250,6 +252,18 @@ def _descend(
         else:
             break
     return rung, step
+
+
+def _fourier_sums(coefficients: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Σ c_k·exp(-2πi·k·turn) for a power of two of terms, in blocks that share their phases."""
+    coarse = np.round(turns * 2**30) / 2**30  # whose multiples are exact
+
+    def phases(k: np.ndarray) -> np.ndarray:
+        return np.exp(-2j * np.pi * (np.mod(np.outer(coarse, k), 1) + np.outer(turns - coarse, k)))
+
+    width = 1 << len(coefficients).bit_length() // 2
+    blocks = phases(np.arange(width)) @ coefficients.reshape(-1, width).T
+    return (blocks * phases(np.arange(0, len(coefficients), width))).sum(axis=1)
 
 
 def _completed(sums: np.ndarray, power: int) -> tuple[np.ndarray, np.ndarray]:

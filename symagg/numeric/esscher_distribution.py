@@ -91,10 +91,7 @@ class EsscherDistribution(RealDistribution):
         factor = self._factor(measure, tilted, self._order)
         if measure == "stop_loss":
             return _scaled(tilted.log_bound, factor * tilted.std)
-        tail = _scaled(tilted.log_bound, np.minimum(factor, 1.0))  # the bound is a true one
-        lower = tilted.mean < self._generating.mean
-        tail.values[lower] = np.maximum(tail.values[lower], self._extent.log_least_mass)
-        return tail
+        return _scaled(tilted.log_bound, np.minimum(factor, 1.0))  # the bound is a true one
 
     def _factor(self, measure: str, tilted: Tilted, order: int) -> np.ndarray:
         cumulants = tilted.standardised[:order]

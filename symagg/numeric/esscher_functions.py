@@ -11,6 +11,7 @@ from symagg.symbolic import esscher
 from symagg.symbolic.esscher import u
 
 _CLOSED_BELOW = 1.5  # the closed form of A_k loses a factor of about u^k
+_STEPS = 8
 _SETTLED = 19.0  # the continued fraction's error falls as exp(-2u·√depth)
 
 
@@ -35,17 +36,20 @@ def closed_forms(highest: int, excess: bool = False) -> Formula:
 def _moments(highest: int, at: np.ndarray) -> np.ndarray:
     """I_0(u), ..., I_highest(u), from their ratios."""
     depth = math.ceil((_SETTLED / at.min() + math.sqrt(highest)) ** 2) + 8 if highest else 0
-    ratio, ratios = np.zeros(len(at)), []
-    for j in range(depth, 0, -1):
-        ratio = _ratio().floats(j, ratio, at)
-        ratios.append(ratio)
+    ratios = [np.zeros(len(at))]
+    for j in range(_STEPS * math.ceil(depth / _STEPS), 0, -_STEPS):
+        ratios += _ratios().floats(j, ratios[-1], at)
     return np.cumprod([*closed_forms(0).floats(at), *ratios[::-1][:highest]], axis=0)
 
 
 @cache
-def _ratio() -> Formula:
-    j, following = sympy.symbols("j following")
-    return Formula("moment_ratio", [j, following, u], esscher.moment_ratio(j, following))
+def _ratios() -> Formula:
+    """Several steps down the continued fraction from j."""
+    j, following, start = sympy.symbols("j following start")
+    step, ratios = esscher.moment_ratio(j, following), [start]
+    for down in range(_STEPS):
+        ratios.append(step.xreplace({j: j - down, following: ratios[-1]}))
+    return Formula("moment_ratios", [j, start, u], ratios[1:])
 
 
 @cache

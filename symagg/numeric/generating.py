@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import sympy
-from flint import acb_poly, arb, arb_series, ctx
+from flint import acb, acb_poly, arb, arb_poly, arb_series, ctx
 
 from symagg.codegen.formula import Formula
 from symagg.errors import UnsupportedError
@@ -70,8 +70,7 @@ class CompoundPart(PicklesWithoutCaches):
     def count(self, derivative: bool = False) -> Callable[[Any], Any]:
         """The pgf, or its derivative, as a function of a real or complex ball."""
         if (polynomial := self.pgf.polynomial) is not None:
-            table = acb_poly(polynomial.derivative() if derivative else polynomial)
-            return lambda point: table(point).real if isinstance(point, arb) else table(point)
+            return _polynomial_function(polynomial.derivative() if derivative else polynomial)
         function = balls.compiled(self.slope.expression if derivative else self.pgf.expression)
         values = balls.enclose(self.pgf.values)
         return lambda point: function({**values, z: point})
@@ -168,6 +167,24 @@ class Generating:
             f"no tilt moves the mean of the total to {x:g}: the generating function ends, or "
             "leaves the range of floats, before that"
         )
+
+
+def _polynomial_function(polynomial: Any) -> Callable[[Any], Any]:
+    """Complex balls widen at every step of a long polynomial, so its slope carries the radius."""
+    bits = ctx.prec + polynomial.degree() + 1
+    with balls.precision(bits):
+        table = acb_poly(polynomial)
+    real = arb_poly(polynomial)
+    slope = real.derivative()
+
+    def function(point: Any) -> Any:
+        if isinstance(point, arb):
+            return real(point)
+        error = arb(0, (slope(point.abs_upper()) * point.rad()).upper())
+        with balls.precision(bits):
+            return table(point.mid()) + acb(error, error)
+
+    return function
 
 
 def _is_sharp(coefficient: arb, spread: arb, j: int) -> bool:

@@ -108,7 +108,7 @@ class InversionDistribution(RealDistribution):
             direct += event.logs(measure, points)
         if self._contours is None or measure == "pmf":
             return direct
-        return self._contours.added_to(direct, measure, points.astype(float), self.tolerance / 30)
+        return self._contours.added_to(direct, measure, points.astype(float), self.tolerance / 8)
 
     def _root(
         self, excess: Callable[[Any], float], low: Any, high: Any, measure: str, chance: float

@@ -12,7 +12,7 @@ from symagg.symbolic import balls
 
 
 class TiltedCurve(Curve):
-    """It integrates to 1, once divided by `normaliser`: exactly if the base has a closed mgf."""
+    """Divided by `normaliser`, which is exact if the base has a closed generating function."""
 
     def __init__(self, base: Curve, low: sympy.Expr, high: sympy.Expr, theta: sympy.Expr) -> None:
         self.base, self.low, self.high, self.theta = base, low, high, theta
@@ -64,6 +64,14 @@ class TiltedCurve(Curve):
 
     def mgf_bound(self) -> sympy.Expr:
         return self.base.mgf_bound() - self.theta
+
+    def _log_integral(self, order: int, start: float, stop: float) -> float:
+        """The tail is light, so the integral ends where it has fallen far below its peak."""
+        points = start + 2.0 ** np.arange(-40, 400)
+        with np.errstate(all="ignore"):
+            sizes = self.log_density(points) + (order + 1) * np.log(points)
+        last = np.flatnonzero(sizes > np.nanmax(sizes) - 200).max(initial=0)
+        return super()._log_integral(order, start, min(stop, 2 * float(points[last])))
 
     @cached_property
     def _constants(self) -> list[np.longdouble]:

@@ -38,11 +38,8 @@ def stages(ratio: sympy.Expr) -> sympy.Expr:
 def bessel_term() -> sympy.Expr:
     """The density is the sum of this over k ≥ 0: k + 1 claims, and their gamma density."""
     chance = _POISSON.subs(z, 0) * _POISSON.exp.diff(z) ** (k + 1) / sympy.factorial(k + 1)
-    s = sympy.Dummy(positive=True)
-    shape = x**k * sympy.exp(-x)
-    transform = sympy.laplace_transform(shape, x, s, noconds=True)
-    scale = sympy.simplify(_EXPONENTIAL.subs(t, -s) ** (k + 1) / transform)
-    return chance * scale * shape
+    # Each convolution with exp(-x) integrates the density's other factor once more.
+    return chance * sympy.exp(-x) * x**k / sympy.factorial(k)
 
 
 @cache
@@ -59,9 +56,17 @@ def bessel_prefactor() -> sympy.Expr:
     return sympy.exp(exponent) * esscher.density_factor(0) / sympy.sqrt(variance)
 
 
-@cache
 def bessel_coefficients(terms: int) -> tuple[sympy.Rational, ...]:
-    """The c_j of (3): density ~ prefactor·Σ c_j·(nx)^(-j/2), from the series' own equation."""
+    """The c_j of (3): density ~ prefactor·Σ c_j·(nx)^(-j/2)."""
+    found = [sympy.S.One]
+    for j in range(1, terms):
+        found.append(found[-1] * _coefficient_ratio().xreplace({k: sympy.Integer(j)}))
+    return tuple(found)
+
+
+@cache
+def _coefficient_ratio() -> sympy.Expr:
+    """c_k/c_{k-1}, from the differential equation of the Bessel series."""
     w = sympy.Dummy(positive=True)  # √(nx)
     first = bessel_term().subs(k, 0)
     ratio = sympy.combsimp(bessel_term().subs(k, k + 1) / bessel_term()).subs(x, w**2 / n)
@@ -75,10 +80,7 @@ def bessel_coefficients(terms: int) -> tuple[sympy.Rational, ...]:
     for coefficient in reversed(operator.all_coeffs()):
         image, applied = image + coefficient * applied, w * applied.diff(w) / 2
     same, lower = sympy.Poly(sympy.cancel(sympy.expand(image / trial)), w).all_coeffs()
-    found = [sympy.S.One]
-    for j in range(1, terms):
-        found.append(-found[-1] * lower.subs(power, j - 1) / same.subs(power, j))
-    return tuple(found)
+    return -lower.subs(power, k - 1) / same.subs(power, k)
 
 
 def bessel_expansion(terms: int) -> sympy.Expr:
