@@ -1,5 +1,6 @@
 """Reading a million policies against pandas.read_csv, and `symagg run` against importing SymPy."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -51,6 +52,8 @@ def tables(folder: Path) -> None:
 
 
 def start_up() -> None:
+    compileall.compile_dir(Path(symagg.__file__).parent, quiet=1)  # as an installer does
+
     def process(*arguments: str) -> float:
         command = [sys.executable, *arguments]
         return best_seconds(lambda: subprocess.run(command, check=True, capture_output=True))

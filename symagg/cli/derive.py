@@ -3,7 +3,7 @@
 import argparse
 
 from symagg.cli import shared
-from symagg.io.verdicts import verdicts
+from symagg.io.verdicts import derivable_parts, verdicts
 
 UNDECIDED = 3
 
@@ -17,10 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    recurrence = shared.model_or_count(arguments).derive(stable=arguments.stable)
-    proof, stability = verdicts(recurrence)
-    if arguments.latex:
-        print(recurrence.latex())
-    else:
-        print(f"{recurrence}\n\n{proof}\n{stability}")
-    return 0 if proof.holds else UNDECIDED
+    subject, status = shared.model_or_count(arguments), 0
+    for number, (heading, part) in enumerate(derivable_parts(subject)):
+        recurrence = part.derive(stable=arguments.stable)
+        proof, stability = verdicts(recurrence)
+        print("\n" * bool(number), end="")
+        if heading:
+            print(f"% {heading}" if arguments.latex else f"{heading}:")
+        print(recurrence.latex() if arguments.latex else f"{recurrence}\n\n{proof}\n{stability}")
+        status = status if proof.holds else UNDECIDED
+    return status

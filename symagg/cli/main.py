@@ -1,6 +1,8 @@
 """The `symagg` command. A command is a module with add_arguments(parser) and run(arguments)."""
 
 import argparse
+import gc
+import io
 import os
 import sys
 import warnings
@@ -25,6 +27,8 @@ REFUSED, INTERRUPTED = 2, 130
 
 def main(argv: list[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -57,10 +61,22 @@ def _dispatch(argv: list[str]) -> int:
         parser.parse_args(argv)
     if argv[0] not in COMMANDS:
         raise unknown("command", argv[0], COMMANDS)
-    module = import_module(f"symagg.cli.{argv[0]}")  # only the one that runs, to start quickly
+    module = _imported(f"symagg.cli.{argv[0]}")  # only the one that runs, to start quickly
     module.add_arguments(parsers[argv[0]])
     sys.set_int_max_str_digits(0)  # exact results are long
     return module.run(parser.parse_args(argv))
+
+
+def _imported(name: str) -> Any:
+    """SymPy's many objects live to the end, so the collector need never look at them."""
+    if "sympy" in sys.modules or not gc.isenabled():
+        return import_module(name)
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _refuse(message: str) -> int:

@@ -46,6 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     options = shared.method_options(arguments)
     source = shared.model_file(arguments)
+    if arguments.plot is not None:
+        from symagg.io.plots import image_format
+
+        image_format(arguments.plot)  # refused before the work, not after it
     distribution = source.model.distribution(**options)
     answers = [answer(distribution, *query) for query in arguments.queries] or summary(distribution)
     if arguments.csv is not None:

@@ -1,6 +1,7 @@
 """The arguments that several commands take."""
 
 import argparse
+import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -64,7 +65,10 @@ def model_file(arguments: argparse.Namespace) -> ModelFile:
     settings = {name: getattr(arguments, name) for name in (*_TABLE_FLAGS, "skip")}
     settings["columns"] = _pairs(arguments.column, "--column") or None
     settings["scale"] = _pairs(arguments.scale, "--scale") or None
-    return read_model_file(arguments.model, {k: v for k, v in settings.items() if v is not None})
+    source = read_model_file(arguments.model, {k: v for k, v in settings.items() if v is not None})
+    for caution in source.cautions:
+        print(f"symagg: note: {caution}", file=sys.stderr)
+    return source
 
 
 def model(arguments: argparse.Namespace) -> "Model":

@@ -27,7 +27,8 @@ class ModelFile:
     text: str  # empty for a table
     lines: dict[str, Model]
     contents: dict[Path, bytes]
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # how its tables were read
+    cautions: tuple[str, ...]  # what was left out of them, or rounded
 
     def description(self) -> str:
         parts = [f"{name}: {line!r}" for name, line in self.lines.items()] or [repr(self.model)]
@@ -69,7 +70,8 @@ def read_model_file(path: Any, settings: Mapping[str, Any]) -> ModelFile:
         else:
             model = life_policies(reader.table(path, data, "policies", {}))
     contents = {path: data} | reader.contents
-    return ModelFile(model, name, text, reader.lines, contents, tuple(reader.notes))
+    remarks = tuple(reader.notes), tuple(reader.cautions)
+    return ModelFile(model, name, text, reader.lines, contents, *remarks)
 
 
 def _looks_like_toml(data: bytes) -> bool:

@@ -93,7 +93,10 @@ def draw_errors(figure: Figure, comparison: "Comparison") -> None:
 def draw_digits_lost(figure: Figure, diagnosis: Any) -> None:
     axes = figure.subplots()
     axes.plot(diagnosis.amounts, diagnosis.digits_lost, color=_BLUE)
-    marks = {"unstable from": diagnosis.unstable_from, "no digit left": diagnosis.accurate_until}
+    marks = {
+        "unstable from": diagnosis.unstable_from,
+        "last right digit at": diagnosis.measured_until,
+    }
     for (name, amount), style in zip(marks.items(), (":", "--"), strict=True):
         if amount is not None:
             label = f"{name} {float(amount):g}"

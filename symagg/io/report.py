@@ -21,7 +21,7 @@ from symagg.io.markup import Html, joined, table, tag
 from symagg.io.model_file import ModelFile
 from symagg.io.report_style import STYLE
 from symagg.io.typeset import typeset
-from symagg.io.verdicts import verdicts
+from symagg.io.verdicts import derivable_parts, verdicts
 from symagg.models.comparison import compare
 from symagg.models.model import Model
 
@@ -107,7 +107,7 @@ class _Report:
         source = self.source
         lines = source.lines or {"Total": source.model}
         yield table([], [(name, tag("code", repr(m))) for name, m in lines.items()], class_="facts")
-        yield from (tag("p", note, class_="aside") for note in source.notes)
+        yield from (tag("p", note, class_="aside") for note in (*source.notes, *source.cautions))
         if source.text:
             cut = "\n..." if len(source.text) > _MOST_SOURCE else ""
             yield tag("pre", source.text[:_MOST_SOURCE].strip() + cut)
@@ -157,11 +157,12 @@ class _Report:
         )
 
     def _recursions(self) -> Iterator[Html]:
-        lines = list((self.source.lines or {"": self.source.model}).items())
-        for name, line in lines[:_MOST_LINES]:
-            yield from _or_why_not(_recursion(name, line))
-        if len(lines) > _MOST_LINES:
-            yield tag("p", f"The other {len(lines) - _MOST_LINES} lines are not shown.")
+        lines = self.source.lines or {"": self.source.model}
+        parts = [(name, *part) for name, line in lines.items() for part in derivable_parts(line)]
+        for name, heading, part in parts[:_MOST_LINES]:
+            yield from _or_why_not(_recursion(name, heading, part))
+        if len(parts) > _MOST_LINES:
+            yield tag("p", f"The other {len(parts) - _MOST_LINES} lines are not shown.")
         yield tag(
             "p",
             "g is the pmf of a claim and f that of the total, on a lattice. The figures above come "
@@ -173,7 +174,8 @@ class _Report:
         diagnosis = self.source.model.diagnose(step=self.lattice.get("step"))
         yield tag("p", diagnosis.verdict)
         yield table([], diagnosis.rows(), class_="facts")
-        yield _image(plots.draw_digits_lost, diagnosis, 2.8, "Digits lost along the recursion")
+        if len(diagnosis.amounts):
+            yield _image(plots.draw_digits_lost, diagnosis, 2.8, "Digits lost along the recursion")
 
     def _approximations(self) -> Iterator[Html]:
         found = compare(self.source.model, methods=_APPROXIMATIONS, **self.lattice)
@@ -205,9 +207,11 @@ class _Report:
         yield table([], [*rows, ("Versions", software)], class_="facts")
 
 
-def _recursion(name: str, model: Model) -> Iterator[Html]:
+def _recursion(name: str, heading: str, model: Model) -> Iterator[Html]:
     recurrence = model.derive()
-    yield tag("h3", ": ".join(filter(None, (name, recurrence.name or "Derived recursion"))))
+    yield tag(
+        "h3", ": ".join(filter(None, (name, heading, recurrence.name or "Derived recursion")))
+    )
     yield tag("div", typeset(recurrence), class_="scroll")
     for verdict in verdicts(recurrence):
         kind = "verdict holds" if verdict.holds else "verdict"

@@ -46,6 +46,7 @@ class Reader:
         self.contents: dict[Path, bytes] = {}
         self.lines: dict[str, Model] = {}
         self.notes: list[str] = []
+        self.cautions: list[str] = []
 
     def model(self, section: Section) -> Model:
         section.allow(MODEL_KEYS)
@@ -71,6 +72,7 @@ class Reader:
 
         table = read_table(data, KINDS[kind], checked_settings(settings, self.settings))
         self.notes.append(f"{path.name}: {table.note}")
+        self.cautions += [f"{path.name}: {caution}" for caution in table.cautions]
         return table.columns
 
     def severity(self, section: Section, depth: int = 0) -> Severity:
@@ -159,7 +161,7 @@ class Reader:
             claims = section.take("claims")
         severity = Severity.from_claims(claims, unit=unit)
         if rounding := getattr(severity, "rounding", None):
-            self.notes.append(str(rounding))
+            self.cautions.append(str(rounding))
         return severity
 
     def _named_table(self, section: Section, key: str, kind: str) -> Columns:
@@ -258,7 +260,7 @@ def _from_scipy(section: Section) -> Severity:
 
 
 def _with_terms(model: Model, section: Section) -> Model:
-    from symagg.models.terms import KEYS
+    from symagg.models.terms import KEYS, SIDES
 
     def layer(limit: Any, deductible: Any = 0, share: Any = 1) -> tuple[Any, ...]:
         return limit, deductible, share
@@ -268,5 +270,5 @@ def _with_terms(model: Model, section: Section) -> Model:
     if "layers" in terms:
         terms["layers"] = _each(section, "layers", lambda one: one.call(layer))
     if "side" in terms:
-        terms["side"] = choice("side", terms["side"], ("gross", "ceded", "net"))
+        terms["side"] = choice("side", terms["side"], SIDES)
     return model.with_terms(**terms)

@@ -49,12 +49,12 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     encoding = declared or _unmarked_encoding(data)
     try:
         text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"unknown encoding {excerpt(encoding)}; try utf-8 or cp1252") from None
     except UnicodeError as error:
         if declared or encoding != "utf-8":
             raise InputError(f"the file is not valid {encoding}: {error}") from None
         text = data.decode("cp1252", "replace")
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {excerpt(encoding)}; try utf-8 or cp1252") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
     if "\0" in text:
         raise InputError("the file is not text; save it as TOML, CSV, TSV or xlsx")

@@ -1,7 +1,8 @@
 """What is known about a recurrence, in words."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from symagg.models.sum import Sum
 from symagg.symbolic.recurrence import Recurrence
 
 
@@ -22,6 +23,22 @@ _STABILITY = {
     True: ("Stable", "the terms of each equation share a sign, so none cancel"),
     False: ("Not provably stable", "terms may cancel, so symagg never runs it unchecked in floats"),
 }
+
+
+def derivable_parts(model: Any) -> list[tuple[str, Any]]:
+    """The parts of a model that have a recurrence each, with a heading where one is needed."""
+    if inner := getattr(model, "inner", None):
+        return [
+            (f"{heading or 'The total'}, before the aggregate terms", part)
+            for heading, part in derivable_parts(inner)
+        ]
+    if not isinstance(model, Sum):
+        return [("", model)]
+    return [
+        (f"Part {number} of {len(model.parts)}" + f". {heading}" * bool(heading), part)
+        for number, line in enumerate(model.parts, 1)
+        for heading, part in derivable_parts(line)
+    ]
 
 
 def verdicts(recurrence: Recurrence) -> tuple[Verdict, Verdict]:

@@ -8,6 +8,8 @@ import re
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from symagg.io.tables.grid import WIDEST, Grid
 from symagg.io.tables.notation import Notation, notation, shape_of
 
 EXACT_ROWS = 50_000  # in a longer table, decimals of more than 15 digits are read as floats
-_CHUNK = 2**14  # rows at a time, which stay in the processor's cache
+_CHUNK = 2**15  # rows at a time, which stay in the processor's cache
 _MASKS = np.array([2 ** (8 * n) - 1 for n in range(9)], np.uint64)
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _TENS = np.array([10**n for n in range(250)], float)
@@ -90,13 +92,15 @@ class Column:
 
     def _read(self, grid: Grid, part: slice, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """Read a chunk, and say which of its cells are too long for that."""
+        if (is_wide := lengths > WIDEST).any():
+            lengths = np.where(is_wide, 0, lengths)
         digits, shapes, is_long = _taken_apart(grid, starts, lengths)
-        is_long |= lengths > WIDEST
+        is_long |= is_wide
         likes = _alike(shapes)
         kinds = np.empty(len(starts), np.int32)
         styles = {}
         for i in np.flatnonzero(likes == np.arange(len(likes))).tolist():
-            shape = shape_of(grid.text(starts[i], lengths[i])) if lengths[i] <= WIDEST else ""
+            shape = shape_of(grid.text(starts[i], lengths[i]))
             kinds[i] = self._kind(style := notation(shape))
             if style and (style.is_ambiguous or style.sign < 0 or style.tail):
                 styles[i] = style, shape
@@ -138,11 +142,11 @@ class Column:
 def _taken_apart(
     grid: Grid, starts: np.ndarray, lengths: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
-    """Each cell's digits as a number, its shape in words of 8 bytes, and whether int64 overflows."""
+    """Each cell's digits as a number, its shape in 8-byte words, and whether int64 overflows."""
     anywhere = np.ndarray(len(grid.data) - 7, "<u8", grid.data, strides=(1,))
-    shapes, is_long = [lengths.view(np.uint64)], np.zeros(len(starts), bool)
+    shapes, is_long = [], np.zeros(len(starts), bool)
     total = np.zeros(len(starts), np.int64)
-    for offset in range(0, min(int(lengths.max()), WIDEST), 8):
+    for offset in range(0, max(int(lengths.max()), 1), 8):
         word = anywhere[starts + offset] & _MASKS.take(lengths - offset, mode="clip")
         values = word.view(np.uint8) - np.uint8(ord("0"))
         is_digit = (values < 10).view(np.uint8)
@@ -152,16 +156,21 @@ def _taken_apart(
         for size in (2, 4, 8):  # join neighbours, three times over
             values, weights = values.view(f"<u{size}"), weights.view(f"<u{size}")
             low, shift = 16**size - 1, 4 * size
-            later = weights >> shift
-            values, weights = (values & low) * later + (values >> shift), (weights & low) * later
+            later, second = weights >> shift, values >> shift
+            values &= low
+            values *= later
+            values += second
+            weights &= low
+            weights *= later
         if offset >= 16:
             is_long |= total * weights.astype(float) >= 1e18
-        total = total * weights.view(np.int64) + values.view(np.int64)
+        total *= weights.view(np.int64)
+        total += values.view(np.int64)
     return total, shapes, is_long
 
 
 def _alike(shapes: list[np.ndarray]) -> np.ndarray:
-    """For each cell, the index of the one cell that stands for its shape. A hash table, in NumPy."""
+    """For each cell, the index of the one cell that stands for its shape, by a hash table."""
     keys = shapes[0] * _MIXER
     for word in shapes[1:]:
         keys = (keys + word) * _MIXER
@@ -169,7 +178,7 @@ def _alike(shapes: list[np.ndarray]) -> np.ndarray:
     table = np.empty(2**14, np.int64)
     table[slots] = indices
     likes = table.take(slots)
-    clashes = np.flatnonzero(np.logical_or.reduce([word != word.take(likes) for word in shapes]))
+    clashes = np.flatnonzero(reduce(or_, (word != word.take(likes) for word in shapes)))
     if len(clashes):
         likes[clashes] = clashes[_alike([word[clashes] for word in shapes])]
     return likes
@@ -181,5 +190,6 @@ def _floats(mantissas: np.ndarray, exponents: np.ndarray) -> np.ndarray:
     for first in range(0, len(values), _CHUNK):
         part = slice(first, first + _CHUNK)
         values[part] = mantissas[part] / _TENS.take(-exponents[part], mode="clip")
-        values[part] *= _TENS.take(exponents[part], mode="clip")
+        if exponents[part].max() > 0:
+            values[part] *= _TENS.take(exponents[part], mode="clip")
     return values

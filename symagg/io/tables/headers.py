@@ -13,8 +13,8 @@ _NAMES = {
     "amount": (
         "amount, amounts",
         "amt, sum insured, sums insured, sum assured, insured sum, insured amount, amount insured, "
-        "sum at risk, amount at risk, net amount at risk, capital at risk, face amount, face value, "
-        "death benefit, benefit, benefit amount, claim amount, claims amount, claim size, "
+        "sum at risk, amount at risk, net amount at risk, capital at risk, face amount, "
+        "face value, death benefit, benefit, benefit amount, claim amount, claim size, "
         "claim cost, loss amount, loss size, gross loss, policy amount, severity, payout, betrag, "
         "versicherungssumme, risikosumme, schadenhohe, schadenbetrag, montant, capital assure, "
         "importe, suma asegurada, importo, bedrag",
@@ -23,8 +23,8 @@ _NAMES = {
     ),
     "probability": (
         "probability, probabilities",
-        "prob, probs, q, qx, claim probability, claim prob, probability of claim, death probability, "
-        "probability of death, mortality, mortality rate, claim rate, pmf, wahrscheinlichkeit, "
+        "prob, probs, q, qx, claim probability, claim prob, probability of claim, pmf, "
+        "death probability, probability of death, mortality, mortality rate, wahrscheinlichkeit, "
         "sterbewahrscheinlichkeit, probabilite, probabilidad, probabilita, kans",
         "p, pr, chance, likelihood, rate, mass",
     ),

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from symagg.errors import InputError, excerpt
 from symagg.io.tables.grid import Grid, split
-from symagg.io.tables.layout import HEAD, Layout, Roles, find_layout, no_header
+from symagg.io.tables.layout import HEAD, Layout, Roles, find_layout, head, no_header
 from symagg.io.tables.notation import narrowed
 from symagg.io.tables.settings import Settings, remedy
 from symagg.io.text import decode
@@ -47,8 +47,22 @@ def _from_text(text: bytes, roles: Roles, settings: Settings) -> tuple[Grid, Lay
     if not found:
         raise no_header(grids, roles, settings)
     grid, layout = max(found, key=lambda pair: pair[1].merit)
+    if not grid.delimiter and settings.decimal is None:
+        _refuse_pairs(_top_grid(top, ","), layout, settings)
     # In a single column, a comma is part of a number.
     return split(text, grid.delimiter if layout.width > 1 else ""), layout
+
+
+def _refuse_pairs(grid: Grid, layout: Layout, settings: Settings) -> None:
+    """A list in which every line has a comma may be two columns."""
+    start = layout.start - bool(layout.header)
+    rows = [(row, cells) for row, cells in head(grid, settings) if row >= start]
+    if rows and all(len(cells) > 1 for _, cells in rows):
+        raise InputError(
+            f"line {grid.lines[rows[0][0]]}: {excerpt(','.join(rows[0][1]))} may be one column or "
+            f"several. For one, give the decimal mark, as with {remedy('decimal', 'comma')}; for "
+            f"several, give {remedy('columns', 'NUMBER', 'amount')}"
+        )
 
 
 def _top_grid(top: str, delimiter: str) -> Grid:

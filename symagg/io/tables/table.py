@@ -1,6 +1,7 @@
 """A table's columns as exact numbers, or a message that names the cell and the remedy."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import takewhile
@@ -35,10 +36,11 @@ _WORDS = re.compile(r"[^\W\d]{2,}\W+(\S+\s+)*?[^\W\d]{2,}")
 
 @dataclass(frozen=True)
 class Table:
-    """`note` says what was read and what was left out, for a reader to check."""
+    """`note` says what was read, and `cautions` what was left out or rounded."""
 
     columns: dict[str, np.ndarray]
     note: str
+    cautions: tuple[str, ...]
 
 
 def read_table(data: bytes, roles: Roles, settings: Settings) -> Table:
@@ -76,7 +78,7 @@ class _Reading:
         values = {role: column[kept] for role, column in values.items()}
         for role, column in values.items():
             self._check_values(role, column)
-        return Table(values, self._note())
+        return Table(values, self._note(), tuple(self._cautions()))
 
     @property
     def _used(self) -> set[int]:
@@ -107,7 +109,7 @@ class _Reading:
             texts = ["".join(cells[i : i + 1]) for i in self._used]
             if all(re.match(r"\W{0,2}\d", text) and not _WORDS.search(text) for text in texts):
                 raise InputError(
-                    f"line {grid.lines[row]} is neither a title nor a row of data under the header; "
+                    f"line {grid.lines[row]} is neither a title nor data under the header; "
                     f"correct it, or leave it out with {remedy('skip', int(grid.lines[row]))}"
                 )
         if "count" not in self.roles.optional or "count" in self.indices:
@@ -122,9 +124,9 @@ class _Reading:
 
     def _count_in_doubt(self, index: int) -> InputError:
         return InputError(
-            f"column {index + 1} ({excerpt(self.layout.header[index])}) may or may not count the "
-            f"policies or claims in each row. If it does, give {remedy('columns', index + 1, 'count')}"
-            "; if not, give none instead of the number"
+            f"column {index + 1} ({excerpt(self.layout.header[index])}) may count the policies or "
+            f"claims in each row. If it does, give {remedy('columns', index + 1, 'count')}; if "
+            "not, give none in place of the number"
         )
 
     def _settle_unread(self) -> None:
@@ -155,17 +157,14 @@ class _Reading:
         role = next(role for role, column in self.columns.items() if column.unread[i])
         line = int(self.grid.lines[self.rows[i]])
         self._check_widths(slice(i, i + 1))
-        fault = (
-            "is not a number" if self.grid.cell(self.rows[i], self.indices[role]) else "is empty"
-        )
-        raise InputError(
-            f"{self._cell(i, role).removesuffix(' ' + repr(''))} {fault}; ".replace(": is", " is")
-            + (
-                f"the row looks like totals, so leave it out with {remedy('totals', 'skip')}"
-                if is_total
-                else f"correct it, or leave the line out with {remedy('skip', line)}"
-            )
-        )
+        row, index = self.rows[i], self.indices[role]
+        fault = f"{self._cell(i, role)} is not a number"
+        if not self.grid.cell(row, index):
+            fault = f"{self.grid.place(row, index)} ({role}) is empty"
+        advice = f"correct it, or leave the line out with {remedy('skip', line)}"
+        if is_total:
+            advice = f"the row looks like totals, so leave it out with {remedy('totals', 'skip')}"
+        raise InputError(f"{fault}; {advice}")
 
     def _settle_totals(self, suspects: np.ndarray) -> np.ndarray | slice:
         """The rows that stay."""
@@ -174,7 +173,7 @@ class _Reading:
         if self.settings.totals is None:
             raise InputError(
                 f"{self._cell(int(suspects.argmax()), 'amount')} looks like a total of other rows. "
-                f"Leave such rows out with {remedy('totals', 'skip')}, or give keep if they are data"
+                f"Leave such rows out with {remedy('totals', 'skip')}, or give keep for data"
             )
         self._leave_out(suspects)
         return ~suspects
@@ -239,13 +238,13 @@ class _Reading:
         )
 
     def _scale(self, role: str) -> Fraction:
-        scale = self.settings.scale.get(role) or scale_of(self._header(role))
-        if scale is None or (
-            scale != 1 and role != "probability" and role not in self.settings.scale
-        ):
+        if role in self.settings.scale:
+            return self.settings.scale[role]
+        scale = scale_of(self._header(role))
+        if scale is None or (scale != 1 and role != "probability"):
             raise InputError(
-                f"the header {excerpt(self._header(role))} suggests that the {role} is scaled; give "
-                f"the factor, even if it is 1, with {remedy('scale', 'FACTOR', role)}"
+                f"the header {excerpt(self._header(role))} suggests that the {role} is scaled; "
+                f"give the factor, even if it is 1, with {remedy('scale', 'FACTOR', role)}"
             )
         return scale
 
@@ -271,16 +270,18 @@ class _Reading:
             raise self._count_in_doubt(self.indices[role])
 
     def _note(self) -> str:
-        columns = ", ".join(
-            f"{role} from {excerpt(self._header(role)) if self._header(role) else f'column {i + 1}'}"
-            for role, i in self.indices.items()
+        sources = (
+            f"{role} from column {excerpt(self._header(role) or index + 1)}"
+            for role, index in self.indices.items()
         )
-        lines = sorted(self.left_out)
-        listed = ", ".join([*map(str, lines[:10]), *["..."][: len(lines) > 10]])
-        left = f"; left out line{'s' * (len(lines) > 1)} {listed}" if lines else ""
+        return f"{len(self.rows)} row{'s' * (len(self.rows) > 1)}, {', '.join(sources)}"
+
+    def _cautions(self) -> Iterator[str]:
+        if lines := sorted(self.left_out):
+            listed = ", ".join(map(str, lines[:10])) + ", ..." * (len(lines) > 10)
+            yield f"left out line{'s' * (len(lines) > 1)} {listed}"
         if any(column.is_rounded for column in self.columns.values()):
-            left += "; long decimals are read as floats"
-        return f"{len(self.rows)} row{'s' * (len(self.rows) > 1)}, {columns}{left}"
+            yield "decimals of more than 15 digits are read as floats"
 
 
 def _marks_shown(column: Column) -> dict[str, int]:
