@@ -110,6 +110,8 @@ class Claim:
             whole = self.severity.mgf(t).xreplace({t: z})
         except UnsupportedError:
             return atoms, IntegratedTransform(self.spread)
+        if whole.has(sympy.Integral):
+            return atoms, IntegratedTransform(self.spread)
         closed = whole - atoms.expression
         closed = sympy.hyperexpand(closed) if closed.has(sympy.hyper) else closed
         # Special functions of complex balls are far slower than the quadrature.

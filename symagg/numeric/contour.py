@@ -26,7 +26,6 @@ POWERS = {"pdf": 0, "cdf": 1, "sf": 1, "stop_loss": 2}
 _ALIASING = 45.0  # the nats by which the period puts the law's other images below this one
 _REPULSION = 3.0  # keeps the line off the singularities, which shortens the period
 _FIRST_TERMS = 128
-_BALL_TERMS = 512
 _NOISE = 2e-13  # the most, relative to the first ordinate, that floats may differ from balls
 _BALL_EFFORT = 16  # the work of an ordinate in balls, where a formula in floats has 1
 _BANDS = 4
@@ -180,14 +179,14 @@ class Contours(PicklesWithoutCaches):
         """Add ordinates: in balls while they are large, and then in floats if those agree."""
         while (known := len(line.values)) < terms:
             k, errors = np.arange(known, max(2 * known, _FIRST_TERMS)), None
-            if known >= _BALL_TERMS and line.floats_agree and not line.removed:
+            if known and line.floats_agree and not line.removed:
                 values = self.law.along_in_floats(line.theta, 2 * np.pi / line.period * k)
-                checked = np.arange(0, known, known // 16) + np.arange(16)
+                checked = np.arange(0, known, known // 8) + np.arange(8)
                 exact, doubts = self._in_balls(line, k[checked])
                 noise = np.abs(values[checked] - exact).max()
                 line.floats_agree = bool(noise < _NOISE and np.isfinite(values).all())
                 if line.floats_agree:  # independent roundings add in squares
-                    errors = np.full(known, 4 * noise / math.sqrt(known) + doubts.mean())
+                    errors = np.full(known, 6 * noise / math.sqrt(known) + doubts.mean())
             if errors is None:
                 values, errors = self._in_balls(line, k)
             line.values, line.errors = (

@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -146,7 +147,7 @@ class RealDistribution(PicklesWithoutCaches, Distribution):
             logarithm = self._logs(measure, np.array([x])).values[0]
             return sign * max(logarithm - math.log(chance), -1e4)
 
-        return self._root(excess, *self._bracket(excess), measure, chance)
+        return self._root(excess, *self._bracket(excess, sign * NormalDist().inv_cdf(chance)), measure, chance)
 
     def _root(
         self, excess: Callable[[Any], float], low: Any, high: Any, measure: str, chance: float
@@ -166,12 +167,14 @@ class RealDistribution(PicklesWithoutCaches, Distribution):
             width *= 4
         return x, width
 
-    def _bracket(self, excess: Callable[[Any], float]) -> tuple[float, float]:
-        """Amounts on both sides of the root, sought outwards from the middle."""
+    def _bracket(self, excess: Callable[[Any], float], score: float) -> tuple[float, float]:
+        """Amounts on both sides of the root, sought from the normal quantile with this score."""
         least, greatest = self._extent.least, self._extent.greatest
-        has_variance = self._cumulant(2) < np.inf
-        x = self.mean() if has_variance else least + self._extent.scale
-        step = self.std() if has_variance else self._extent.scale
+        x, step = least + self._extent.scale, self._extent.scale
+        if self._cumulant(2) < np.inf:
+            mean, std = self.mean(), math.sqrt(self._cumulant(2))
+            x = min(max(mean + score * std, (least + mean) / 2), (mean + greatest) / 2)
+            step = std * max(abs(score), 1) / 4
         rising, shrink = excess(x) < 0, 0.5
         while x < _LARGEST:
             if rising:
