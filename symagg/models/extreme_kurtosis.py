@@ -56,10 +56,8 @@ def extreme_kurtosis(
 
 def _lattice(severity: Severity, least: Any, greatest: Any, step: Any) -> tuple[Any, Any, int]:
     """The first size, the step, and the number of steps."""
-    if isinstance(severity, Discrete) and severity.unit is not None:
-        own = (severity.amounts[0], severity.amounts[-1], severity.unit)
-    else:
-        own = (0, None, severity.unit)
+    ends = severity.amounts if isinstance(severity, Discrete) and severity.unit else (0, None)
+    own = (ends[0], ends[-1], severity.unit)
     least, greatest, step = (
         b if a is None else a for a, b in zip((least, greatest, step), own, strict=True)
     )

@@ -66,7 +66,10 @@ def _cumulants(model: Model, request: Request) -> Any:
         return _ModelCumulant(model)
     from symagg.models.lattice_methods import lattice_law
 
-    return _LatticeCumulant(*lattice_law(model, request))
+    law, unit = lattice_law(model, request)
+    if request.digits and not law.certified:
+        raise UnsupportedError("this severity is discretised in float64 only; drop digits")
+    return _LatticeCumulant(law, unit)
 
 
 @dataclass(frozen=True)

@@ -177,7 +177,11 @@ def _is_possible(moments: Any) -> bool:
 
 
 def _not_given(what: str, order: int, given: int) -> UnsupportedError:
-    name = f", which sets its {_STATISTICS[order - 1]}," if order <= len(_STATISTICS) else ""
+    name = (
+        f", which sets its {_STATISTICS[order - 1].replace('_', ' ')},"
+        if order <= len(_STATISTICS)
+        else ""
+    )
     return UnsupportedError(f"{what}{name} is not known: the model gives {given} of them")
 
 

@@ -16,6 +16,7 @@ from symagg.codegen.formula import Formula
 from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, excerpt
 from symagg.numeric.distribution import LEVELS, LOGARITHM_OF, Distribution
 from symagg.numeric.moment_fit import Fit
+from symagg.symbolic.numbers import as_fraction
 
 # Where Pentikäinen (1987, §7.4 and Appendix 1) found each method to fail.
 _GREATEST_SKEWNESS = {"normal": 0.1, "haldane-b": 0.3}
@@ -65,9 +66,10 @@ class MomentDistribution(Distribution):
         """Random totals from the approximation. `seed` is what `numpy.random.default_rng` takes."""
         if self._fit.digits:
             raise UnsupportedError("samples are float64; drop digits")
-        if isinstance(size, bool) or not isinstance(size, int | np.integer) or size < 0:
+        count = as_fraction(size, "size")
+        if count.denominator != 1 or count < 0:
             raise InputError(f"size must be a whole number from 0 up, not {excerpt(size)}")
-        if size > limits.SAMPLES:
+        if (size := int(count)) > limits.SAMPLES:
             raise LimitError(f"size is above the limit of {limits.SAMPLES}")
         try:
             generator = np.random.default_rng(seed)
@@ -160,7 +162,7 @@ class MomentDistribution(Distribution):
             low, high = (finite.min(), finite.max()) if len(finite) else (self._fit["mean"],) * 2
         deviations = max(high - self._fit["mean"], self._fit["mean"] - low) / self._fit["std"]
         if self._is_improper(self._arithmetic.array([low, high])):
-            cause = "its series stops being a distribution before that point"
+            cause = "its series is not a distribution that far out"
         elif deviations > self._reach * (1 + 1e-9):
             cause = f"it holds within about {self._reach:.2g} standard deviations of the mean"
         else:

@@ -80,7 +80,7 @@ class _Steps(list):
 
     def polynomial(self, name: str, terms: Sequence[Any]) -> list[sympy.Expr]:
         """The coefficients of a series' sum in its variable, from the constant term up."""
-        total = sum(terms)
+        total: Any = sum(terms)
         variable = total.ring.gens[2]
         coefficients = (total.coeff_wrt(variable, k) for k in range(total.degree(variable) + 1))
         return [
@@ -188,7 +188,7 @@ def _normal_power(steps: _Steps, order: int) -> Pieces:
     side = steps.define("side", Piecewise((-1, skewness < 0), (1, True)))
     size = steps.define("absolute_skewness", side * skewness)
     known = {skewness: size, standardised_cumulant(4): 0}
-    power = sum(series.cornish_fisher_terms(1)).as_expr().xreplace(known)
+    power = (y + series.cornish_fisher_terms(1)[1].as_expr()).xreplace(known)
     _, first, second = (term.as_expr().xreplace(known) for term in series.normal_score_terms(2))
     join = max(_roots(first, size))
     cut = steps.define("cut", min(_roots(second, size)))

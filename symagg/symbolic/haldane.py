@@ -6,6 +6,7 @@ are polynomials in b and c. So nothing is singular where h or b passes through 0
 """
 
 from functools import cache
+from typing import Any
 
 import sympy
 
@@ -18,9 +19,9 @@ skewness = standardised_cumulant(3)
 @cache
 def power_cumulant(index: int, order: int) -> sympy.Expr:
     """A cumulant of w, from the terms up to that order of Haldane's series."""
-    terms = haldane_terms(order, max(index, 2))[index - 1][1:]
+    series: Any = sum(haldane_terms(order, max(index, 2))[index - 1][1:])
     monomials = []
-    for (_, _, degree, *powers), coefficient in sum(terms).terms():
+    for (_, _, degree, *powers), coefficient in series.terms():
         # ρᵢ = bⁱ·κᵢ/σⁱ and h = c/b.
         size = sum(i * n for i, n in enumerate(powers, 2))
         shape = (standardised_cumulant(i) ** n for i, n in enumerate(powers[1:], 3))

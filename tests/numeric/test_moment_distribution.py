@@ -243,8 +243,8 @@ def test_a_model_outside_the_range_is_named(method, model, message):
     ("method", "model", "query", "at", "message"),
     [
         ("haldane-a", total(), "sf", 200, "standard deviations"),
-        ("edgeworth", total(0.9, 1.3), "cdf", 75, "stops being"),
-        ("cornish-fisher", total(0.9, 1.1), "quantile", 1e-5, "stops being"),
+        ("edgeworth", total(0.9, 1.3), "cdf", 75, "not a distribution"),
+        ("cornish-fisher", total(0.9, 1.1), "quantile", 1e-5, "not a distribution"),
         ("haldane-a", total(1.6, 5, 20), "stop_loss", 4000, "mass at infinity"),
     ],
 )
