@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import scipy.fft
-
-from benchmarks.timing import best_seconds
-from benchmarks.workloads import STAGES
+from timing import best_seconds
+from workloads import STAGES
 
 
 class Missing(Exception):

@@ -1,6 +1,6 @@
 """The benchmark table: symagg beside its peers, with each side's accuracy.
 
-    python -m benchmarks.table [ROW ...]     # rows A to G, and `scaling`; all by default
+    python benchmarks/table.py [ROW ...]     # rows A to G, and `scaling`; all by default
 
 Times run from the model to the answer, with kernels warm and imports left out.
 """
@@ -15,10 +15,9 @@ from pathlib import Path
 
 import mpmath
 import numpy as np
-
-from benchmarks import peers
-from benchmarks import workloads as work
-from benchmarks.timing import best_seconds, peak_megabytes, report
+import peers
+import workloads as work
+from timing import best_seconds, peak_megabytes, report, verdict
 
 ROOT = Path(__file__).parent.parent
 
@@ -56,10 +55,8 @@ def beside(row, ours, peer, measure, points, truth, at_most):
 
 
 def memory(row, function, at_most):
-    used = peak_megabytes(f"from benchmarks.workloads import *; {function}()")
-    print(
-        f"{row}: peak memory {used:.0f} MB, target under {at_most}: {'met' if used < at_most else 'MISSED'}"
-    )
+    used = peak_megabytes(f"from workloads import *; {function}()")
+    print(f"{row}: peak memory {used:.0f} MB, target under {at_most}: {verdict(used < at_most)}")
 
 
 def row_a():
@@ -77,7 +74,7 @@ def row_a():
 
 
 def row_b():
-    from benchmarks.individual import algorithm_3
+    from individual import algorithm_3
 
     report(
         "B",
@@ -114,7 +111,7 @@ def row_d():
 
 
 def row_e():
-    from benchmarks.individual import million_policies
+    from individual import million_policies
 
     million_policies()
 
@@ -123,9 +120,7 @@ def row_f():
     report("F", best_seconds(work.row_f, 9), "row A", best_seconds(work.row_a, 9), 1)
     quantile, sf = work.row_f()
     placed = contour_sf(int(quantile)) <= 0.005 < contour_sf(int(quantile) - 1)
-    print(
-        f"    against a 40-digit contour integral: the quantile is {'right' if placed else 'WRONG'}, and"
-    )
+    print(f"    by a 40-digit contour integral the quantile is {'right' if placed else 'WRONG'}")
     print(
         f"    sf = {sf:.3g} has a relative error of {float(abs(sf / contour_sf(work.FAR) - 1)):.1g}"
     )
@@ -162,14 +157,12 @@ def row_g():
 
 def scaling():
     for row in "abcd":
-        function, warm = getattr(work, f"row_{row}"), "from benchmarks.workloads import *; row_c()"
+        function, warm = getattr(work, f"row_{row}"), "from workloads import *; row_c()"
         small, large = (best_seconds(partial(function, scale), 3) for scale in (1, 10))
         report(f"{row.upper()} at ten times the points", large, "as above", small, 15)
         small, large = (peak_megabytes(f"{warm}; row_{row}({scale})") for scale in (1, 10))
-        verdict = "met" if large <= 10 * small else "MISSED"
-        print(
-            f"    peak memory {large:.0f} MB against {small:.0f} MB, target at most 10 times: {verdict}"
-        )
+        met = verdict(large <= 10 * small)
+        print(f"    peak memory {large:.0f} MB against {small:.0f} MB, at most 10 times: {met}")
 
 
 ROWS = dict(zip("ABCDEFG", (row_a, row_b, row_c, row_d, row_e, row_f, row_g), strict=True))

@@ -22,17 +22,20 @@ def peak_megabytes(code: str) -> float:
     """The peak resident memory of a new process that runs this code. Linux only."""
     # getrusage would count the memory of the process that forked it.
     peak = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
-    command, root = [sys.executable, "-c", f"{code}\n{peak}"], Path(__file__).parent.parent
+    command, root = [sys.executable, "-c", f"{code}\n{peak}"], Path(__file__).parent
     output = subprocess.run(command, check=True, capture_output=True, text=True, cwd=root).stdout
     return int(output.split()[-1]) * 1024 / 1e6
 
 
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
+
+
 def report(name: str, ours: float, baseline: str, theirs: float, at_most: float) -> None:
-    """Print our time as a ratio to a baseline's, beside the greatest ratio that meets the target."""
+    """Print our time as a ratio to a baseline's, beside the greatest that meets the target."""
     ratio = ours / theirs
-    verdict = "met" if ratio <= at_most else "MISSED"
     print(
         f"{name}: {ours:.4g} s; {baseline}: {theirs:.4g} s; "
-        f"ratio {ratio:.3g}, target at most {at_most:.3g}: {verdict}",
+        f"ratio {ratio:.3g}, target at most {at_most:.3g}: {verdict(ratio <= at_most)}",
         flush=True,
     )

@@ -3,7 +3,7 @@
 A `pycon` block is a doctest, and the blocks of a page share their names. In a `console` block each
 `$ symagg ...` line runs, and the lines after it are its output, with `...` for anything. A `toml`
 or `csv` block whose fence has `title="name"` is saved under that name first. Other `python` blocks
-must run without an error. Everything runs in a scratch folder that holds examples/ and derivations/.
+must run without an error. Everything runs in a scratch folder with examples/ and derivations/.
 """
 
 import doctest

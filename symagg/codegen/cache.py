@@ -1,4 +1,4 @@
-"""Generated source as a module. Numba caches only what lives in a real file, so this keeps files."""
+"""Generated source as a module. Numba caches only what is in a real file, so this keeps files."""
 
 import hashlib
 import os

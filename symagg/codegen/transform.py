@@ -20,7 +20,7 @@ STRIDE = sympy.Dummy("stride")  # the argument moves from z to z + STRIDE·d
 
 @dataclass(frozen=True)
 class Transform:
-    """`function(d, c)` takes a Tracked d and the values c of `constants`, which hold z and STRIDE."""
+    """`function(d, c)` takes a Tracked d and the values c of `constants`, in z and STRIDE."""
 
     source: str
     constants: tuple[sympy.Expr, ...]

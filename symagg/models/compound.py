@@ -22,7 +22,7 @@ from symagg.symbolic.symbols import k, t
 
 
 class Compound(Model):
-    """S = X1 + ... + XN, for a count N and claims X that are independent of it and of each other."""
+    """S = X1 + ... + XN, for a count N and claims X, all independent of each other."""
 
     def __init__(self, count: Count, severity: Severity) -> None:
         if not isinstance(count, Count):

@@ -180,7 +180,7 @@ class GeneralisedPoisson(Count):
 
 
 class BetaBinomial(Count):
-    """P(z) = ₂F₁(-trials, alpha; alpha + beta; 1 - z): a binomial whose prob is Beta(alpha, beta)."""
+    """P(z) = ₂F₁(-trials, alpha; alpha + beta; 1 - z): a binomial with a random prob."""
 
     def __init__(self, trials: Any, alpha: Any, beta: Any, *, zero: Any = None) -> None:
         self._define(

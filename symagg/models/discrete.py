@@ -17,7 +17,7 @@ from symagg.symbolic.symbols import t
 
 
 class Discrete(Severity):
-    """Finitely many claim sizes: `Discrete({1: "1/2", 2: 0.5})` or `Discrete(amounts, probabilities)`.
+    """A table of claim sizes: `Discrete({1: "1/2", 2: 0.5})` or `Discrete(amounts, probabilities)`.
 
     Amounts are in money. The lattice's `unit` is the greatest amount that divides them all.
     """
@@ -119,7 +119,7 @@ def lattice_shares(position: Any, rule: str) -> list[tuple[int, Any]]:
 
     Rounding sends a tie down, as the difference of a cdf at the midpoints does.
     """
-    below = int(math.floor(position))
+    below = math.floor(position)
     if position == below or rule == "down":
         return [(below, 1)]
     if rule == "mean-preserving":

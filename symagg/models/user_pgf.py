@@ -98,9 +98,8 @@ def check_pgf(formula: Pgf) -> None:
             excess = sum(terms, arb(0)) - 1
         for index, term in enumerate(terms):
             if term < 0:
-                raise InputError(
-                    f"not a pgf: its coefficient of z^{index} is negative ({term.str(6, radius=False)})"
-                )
+                shown = term.str(6, radius=False)
+                raise InputError(f"not a pgf: its coefficient of z^{index} is negative ({shown})")
         if excess > 0:
             raise InputError(
                 "not a pgf: its coefficients sum to more than 1, so its series diverges at z = 1"

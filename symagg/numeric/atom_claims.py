@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
@@ -15,7 +15,7 @@ from symagg.numeric.logs import EPSILON
 from symagg.numeric.wide import Wide
 from symagg.symbolic import balls
 
-Mass = Fraction | sympy.Expr
+Mass: TypeAlias = Fraction | sympy.Expr
 
 
 class AtomClaims(Claims):

@@ -52,7 +52,7 @@ class CompoundLaw(Law):
             recurrence = derive_form(
                 self.pgf.expression, self.pgf.values | known_entries(self.claims), form
             )
-            self._bindings[form] = recurrence and Binding(recurrence, {"g": self.claims})
+            self._bindings[form] = Binding(recurrence, {"g": self.claims}) if recurrence else None
         return self._bindings[form]
 
     def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:

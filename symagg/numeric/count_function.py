@@ -1,4 +1,4 @@
-"""A count's pgf at origin + size, where origin is the claims' mass at 0 and size stands for the rest."""
+"""A count's pgf at origin + size, where origin is the claims' mass at 0 and size the rest."""
 
 import math
 
@@ -21,7 +21,7 @@ class CountFunction:
         self.pgf, self.origin = pgf, origin
         with balls.precision(TILT_BITS):
             self.values = balls.enclose(pgf.values)
-            self.table = None if pgf.polynomial is None else arb_poly(pgf.polynomial)
+            self.table: arb_poly = None if pgf.polynomial is None else arb_poly(pgf.polynomial)
         self.formula = balls.compiled(pgf.expression if self.table is None else z)
 
     def value(self, size: arb) -> arb:

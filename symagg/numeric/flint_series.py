@@ -31,7 +31,7 @@ def convolve_balls(a: list[arb], b: list[arb]) -> list[arb]:
 
 
 def compose_exact(pgf: Pgf, masses: list[sympy.Expr], n: int) -> list[sympy.Expr] | None:
-    """The same coefficients in closed form, if all but the first are rationals times one constant."""
+    """The same in closed form, if all but the first are rationals times one constant."""
     if not all(mass.is_Rational for mass in masses):
         return None
     claims = fmpq_poly([fmpq(mass.p, mass.q) for mass in masses])

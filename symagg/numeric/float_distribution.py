@@ -97,7 +97,8 @@ class FloatDistribution(LatticeDistribution):
         else:
             result = Logs.full(len(amounts), -np.inf)
             below = places.points < min(self.law.least, 2**62)
-            result.values[{"pmf": [], "cdf": ~below, "sf": below}[kind]] = 0.0
+            if kind != "pmf":
+                result.values[below == (kind == "sf")] = 0.0
             result[inside] = self._evaluated(kind, places.points[inside])
         if kind != "stop_loss":
             np.minimum(result.values, 0.0, out=result.values)

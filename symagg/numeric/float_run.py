@@ -173,7 +173,8 @@ class FloatRun:
         strategies = tuple(
             self._strategy(stage, d)[0] if compiled else DIRECT for d in stage.loop.dots
         )
-        plans, blocks = [], []
+        plans: list[np.ndarray | tuple] = []
+        blocks = []
         for dot, how in zip(stage.loop.dots, strategies, strict=True):
             left = arrays[dot.left]
             if how == SPARSE:

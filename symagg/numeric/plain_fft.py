@@ -22,7 +22,7 @@ _NEGLIGIBLE = math.log(1e-17)
 
 
 class FftDistribution(FloatDistribution):
-    """`points` is the least length of the grid, and the masses are damped by exp(-tilt·x/length)."""
+    """`points` is the least length of the grid; masses are damped by exp(-tilt·x/length)."""
 
     def __init__(self, law: Law, unit: Fraction, points: int | None, tilt: float | None) -> None:
         super().__init__(law, unit, "fft")
@@ -74,13 +74,13 @@ class _FftTable(PmfTable):
         return True
 
     def _grid(self, n: int) -> tuple[int, Law, float]:
-        """The grid's length, the law of the claims that fit it, and a bound on log P(S ≥ length)."""
+        """The grid's length, the law of the claims that fit, and a bound on log P(S ≥ length)."""
         given = self.points is not None and self.points >= n
         period = self.points if self.points and given else 1 << (4 * n - 1).bit_length()
         while True:
             if period > limits.GRID_POINTS:
                 raise LimitError(
-                    f"this needs an FFT of more than {limits.GRID_POINTS} points; give a larger step"
+                    f"this needs an FFT of over {limits.GRID_POINTS} points; give a larger step"
                 )
             law = self.law.capped(period - 1)
             saddles = Saddles(law)

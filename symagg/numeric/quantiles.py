@@ -82,7 +82,7 @@ class _Search:
         self.kind = "sf" if upper else "cdf"
         tails = (1 - levels if upper else levels).astype(float)
         self.targets = np.log(np.maximum(tails, 1e-300))
-        for i in np.flatnonzero(tails < 1e-3):  # a float stands for its shortest decimal
+        for i in np.flatnonzero(tails < 1e-3).tolist():  # a float stands for its shortest decimal
             self.targets[i] = _log(1 - self.exact(i) if upper else self.exact(i))
         self.slack = 1e-12 + 8 * EPSILON * np.abs(self.targets)
 

@@ -37,7 +37,7 @@ class Saddles:
         return min(self.recent, key=lambda saddle: abs(saddle.mean - target))
 
     def centred_on(self, target: float, slack: float = 0.25) -> Saddle:
-        """The tilt whose mean is within `slack` deviations of the target, or the nearest there is."""
+        """The tilt whose mean is within `slack` deviations of the target, or the nearest."""
         floor = self.law.least
         ceiling = math.inf if self.law.greatest is None else self.law.greatest
         target = min(max(target, floor + 0.3), ceiling - 0.3)

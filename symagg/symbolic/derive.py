@@ -44,10 +44,9 @@ def derive_form(pgf: sympy.Expr, values: Values, form: str) -> Recurrence | None
     zero_free = values.get(MASS_AT_ZERO) == 0
     known = _derived(pgf, form, zero_free)
     facts = Facts(values)
-    for record, recurrence in known:
-        if facts.agree(record):
-            break
-    else:
+    match = next((pair for pair in known if facts.agree(pair[0])), None)
+    recurrence = match and match[1]
+    if match is None:
         facts = Facts(values)
         assumed = {MASS_AT_ZERO: sympy.S.Zero} if zero_free else {}
         recurrence = _derive(pgf, _FORMS[form], facts, assumed)

@@ -4,6 +4,7 @@ The unknowns are T_i = θ^i H with θ = w·d/dw, where w is U, or 1 - U if U sta
 point 1. The chain rule links T_i to T_(i+1), and H's differential equation closes the system.
 """
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import sympy
@@ -45,7 +46,7 @@ def hypergeometric_series(walk: "TreeWalk", function: sympy.hyper) -> Operand:
     }
     chain = [
         reduced.value * theta(lower) - (order * reduced.value + reduced.slope) * generating(upper)
-        for lower, upper in zip(names, names[1:], strict=False)
+        for lower, upper in pairwise(names)
     ]
     closure = sympy.Add(
         *(

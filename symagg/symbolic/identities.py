@@ -77,7 +77,7 @@ def _without_derivatives(expression: sympy.Expr) -> sympy.Expr:
         powers = [sympy.hyper(base.ap, base.bq, u)]
         for _ in range(order):
             powers.append(sympy.expand_mul(u * powers[-1].diff(u)))
-        equations = [
+        equations: list[sympy.Expr] = [
             sum(q * p for q, p in zip(hypergeometric_operator(base, u), powers, strict=True))
         ]
         for _ in range(max(steps) - order):

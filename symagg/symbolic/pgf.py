@@ -283,7 +283,7 @@ def _rational_polynomial(e: sympy.Expr, values: Mapping[Any, Any]) -> fmpq_poly 
         ):
             table = {0 if m == 1 else int(m.as_base_exp()[1]): fmpq(c.p, c.q) for c, m in monomials}
             return fmpq_poly([table.get(n, 0) for n in range(max(table) + 1)])
-    parts = [_rational_polynomial(part, values) for part in e.args]
+    parts: list[Any] = [_rational_polynomial(part, values) for part in e.args]
     if any(part is None for part in parts) or not (e.is_Add or e.is_Mul):
         return None
     return sum(parts) if e.is_Add else math.prod(parts)

@@ -37,7 +37,9 @@ def joined(parts: Sequence[Recurrence]) -> Recurrence:
     """The recurrence for the convolution of the parts' outputs. Part i's names end in _i."""
     equations: list[Equation] = []
     inputs: list[str] = []
-    values, assumed, proportions = {}, {}, set()
+    values: dict[sympy.Expr, sympy.Expr] = {}
+    assumed: dict[sympy.Expr, sympy.Expr] = {}
+    proportions: set[sympy.Expr] = set()
     total = ""
     for i, part in enumerate(parts, 1):
         series = {n: f"{n}_{i}" for n in (*part.inputs, *(e.target for e in part.equations))}

@@ -23,7 +23,7 @@ def series_signs(
     recurrence: Recurrence, sign: Sign, inputs: dict[str, int] | None = None
 ) -> dict[str, int] | None:
     """The sign that each series keeps from x = 1 on, by induction; None if terms may cancel."""
-    signs = {name: 1 for name in recurrence.inputs} | (inputs or {})
+    signs = dict.fromkeys(recurrence.inputs, 1) | (inputs or {})
     signs |= {equation.target: 0 for equation in recurrence.equations}
     changed = True
     while changed:

@@ -115,7 +115,7 @@ class TreeWalk:
 
     def _is_plain(self, base: sympy.Expr, exponent: sympy.Expr) -> bool:
         """Whether a factor needs no division by its base."""
-        small = exponent.is_Integer and 0 < exponent and (exponent <= _BY_PRODUCTS or base == z)
+        small = exponent.is_Integer and exponent > 0 and (exponent <= _BY_PRODUCTS or base == z)
         return bool(small or exponent.has(z))
 
     def _shifted(self, operand: Operand, lag: sympy.Expr, initial: sympy.Expr) -> Operand:

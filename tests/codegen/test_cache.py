@@ -40,10 +40,12 @@ def run_python(code, cache_folder):
 
 def test_a_compiled_kernel_works_without_a_cache(tmp_path):
     (tmp_path / "file").touch()
-    code = "d = sa.Compound(sa.Poisson(50000), S).distribution('recursion'); print(d.quantile(0.5), 'numba' in sys.modules)"
+    code = "d = sa.Compound(sa.Poisson(50000), S).distribution('recursion')\n"
+    code += "print(d.quantile(0.5), 'numba' in sys.modules)"
     assert run_python(code, tmp_path / "file" / "cache").split() == ["100000.0", "True"]
 
 
 def test_a_small_model_never_loads_a_compiler(tmp_path):
-    code = "sa.Compound(sa.Poisson(100), S).distribution().expected_shortfall(0.99); print(*sys.modules)"
+    code = "sa.Compound(sa.Poisson(100), S).distribution().expected_shortfall(0.99)\n"
+    code += "print(*sys.modules)"
     assert not {"numba", "scipy"} & set(run_python(code, tmp_path).split())

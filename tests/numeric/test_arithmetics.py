@@ -1,4 +1,4 @@
-"""One recurrence in every arithmetic: exact against mpmath, balls, both float kernels, an oracle."""
+"""One recurrence in every arithmetic: exact against mpmath, balls, float kernels, an oracle."""
 
 from dataclasses import replace
 from fractions import Fraction as F

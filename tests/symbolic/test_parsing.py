@@ -10,9 +10,8 @@ from symagg.symbolic.parsing import parse_formula
 
 z, a = sympy.symbols("z a")
 PIECES = [
-    *"z a lambda 0 1 2 9 0.5 1e9 1e-400 + - * / ^ ** ( ( ) ) [ ] , . ' \" _ : = \\ \n \x00 ² λ".split(
-        " "
-    ),
+    *"z a lambda 0 1 2 9 0.5 1e9 1e-400".split(),
+    *"+ - * / ^ ** ( ( ) ) [ ] , . ' \" _ : = \\ \n \x00 ² λ".split(" "),
     *"exp log sqrt hyper hyp2f1 LambertW __import__ eval if else for in not".split(),
 ]
 

@@ -144,7 +144,7 @@ def power_of_two(exponent: int) -> float:
 
 
 def exponent_of(size: float) -> int:
-    return (np.float64(size).view(np.int64) >> 52) - 1023
+    return int(np.float64(size).view(np.int64) >> 52) - 1023
 
 
 def fraction(bits: float) -> float:

@@ -81,7 +81,7 @@ def total(_: Any, value: Any) -> Any:
 def _permutation(*order: int) -> Any:
     @intrinsic
     def permute(_: Any, a: Any, b: Any) -> Any:
-        return LANES(LANES, LANES), lambda c, builder, s, pair: _shuffle(builder, *pair, order)
+        return LANES(LANES, LANES), lambda c, builder, s, v: _shuffle(builder, v[0], v[1], order)
 
     return permute
 
