@@ -18,7 +18,8 @@ from symagg.symbolic.numbers import as_fraction
 
 DEVIATIONS = (-2, -1.5, -1, 1, 2, 3, 4)
 # The modules of the method table whose methods approximate, and do so without random numbers.
-_APPROXIMATING = ("moment_methods", "esscher_method", "depril_methods")
+_APPROXIMATING = ("moment_methods", "esscher_method", "step_function_method", "depril_methods")
+_NEARLY_EXACT = "truncated-transform"  # it costs as much as the exact recursion, and tells nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,8 +169,8 @@ def _statistics(reference: Distribution) -> dict[str, float]:
 
 def _method_names(methods: Any) -> list[str]:
     if methods is None:
-        order = {module: i for i, module in enumerate(_APPROXIMATING)}
-        return sorted((m for m in METHODS if METHODS[m] in order), key=lambda m: order[METHODS[m]])
+        listed = (m for module in _APPROXIMATING for m in METHODS if METHODS[m] == module)
+        return [method for method in listed if method != _NEARLY_EXACT]
     names = [methods] if isinstance(methods, str) else as_list(methods, "methods")
     return [*dict.fromkeys(checked_request(n, False, None, None, "up", {}).method for n in names)]
 

@@ -118,5 +118,8 @@ def test_what_does_not_exist_is_reported():
             heavy.mgf()
     assert heavy_count.cumulant(1) is sympy.oo
     assert (heavy_claims.cumulant(2), heavy_claims.cumulant(3)) == (3, sympy.oo)
+
+
+def test_the_mgf_stops_where_the_severitys_does():
     with pytest.raises(sa.UnsupportedError):
         sa.Compound(sa.Poisson(3), sa.Gamma(2, 1)).mgf(3)
