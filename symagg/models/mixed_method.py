@@ -19,6 +19,7 @@ from symagg.models.simulation_method import SAMPLES, Simulation
 from symagg.numeric.distribution import Distribution
 from symagg.numeric.sample_distribution import SampleDistribution
 from symagg.symbolic import pesonen
+from symagg.symbolic.numbers import as_fraction
 
 _RULES = ("skewness", "interval")
 _LARGE_SHARE = 0.01  # of the claims above ξ, those that lie above η
@@ -76,6 +77,7 @@ def _normal_up_to(claim: Claim, parts: Parts, expected: float, rule: str, error:
         return second > 0 and normal_error.floats(third / second / math.sqrt(second)) < error
 
     top = claim_above(parts, 0.001 / max(expected, 1.0))
+    top = top if top <= claim.ends[1] else as_fraction(claim.ends[1], "a claim")
     while expected * partial_moments(parts, 0, Fraction(0), top)[0] >= 1:
         if passes(top):
             return top

@@ -13,13 +13,16 @@ import numpy as np
 import sympy
 from flint import arb
 
+from symagg import limits
 from symagg.codegen.formula import Formula
+from symagg.errors import LimitError
 from symagg.numeric.distribution import Distribution
 from symagg.numeric.logs import EPSILON, Logs
 from symagg.numeric.real_distribution import Extent, RealDistribution
 from symagg.symbolic import balls, pesonen
 
 _TERMS, _ASYMPTOTIC_FROM = 16, 20.0  # from this √(nx) on, that many terms reach rounding
+_MOST_TERMS = limits.GRID_POINTS // 10
 _OF_STAGES = {"pdf": "logpmf", "cdf": "logcdf", "sf": "logsf", "stop_loss": "log_stop_loss"}
 
 
@@ -58,7 +61,11 @@ class BesselDistribution(RealDistribution):
     def _series(self, measure: str, x: float) -> Logs:
         last = math.ceil(x + 10 * math.sqrt(x)) + 40
         while True:
-            self._stages._query(_OF_STAGES[measure], np.array([last]))  # refuses what is too long
+            if last > _MOST_TERMS:
+                raise LimitError(
+                    f"the Bessel series at {x * self._stage:g} needs {last} terms, above the limit "
+                    f"of {_MOST_TERMS}; use the method 'inversion'"
+                )
             done = np.arange(last + 1)
             at = done + (measure == "pdf")
             weights = _log_poisson(x, last)
@@ -66,7 +73,7 @@ class BesselDistribution(RealDistribution):
             terms = weights + factors
             top = terms.max()
             # The weights have more than halved at each step by the time that they are this small.
-            if weights[-1] < top - 45 or measure in ("sf", "stop_loss") or weights[-1] < -1e7:
+            if weights[-1] < top - 45 or top == -np.inf or measure in ("sf", "stop_loss"):
                 break
             last *= 2
         if top == -np.inf:

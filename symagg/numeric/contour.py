@@ -8,7 +8,6 @@ truncation, which a smooth window makes small wherever the law is smooth at x; a
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,14 +16,13 @@ from flint import acb, arb
 
 from symagg import limits
 from symagg.numeric.generating import BITS
+from symagg.numeric.ladder import ALIASING, Ladder
 from symagg.numeric.logs import EPSILON, Logs
 from symagg.numeric.remainder import Remainder
 from symagg.numeric.uncached import PicklesWithoutCaches
 from symagg.symbolic import balls
 
 POWERS = {"pdf": 0, "cdf": 1, "sf": 1, "stop_loss": 2}
-_ALIASING = 45.0  # the nats by which the period puts the law's other images below this one
-_REPULSION = 3.0  # keeps the line off the singularities, which shortens the period
 _FIRST_TERMS = 128
 _NOISE = 2e-13  # the most, relative to the first ordinate, that floats may differ from balls
 _BALL_EFFORT = 16  # the work of an ordinate in balls, where a formula in floats has 1
@@ -59,66 +57,37 @@ class Contours(PicklesWithoutCaches):
         """`direct` plus the remainder's measure, to that relative error if it can be had."""
         total, groups = direct.copy(), defaultdict(list)
         for i, amount in enumerate(x.tolist()):
-            upper = amount > self.centre and self.law.bound * amount > 1
+            upper, log_bound = amount >= self.greatest, -math.inf
             if self.least < amount < self.greatest:
-                floor = direct.values[i] - _ALIASING - 2 * abs(math.log(amount))
-                found = self._line_for(amount, upper, measure, floor)
-            else:
-                found, upper = None, amount >= self.greatest
-            groups[found or upper].append(i)
-        batches = (
-            (key, m[i : i + _BATCH]) for key, m in groups.items() for i in range(0, len(m), _BATCH)
-        )
-        for key, members in batches:
-            at, base = x[members], direct[members]
-            if isinstance(key, bool):  # nothing that matters lies beyond these amounts
-                total[members] = base + self._as(measure, key, at, Logs.full(len(at), -np.inf))
-            else:
-                total[members] = self._refined(self._line(*key), measure, at, base, tolerance)
+                upper = amount > self.centre and self.law.bound * amount > 1
+                floor = direct.values[i] - ALIASING - 2 * abs(math.log(amount))
+                found = self._line_for(Ladder(self.law, self.unit, upper, amount), measure, floor)
+                if isinstance(found, tuple):
+                    groups[found].append(i)
+                    continue
+                log_bound = found
+            # Only a bound is known of what lies beyond this amount, and it is mostly negligible.
+            tail = Logs.full(1, log_bound, 1.0) if log_bound < math.inf else Logs.unknown(1)
+            total[i : i + 1] += self._as(measure, upper, x[i : i + 1], tail)
+        for key, members in groups.items():
+            for start in range(0, len(members), _BATCH):
+                some = members[start : start + _BATCH]
+                line = self._line(*key)
+                total[some] = self._refined(line, measure, x[some], direct[some], tolerance)
         return total
 
     def _line_for(
-        self, x: float, upper: bool, measure: str, floor: float
-    ) -> tuple[float, float, int] | None:
-        """A line for this amount, from a fixed ladder of tilts so that near amounts share one."""
-        bound = self.law.bound
-
-        def tilt(rung: float) -> float:
-            if upper and bound < math.inf:
-                return bound / (1 + 2.0**-rung * max(1.0, bound / self.unit))
-            return self.unit * 2.0**rung * (1 if upper else -1)
-
-        def chernoff(rung: float) -> float:
-            theta = tilt(rung) if abs(rung) < 900 else 0.0
-            is_finite = theta < 0 or 0 < theta < bound
-            return self.law.log_at(theta)[0] - theta * x if is_finite else math.inf
-
-        def cost(rung: float) -> float:
-            if (height := chernoff(rung)) == math.inf or height < floor:
-                return height
-            theta = tilt(rung)
-            room = math.log1p(-theta / bound) if upper else 0.0
-            return height - _REPULSION * (math.log(abs(theta)) + room)
-
-        rung, step = _descend(cost, lambda rung: chernoff(rung) < floor)
-        theta, height = tilt(rung), chernoff(rung)
-        if height < floor:
-            return None
-
-        def period(direction: int) -> float:
-            others = [rung + direction * step * 2**j for j in range(7) if step * 2**j <= 4]
-            return min(
-                (_ALIASING + max(chernoff(other) - height, 0.0) + 2) / abs(tilt(other) - theta)
-                for other in others
-                if tilt(other) != theta
-            )
-
-        outward = period(1) if upper else min(period(1), 2 * x)  # the law is zero below zero
+        self, ladder: Ladder, measure: str, floor: float
+    ) -> tuple[float, float, int] | float:
+        """A line's key; or the log of a bound on the tail, if that is enough or all there is."""
+        rung, step = ladder.best(floor)
+        theta, height = ladder.tilt(rung), ladder.chernoff(rung)
+        if not floor <= height < math.inf or not (period := ladder.period(rung, step)) < 1e307:
+            return height
         # Near zero, the transform is mostly its first Taylor terms, whose inverses vanish at x.
-        is_flat = not upper and self.law.log_at(theta)[0] > self.mass.values[0] - math.log(2)
-        removed = max(POWERS[measure], 1) if is_flat else 0
-        longest = max(period(-1), outward, 2 * x if is_flat else 0.0)
-        return theta, 2.0 ** math.ceil(math.log2(longest)), removed
+        is_flat = theta < 0 and self.law.log_at(theta)[0] > self.mass.values[0] - math.log(2)
+        period = 2.0 ** math.ceil(math.log2(max(period, 2 * ladder.x * is_flat)))
+        return theta, period, max(POWERS[measure], 1) if is_flat else 0
 
     def _refined(
         self, line: Line, measure: str, x: np.ndarray, direct: Logs, tolerance: float
@@ -228,29 +197,6 @@ class Contours(PicklesWithoutCaches):
     @cached_property
     def _known_revivals(self) -> dict[float, tuple[np.ndarray, np.ndarray]]:
         return {}
-
-
-def _descend(
-    cost: Callable[[float], float], enough: Callable[[float], bool]
-) -> tuple[float, float]:
-    """A dyadic point within a nat of the minimum of a unimodal cost, and the last step."""
-    rung, step, is_bracketed = 0.0, 1.0, False
-    while not enough(rung) and step > 2.0**-40:
-        here, down, up = cost(rung), cost(rung - step), cost(rung + step)
-        if here == math.inf and rung > -900:
-            rung -= 1
-        elif min(down, up) < here:
-            rung += step if up < down else -step
-            step = step if is_bracketed else 2 * step
-        elif (
-            step > 1
-            or here + 1 < max(down, up) < math.inf
-            or (step > 1 / 16 and max(down, up) == math.inf)
-        ):
-            step, is_bracketed = step / 2, True
-        else:
-            break
-    return rung, step
 
 
 def _fourier_sums(coefficients: np.ndarray, turns: np.ndarray) -> np.ndarray:

@@ -147,7 +147,9 @@ class RealDistribution(PicklesWithoutCaches, Distribution):
             logarithm = self._logs(measure, np.array([x])).values[0]
             return sign * max(logarithm - math.log(chance), -1e4)
 
-        return self._root(excess, *self._bracket(excess, sign * NormalDist().inv_cdf(chance)), measure, chance)
+        return self._root(
+            excess, *self._bracket(excess, sign * NormalDist().inv_cdf(chance)), measure, chance
+        )
 
     def _root(
         self, excess: Callable[[Any], float], low: Any, high: Any, measure: str, chance: float

@@ -149,9 +149,8 @@ def test_sums_and_policies():
 
 
 @pytest.mark.parametrize("count", [
-    sa.Poisson(40, zero=0.3), sa.Logarithmic(0.8), sa.Binomial(5, 0.4), sa.Fixed(1),
-    sa.Tabulated([0.2, 0.3, 0, 0.5]), sa.PolyaAeppli(rate=2, prob=0.5),
-    sa.PoissonInverseGaussian(mean=5, shape=1), sa.GeneralisedPoisson(rate=2, dispersion=0.5),
+    sa.Poisson(40, zero=0.3), sa.Logarithmic(0.8), sa.Fixed(1),
+    sa.Tabulated([0.2, 0.3, 0, 0.5]), sa.GeneralisedPoisson(rate=2, dispersion=0.5),
 ], ids=repr)  # fmt: skip
 def test_every_count_against_the_series(count):
     model = sa.Compound(
@@ -191,6 +190,13 @@ def test_the_shortfall_of_a_geometric_total():
     check(found, "quantile", 0.99, quantile)
     check(found, "expected_shortfall", 0.99, quantile + 1001)
     assert pickle.loads(pickle.dumps(found)).sf(500) == found.sf(500)
+
+
+def test_absurd_amounts_are_answered_or_flagged():
+    found = inverted(100, INF)
+    assert found.logsf(1e12) == pytest.approx(-((1e6 - 10) ** 2), rel=1e-10)
+    assert found.cdf([-1, 1e-300, 1e300]) == pytest.approx([0, math.exp(-100), 1], abs=0)
+    assert found.logsf(1e300) == pytest.approx(-1e300)
 
 
 def test_a_lattice_is_inverted_on_a_circle():

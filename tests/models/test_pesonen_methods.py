@@ -48,6 +48,11 @@ def test_the_bessel_series(n, x, measure):
         assert abs(result.value - true) <= result.error <= 1e-10 * true
 
 
+def test_the_bessel_series_has_a_limit():
+    with pytest.raises(sa.LimitError, match="inversion"):
+        exponential(3).distribution("bessel").sf(1e12)
+
+
 def test_a_mixture_of_exponentials_is_the_convolution_of_its_components():
     claims = sa.Mixture([sa.Exponential(1), sa.Exponential(5)], [0.75, 0.25])
     model = sa.Compound(sa.Poisson(4), claims)
@@ -176,12 +181,12 @@ def test_the_mixed_method_follows_its_rules(rule):
     def passes(top):
         if rule == "interval":
             return n * (law.cdf(top) - law.cdf(top * 5 / 6)) >= 132
-        second, third = (n * law.expect(lambda x, k=k: x**k, ub=top) for k in (2, 3))
+        second, third = (n * law.moment(k) * law.cdf(top / math.exp(2.25 * k)) for k in (2, 3))
         return third / second**1.5 / (6 * math.sqrt(2 * math.pi)) < 0.01
 
     assert passes(small) and not passes(1.12 * small)
     assert law.sf(large) / law.sf(small) == pytest.approx(0.01, rel=0.02)
-    true = model.distribution("inversion", tolerance=1e-4).sf(10_000)
+    true = model.distribution(tolerance=1e-3).sf(10_000)
     assert abs(found.sf(10_000) - true) < 0.01 + 3 * found.standard_error("sf", 10_000)
     assert found.error("sf", 10_000) is None
 

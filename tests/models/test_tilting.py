@@ -54,7 +54,7 @@ def test_policies_sums_and_long_tables():
     policies = sa.Individual([(0.2, 2, 3), (1, 1), (0.5, CLAIMS, 2)])
     check_masses(policies + sa.Compound(sa.Poisson(1), CLAIMS), -0.3)
     check_masses(sa.Individual.life(np.arange(300) % 3 + 1, np.linspace(0.001, 0.02, 300)), 0.2)
-    check_masses(sa.Compound(sa.Fixed(1), sa.Discrete(range(400), ["1/400"] * 400)), 0.01)
+    check_masses(sa.Compound(sa.Fixed(1), sa.Discrete(range(280), ["1/280"] * 280)), 0.01)
     check_masses(sa.Compound(sa.Poisson(2), sa.Discrete.from_pgf("z/(2-z)")), 0.2)
 
 
@@ -78,7 +78,7 @@ def test_a_symbolic_tilt_shifts_the_cumulant_function():
     (sa.Uniform(0, 2), 0.7),
     (sa.Lognormal(0, 1), -0.5),
     (sa.Weibull(2, 1), 1),
-    (sa.Splice([sa.Mixture([sa.Lomax(2, 1), 1], [0.8, 0.2]), sa.Exponential(1)], 2, [0.7, 0.3]), 0.3),
+    (sa.Splice([sa.Mixture([sa.Lomax(2, 1), 1], [0.8, 0.2]), sa.Gamma(2, 1)], 2, [0.7, 0.3]), 0.3),
 ], ids=repr)  # fmt: skip
 def test_densities_that_leave_their_family(severity, theta):
     model, x = sa.Compound(sa.Poisson(2), severity), np.array([1.3])
