@@ -1,13 +1,12 @@
 """The methods that approximate a De Pril transform, and choose how far to go from a tolerance."""
 
 import math
-import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 from symagg import limits
-from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, unknown
+from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, unknown, warn
 from symagg.models.lattice_methods import lattice_law
 from symagg.models.methods import Request
 from symagg.models.model import Model
@@ -87,11 +86,8 @@ def build(
     searched = method != "compound-poisson" and (truncation, order) == (None, None)
     distribution.reason = reason + (f", the least that keeps {goal}" if searched else "")
     if not searched and true.likely_claims():
-        warnings.warn(
-            f"a claim probability is 1/2 or more, where {method} may be far off; see its errors",
-            RangeWarning,
-            stacklevel=5,
-        )
+        message = f"a claim probability is 1/2 or more, where {method} may be far off"
+        warn(f"{message}; see its errors", RangeWarning)
     return distribution
 
 

@@ -60,9 +60,7 @@ class IndividualLaw(SumLaw):
     def routes(self, n: int) -> list[Route]:
         whole = super().routes(n) if len(self.parts) > 1 else self.parts[0].routes(n)
         routes = [route for route in whole if route.method == "convolution"]
-        staged = depril_run.transform_route(self, n)
-        seconds = staged.seconds + sum(3 * law.ball_seconds(n, 0) / 50 for law in self.classes)
-        routes.append(Route(staged.method, staged.reason, seconds, staged.run, staged.recurrence))
+        routes.append(depril_run.transform_route(self, n))
         seconds = 1 + 2e-4 * len(self.life.lives) + (1 + SHADOWS) * 1.5e-8 * self._steps(n)
         reason = "Dhaene and Vandebroek's recursion, checked by shaken reruns"
         for method in BY_CLASSES:

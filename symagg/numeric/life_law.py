@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -23,6 +24,7 @@ from symagg.numeric.wide import Wide
 from symagg.symbolic import balls
 
 _FEW_CLASSES = 2000  # up to here exact cumulants cost nothing
+_HEADROOM = 1000  # bits; probabilities scaled up by this have twice the range to fall through
 _PLAIN_NATS = 600.0  # how small a product of plain floats may get
 
 
@@ -68,7 +70,7 @@ class LifeLaw(Law):
         reach = np.minimum(np.cumsum(sizes * (terms - 1)), size)
         # Masses that span more than the float range need the compiled kernel.
         scaled = self._depths[0] + self._depths[1] * size / max(self.greatest, 1) > 2 * _PLAIN_NATS
-        products = 1e-4 + reach * (4e-8 + (1e-8 if scaled else 2e-9) * terms)
+        products = 1e-4 + reach * (4e-8 + 1e-8 * terms if scaled else 1.5e-9 * terms)
         seconds = 4e-6 * len(self.lives) + float(products.sum()) + 0.3 * scaled
         reason = "the policies convolved, with no term negative"
         return [Route("convolution", reason, seconds, partial(self._convolved, n))]
@@ -153,13 +155,33 @@ class LifeLaw(Law):
     def _convolved(self, n: int) -> Logs:
         if n <= self.least:
             return Logs.full(n, -np.inf)
-        size, total = n - self.least, Positive(Wide.from_floats(np.ones(1)), 0.0)
-        with progress(len(self.lives.starts), "convolution") as done:
-            for number, (stride, run) in enumerate(self._runs()):
-                claims = _claim_numbers(run, (size - 1) // stride + 1)
+        size = n - self.least
+        factors = [
+            (stride, _claim_numbers(run, (size - 1) // stride + 1)) for stride, run in self._runs()
+        ]
+        with progress(len(factors), "convolution") as done:
+            total, used = _plain_product(factors, size, done)
+            for number, (stride, claims) in enumerate(factors[used:], used + 1):
                 total = total.times(_spread(claims, stride), size)
-                done(number + 1)
+                done(number)
         return join(Logs.full(self.least, -np.inf), total.logs(size))
+
+
+def _plain_product(
+    factors: list[tuple[int, Positive]], n: int, done: Callable[[int], None]
+) -> tuple[Positive, int]:
+    """The product of as many factors as plain floats can hold, and their number."""
+    total, error, used = np.array([2.0**_HEADROOM]), 0.0, 0
+    with suppress(FloatingPointError), np.errstate(under="raise"):
+        for stride, claims in factors:
+            weights = np.ldexp(claims.wide.mantissa, np.maximum(claims.wide.scale, -4000))
+            product = np.zeros(min(n, len(total) + stride * (len(weights) - 1)))
+            for place, weight in zip(range(0, n, stride), weights.tolist(), strict=False):
+                product[place : place + len(total)] += weight * total[: n - place]
+            total, used = product, used + 1
+            error += claims.error + EPSILON * (1 + math.sqrt(len(weights)))
+            done(used)
+    return Positive(Wide.from_parts(total, -_HEADROOM), error), used
 
 
 def _claim_numbers(run: Lives, n: int) -> Positive:

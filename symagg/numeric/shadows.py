@@ -17,6 +17,7 @@ from symagg.numeric.wide import Wide
 Shake = Callable[..., np.ndarray]
 SHADOWS = 2
 _SAFETY = 4
+_BLOCK_NOISE = 1e-13
 
 
 def unshaken(values: np.ndarray, error: object = EPSILON) -> np.ndarray:
@@ -38,12 +39,12 @@ def shakes() -> Iterator[Shake]:
 def shaken_output(binding: Binding, n: int, shake: Shake) -> Wide:
     """The first n entries of a bound recurrence."""
     run = FloatRun(binding, n)
-    run.constants = {name: (float(shake(c[0])), c[1]) for name, c in run.constants.items()}
-    run.inputs = {
+    constants = {name: (float(shake(c[0])), c[1]) for name, c in run.constants.items()}
+    inputs = {
         name: Wide(shake(w.mantissa, binding.inputs[name].relative_error), w.scale, w.start)
         for name, w in run.inputs.items()
     }
-    return run.output()
+    return run._run(constants, inputs, _BLOCK_NOISE)
 
 
 def differences(run: Callable[[Shake], Wide]) -> tuple[Wide, Wide]:

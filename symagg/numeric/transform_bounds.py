@@ -120,7 +120,7 @@ class Bounds(PicklesWithoutCaches):
         return np.where(np.isnan(found), np.inf, found)
 
     def distance(self) -> float:
-        """A bound on Σ |error of the pmf|, and so on the error of the cdf anywhere (Corollary 5)."""
+        """A bound on Σ |error of the pmf|, and so on that of the cdf anywhere (Corollary 5)."""
         if self.approximation.reach is None:
             return self.policy_distance()
         if self.true.remainder(1) == math.inf:
