@@ -17,6 +17,7 @@ from symagg.models.model import Model
 from symagg.numeric.compound_law import CompoundLaw
 from symagg.numeric.distribution import Distribution, checked_order
 from symagg.numeric.law import Law
+from symagg.numeric.lines import Line
 from symagg.numeric.mapped_claims import MappedClaims
 from symagg.numeric.mapped_distribution import MappedDistribution
 from symagg.symbolic.payment import Payment
@@ -95,6 +96,16 @@ class AggregateTerms(Model):
         else:  # the last stretch then takes lattice points to lattice points
             unit = step / (self.payment.stretches[-1].slope or 1)
         return self._mapped(self.inner._law(unit, rule), unit, step, rule)
+
+    def _line(self, tolerance: float) -> Line:
+        """This continuous total as a part of a sum."""
+        from symagg.numeric.paid_line import PaidLine
+
+        paid = self.distribution(tolerance=tolerance)
+        assert isinstance(paid, MappedDistribution)
+        unit = getattr(paid.total, "atom_unit", None)
+        levels = [stretch.shift for stretch in self.payment if not stretch.slope]
+        return PaidLine(paid, common_unit([self._unit_on(unit), *levels] if unit else levels))
 
     def _mapped(self, law: Law, unit: Fraction, step: Fraction, rule: str) -> Law:
         bends = (bend / unit for bend in self.payment.bends)

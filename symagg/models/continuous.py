@@ -49,16 +49,27 @@ class ContinuousSeverity(PicklesWithoutCaches, Severity):
         return sympy.Add(*(piece.exact_moment(order) for piece in self._pieces), *atoms)
 
     def mgf(self, argument: Any = t) -> sympy.Expr:
-        if self.mgf_bound() == 0:
+        """An unevaluated integral stands for a part that has no closed form."""
+        at, bound = as_argument(argument), self.mgf_bound()
+        if bound == 0 and not at.is_nonpositive:
             raise UnsupportedError(f"{self!r} has a heavy tail, so no moment generating function")
-        at = as_argument(argument)
+        value = sympy.zoo if (at - bound).is_positive else self._transform(at)
+        if value.has(sympy.zoo, sympy.nan):
+            raise UnsupportedError(f"the mgf of {self!r} is infinite at {at}; its bound is {bound}")
+        return value
+
+    def cf(self, argument: Any = t) -> sympy.Expr:
+        return self._transform(sympy.I * as_argument(argument))
+
+    def _transform(self, at: sympy.Expr) -> sympy.Expr:
         terms = [mass * sympy.exp(sympy.S(amount) * at) for amount, mass in self._atoms.items()]
         for piece in self._pieces:
-            whole = (piece.low, piece.high) == (piece.curve.low, piece.curve.high)
-            mgf = piece.curve.mgf(piece.scale * at) if whole else None
-            if mgf is None:
-                raise UnsupportedError(f"the transforms of {self!r} have no closed form")
-            terms.append(piece.weight * sympy.exp(piece.shift * at) * mgf)
+            curve, rate, u = piece.curve, piece.scale * at, sympy.Dummy("x", positive=True)
+            found = curve.mgf(rate) if (piece.low, piece.high) == (curve.low, curve.high) else None
+            if found is None:
+                integrand = curve.density(u) * sympy.exp(rate * u)
+                found = sympy.Integral(integrand, (u, piece.low, piece.high))
+            terms.append(piece.weight * sympy.exp(piece.shift * at) * found)
         return sympy.Add(*terms)
 
     def mgf_bound(self) -> sympy.Expr:

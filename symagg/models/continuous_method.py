@@ -30,12 +30,15 @@ def to_tolerance(model: Model, request: Request, tolerance: Any, bracket: Any) -
         raise UnsupportedError(f"{asked!r} needs a step for a continuous severity")
     if request.rule != "rounding":
         raise InputError(f"the discretisation {request.rule!r} needs a step")
-    lines = [line for line in lines_of(model) if line.pgf.greatest != 0 and line.greatest > 0]
+    tolerance = checked_tolerance(tolerance)
+    lines = [
+        line for line in lines_of(model, tolerance) if line.pgf.greatest != 0 and line.greatest > 0
+    ]
     if not any(line.pieces for line in lines):
         return _lattice_part(model, lines)
     units = [line.unit for line in lines if line.unit is not None]
     unit = common_unit(units) if units else None
-    distribution = RefinedDistribution(model, lines, unit, checked_tolerance(tolerance))
+    distribution = RefinedDistribution(model, lines, unit, tolerance)
     distribution.guaranteed = checked_flag(bracket)
     return distribution
 
@@ -53,8 +56,9 @@ def checked_flag(bracket: Any) -> bool:
     return bool(bracket)
 
 
-def lines_of(model: Model) -> list[Line]:
+def lines_of(model: Model, tolerance: float) -> list[Line]:
     """The independent parts of a model."""
+    from symagg.models.aggregate_terms import AggregateTerms
     from symagg.models.individual import Individual
 
     if isinstance(model, Compound) and isinstance(model.severity, ContinuousSeverity | Discrete):
@@ -63,16 +67,16 @@ def lines_of(model: Model) -> list[Line]:
         pieces, atoms = parts_of(model.severity)
         return [ClaimLine(model.count._numeric, pieces, atoms, common_unit(atoms))]
     if isinstance(model, Sum):
-        return [line for part in model.parts for line in lines_of(part)]
+        return [line for part in model.parts for line in lines_of(part, tolerance)]
     if model.unit is not None:
         return [LatticeLine(partial(model._law, rule="rounding"), model.unit)]
     if isinstance(model, Individual):
         lives = copy(model)
         lives._others, lives.unit = [], model._life_unit
         others = [Compound(Binomial(count, q), severity) for q, severity, count in model._others]
-        return lines_of(Sum([lives, *others]))
-    if hasattr(model, "_as_claim"):
-        return lines_of(model._as_claim())
+        return lines_of(Sum([lives, *others]), tolerance)
+    if isinstance(model, AggregateTerms):
+        return [model._line(max(tolerance / 5, _TIGHTEST))]
     model._law(Fraction(1), "rounding")  # names a parameter that has no value
     raise UnsupportedError(f"{model!r} needs a step")
 

@@ -21,7 +21,7 @@ from symagg.symbolic.numbers import as_fraction, exact, show
 from symagg.symbolic.parsing import PGF_FUNCTIONS, parse_formula
 
 _MASS_TOLERANCE = 1e-8  # a density whose integral is this near to 1 is scaled to it
-_LATTICE_POINTS = 100_000  # up to the largest observed claim, unless a unit is given
+_LATTICE_POINTS = 200_000  # up to the largest observed claim, for which none is rounded
 _DENSITY_FUNCTIONS = {
     **{name: PGF_FUNCTIONS[name] for name in ("exp", "log", "ln", "sqrt", "sinh", "cosh")},
     "gamma": lambda u: sympy.gamma(u, evaluate=False),
@@ -96,8 +96,8 @@ class ObservedClaims(Discrete):
 
 def from_claims(claims: Any, unit: Any = None) -> Severity:
     amounts = _claim_column(claims)
-    if unit is not None and (unit := as_fraction(unit, "unit")) <= 0:
-        raise InputError(f"unit must be positive, not {show(unit)}")
+    if unit is not None and not 1e-290 < (unit := as_fraction(unit, "unit")) < 1e290:
+        raise InputError(f"unit must be positive and within 1e±290, not {show(unit)}")
     unit = unit or _sensible_unit(amounts)
     ratios = amounts / float(unit)
     if ratios.max() >= 2**53:
@@ -157,7 +157,7 @@ class _DensityCurve(FormulaCurve):
             if (bad & matters).any():
                 at = self._probes[bad & matters]
                 raise InputError(
-                    f"the density is {fault} at x = {at[len(at) // 2]:.6g}; check the formula, "
+                    f"the density is {fault} at x = {at[min(64, len(at) // 2)]:.6g}; check the formula, "
                     "or give its range as low and high"
                 )
 
@@ -223,11 +223,16 @@ def _claim_column(claims: Any) -> np.ndarray:
     else:
         listed = enumerate(as_list(column, "the claims"), 1)
         amounts = np.array(
-            [v if type(v) is float else float(as_fraction(v, f"claim {i}")) for i, v in listed]
+            [
+                v
+                if type(v) is float
+                else float(min(max(as_fraction(v, f"claim {i}"), -1e300), 1e300))
+                for i, v in listed
+            ]
         )
     if not len(amounts):
         raise InputError("there are no claims")
-    if (bad := ~((amounts >= 0) & (amounts < np.inf))).any():
+    if (bad := ~((amounts >= 0) & (amounts < 1e290) & ((amounts == 0) | (amounts > 1e-270)))).any():
         i = int(bad.argmax())
         raise InputError(f"claim {i + 1} must be a number from 0 up, not {amounts[i]:g}")
     return amounts
@@ -237,16 +242,15 @@ def _sensible_unit(amounts: np.ndarray) -> Fraction:
     """The claims' own unit if their lattice is short; else a round one, small beside their mean."""
     if not amounts.any():
         return Fraction(1)
-    wanted = max(
-        min(amounts.max() / _LATTICE_POINTS, amounts.mean() / 200),
-        amounts.max() / (20 * _LATTICE_POINTS),
-    )
-    power = Fraction(10) ** math.floor(math.log10(wanted))
-    for places in range(9):
-        if _are_whole(ratios := amounts / float(power / 10**places)):
-            own = int(np.gcd.reduce(np.rint(ratios).astype(np.int64))) * power / 10**places
-            if own >= wanted / 2:
+    largest = float(amounts.max())
+    finest = Fraction(10) ** (math.floor(math.log10(largest)) - 14)
+    for places in reversed(range(15)):
+        if _are_whole(ratios := amounts / float(finest * 10**places)):
+            own = int(np.gcd.reduce(np.rint(ratios).astype(np.int64))) * finest * 10**places
+            if largest <= own * _LATTICE_POINTS:
                 return own
+    wanted = max(min(largest / 20_000, amounts.mean() / 500), largest / (10 * _LATTICE_POINTS))
+    power = Fraction(10) ** math.floor(math.log10(wanted))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= wanted)
 
 

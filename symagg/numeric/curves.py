@@ -13,10 +13,11 @@ import sympy
 from flint import arb, ctx
 
 from symagg.codegen.logarithm import LogEvaluator
-from symagg.errors import InputError, UnsupportedError
-from symagg.numeric.panels import Integrand, log_sum, long_double, resolve
+from symagg.errors import InputError, LimitError, UnsupportedError
+from symagg.numeric.panels import Integrand, ball_of_log, log_sum, long_double, resolve
 from symagg.numeric.uncached import PicklesWithoutCaches
 from symagg.symbolic import balls
+from symagg.symbolic.numbers import show
 from symagg.symbolic.pgf import substitute
 
 x = sympy.Symbol("x", positive=True)  # the argument of a density
@@ -50,10 +51,7 @@ class Curve(PicklesWithoutCaches, ABC):
         key = (order, start, stop)
         if key not in self._integrals:
             self._integrals[key] = self._log_integral(order, float(start), as_float(stop))
-        logarithm = self._integrals[key]
-        if math.isinf(logarithm):
-            return arb.pos_inf() if logarithm > 0 else arb(0)
-        return arb(logarithm).exp().mid()
+        return ball_of_log(self._integrals[key])
 
     def exact_between(self, order: int, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr:
         """The same in closed form, or else as a float."""
@@ -68,7 +66,7 @@ class Curve(PicklesWithoutCaches, ABC):
 
     def mgf_bound(self) -> sympy.Expr:
         """From how fast the density falls at the last points where it is known."""
-        points, logs = self._far_points(float(self.low))
+        points, logs = self._far_points
         before, after = -np.diff(logs) / np.diff(points)
         if abs(after - before) < 0.02 * after:
             return sympy.Float(min(before, after) - abs(after - before))
@@ -88,18 +86,19 @@ class Curve(PicklesWithoutCaches, ABC):
         def weighted(points: np.ndarray) -> np.ndarray:
             return self.log_density(points) + (order * np.log(points) if order else 0)
 
-        if stop <= start:
-            return -math.inf
         ends = []
         if stop == math.inf:
-            points, logs = self._far_points(start)
+            points, logs = self._far_points
             stop = 4 * points[-1]
             before, power = np.diff(logs) / np.diff(np.log(points))
-            if abs(power - before) < 1e-3:
-                stop, decay = points[-1], -(power + order + 1)
+            if abs(power - before) < 1e-3:  # the density ends as a power
+                stop, decay = max(start, points[-1]), -(power + order + 1)
                 if decay < 1e-9:
                     return math.inf
-                ends.append(logs[-1] + (order + 1) * math.log(stop) - math.log(decay))
+                height = logs[-1] + power * math.log(stop / points[-1])
+                ends.append(height + (order + 1) * math.log(stop) - math.log(decay))
+        if stop <= start:
+            return log_sum(np.array(ends))
         edges = [_ladder(start, 1, stop - start), np.array([start, stop, *self.knots])]
         for end, side in ((start, 1), (stop, -1)):
             if end in (float(self.low), float(self.high)) and self.is_singular(end, side):
@@ -117,11 +116,12 @@ class Curve(PicklesWithoutCaches, ABC):
             np.append(resolve(integrand, cuts[:-1], cuts[1:], jointly=True).logs(), ends)
         )
 
-    def _far_points(self, start: float) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def _far_points(self) -> tuple[np.ndarray, np.ndarray]:
         """The last three points of a ladder at which the density is known, and its logarithms."""
-        points = _ladder(start, 1, 2.0**1000)
+        points = _ladder(float(self.low), 1, 2.0**1000)
         logs = self.log_density(points).astype(float)
-        known = np.flatnonzero(np.isfinite(logs) & ((logs > -700) | (logs < -750)))
+        known = np.flatnonzero((np.abs(logs) < 1e15) & ((logs > -700) | (logs < -750)))
         last = max(int(known.max(initial=0)), 2) + 1
         return points[last - 3 : last], np.fmax(logs[last - 3 : last], -1e300)
 
@@ -279,6 +279,8 @@ class ClosedCurve(FormulaCurve):
                 if abs(share - 0.5) < 0.2:
                     break
                 under, over = (middle, over) if share < 0.5 else (under, middle)
+        if middle > 960 or (middle < -960 and not self._ball("above", 0, Fraction(1e-290)) > 1e-9):
+            raise LimitError("the claims are outside 1e±290, where a density can lie")
         return low, high, float(low) + 2**middle
 
 
@@ -287,6 +289,8 @@ def rational(number: sympy.Expr) -> Fraction:
     _require_numbers(number)
     if not number.is_Rational:
         raise InputError(f"the amount {number} must be a rational number; give it as a decimal")
+    if number and not 1e-290 < abs(number) < 1e290:
+        raise LimitError(f"the amount {show(number)} is outside 1e±290, where a density can lie")
     return Fraction(number.p, number.q)
 
 

@@ -10,7 +10,7 @@ from symagg.codegen.runtime.tracked import Tracked
 from symagg.numeric.count_function import CountFunction
 from symagg.numeric.lines import CappedLine, Nodes
 from symagg.numeric.logs import EPSILON
-from symagg.numeric.panels import log_sum
+from symagg.numeric.panels import ball_of_log, log_sum
 from symagg.numeric.window import TILT_BITS
 from symagg.symbolic import balls
 from symagg.symbolic.pgf import Pgf
@@ -94,14 +94,14 @@ class LineTransform:
         spread = spread if self.apart else Nodes.join([spread, self.part.atoms])
         if self.log_size == -math.inf:
             return Split(np.ones(n // 2), 1.0, 0.0, np.zeros(n // 2))
-        shares = self._shares(spread)
+        shares = self.shares(spread)
         kept = np.exp(-(np.minimum(spread.spans / step, 1e3) ** 2) / 10) if rough else 1.0
         change = grid_transform(spread.amounts, shares * kept, step, n)
         change = Tracked(change.value - shares @ (1 - kept * np.ones(len(shares))), change.error)
         weight, atoms = math.exp(self.log_spread - self.log_size), None
         mixed = Tracked(weight * change.value, weight * change.error)
         if self.apart:
-            atoms = grid_transform(self.part.atoms.amounts, self._shares(self.part.atoms), step, n)
+            atoms = grid_transform(self.part.atoms.amounts, self.shares(self.part.atoms), step, n)
             weight = math.exp(self.log_atoms - self.log_size)
             mixed = Tracked(mixed.value + weight * atoms.value, mixed.error + weight * atoms.error)
         whole, none, one = self._at(self.whole, mixed), *self.atom_parts(atoms)
@@ -117,8 +117,27 @@ class LineTransform:
         if not self.apart:
             return None
         cells = np.rint(self.part.atoms.amounts / unit).astype(np.int64) % n
-        values = np.fft.rfft(np.bincount(cells, self._shares(self.part.atoms), n)).conj() - 1
+        values = np.fft.rfft(np.bincount(cells, self.shares(self.part.atoms), n)).conj() - 1
         return Tracked(values, np.full(len(values), 4 * EPSILON))
+
+    def atom_counts(self, most: int) -> np.ndarray | None:
+        """The weights in `atom_parts` of 0, 1, ... atoms; None if more than `most` may occur."""
+        if not self.apart:
+            return np.array([[part.value] for part in self.atom_parts(None)])
+        _, mean, variance = self.part.count.cumulants(self.log_atoms) or (0, 0, 0)
+        count = math.ceil(
+            mean + 12 * math.sqrt(max(variance, 0)) + 60 * (1 + variance / max(mean, 1e-300))
+        )
+        if count > most:
+            return None
+        with balls.precision(2 * TILT_BITS):
+            size, spread = arb(self.log_atoms).exp(), ball_of_log(self.log_spread)
+            series = self.part.pgf.taylor(self.part.count.origin, count + 1)
+            terms = [c * size**n / arb(self.log_mgf).exp() for n, c in enumerate(series)]
+            if not all(term.rad() < 1e-20 for term in terms):
+                return None
+            beside = [term * n * spread / size for n, term in enumerate(terms)]
+            return np.array([[*map(float, terms[:-1])], [*map(float, beside[1:])]])
 
     def one_claim(self, amounts: np.ndarray, side: int, order: int) -> np.ndarray:
         """A continuous claim's tilted density (order 0), tail (1) or premium (2) at some amounts."""
@@ -141,7 +160,7 @@ class LineTransform:
     def _log_size(self, nodes: Nodes) -> float:
         return log_sum(nodes.logs + self.theta * nodes.amounts)
 
-    def _shares(self, nodes: Nodes) -> np.ndarray:
+    def shares(self, nodes: Nodes) -> np.ndarray:
         logs = nodes.logs + self.theta * nodes.amounts
         return np.exp(logs - log_sum(logs)) if len(logs) else logs
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy
@@ -18,7 +19,7 @@ from symagg.numeric.compound_law import CompoundLaw
 from symagg.numeric.count_function import CountFunction
 from symagg.numeric.float_distribution import FloatDistribution
 from symagg.numeric.law import Law
-from symagg.numeric.panels import Panels, gauss
+from symagg.numeric.panels import Panels, ball_of_log, gauss
 from symagg.numeric.pieces import Piece
 from symagg.numeric.uncached import PicklesWithoutCaches
 from symagg.symbolic import balls
@@ -185,15 +186,20 @@ class LatticeLine(Line):
         )
 
     def beyond(self, cap: float, order: int) -> list[arb]:
-        cap = float(math.floor(cap / self.unit + 1e-9) * self.unit)
-        measures = ("logsf", "log_stop_loss")[: order + 1]
-        with balls.precision(96):
-            logs = [self.total._query(measure, cap) for measure in measures]
-            mass, *excess = (arb(v).exp() if v > -math.inf else arb(0) for v in logs)
-            return [mass, *(premium + mass * cap for premium in excess)]
+        return tails_of(self.total, float(math.floor(cap / self.unit + 1e-9) * self.unit), order)
 
     def atom_law(self, unit: Fraction) -> Law:
         return self.law_at(unit)
+
+
+def tails_of(total: Any, cap: float, order: int) -> list[arb]:
+    """`Line.beyond` from a float distribution."""
+    logs = [
+        total._logs(kind, np.array([cap])).values[0] for kind in ("sf", "stop_loss")[: order + 1]
+    ]
+    with balls.precision(96):
+        mass, *excess = (ball_of_log(logarithm) for logarithm in logs)
+        return [mass, *(premium + mass * cap for premium in excess)]
 
 
 class CappedLine:

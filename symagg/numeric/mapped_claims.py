@@ -16,7 +16,7 @@ from symagg.numeric.claims import Claims
 from symagg.numeric.float_distribution import FloatDistribution
 from symagg.numeric.law import Law
 from symagg.numeric.logs import EPSILON, Logs, join
-from symagg.numeric.panels import log_sum
+from symagg.numeric.panels import ball_of_log, log_sum
 from symagg.numeric.wide import Wide
 from symagg.symbolic import balls
 from symagg.symbolic.composition import moment_from_cumulants
@@ -109,7 +109,7 @@ class MappedClaims(Claims):
             mass, excess = mass + above * weights[:1], excess + above * weights[1:2]
             excess = premium if premium.values[0] == np.inf else excess + premium * weights[2:]
         with balls.precision(96):
-            return _ball(mass.values[0]), _ball(excess.values[0])
+            return ball_of_log(mass.values[0]), ball_of_log(excess.values[0])
 
     def _gathered(self, n: int, table: Callable[[int], list], number: Callable) -> list:
         count, has_rest = self._reach(n)
@@ -142,9 +142,3 @@ class MappedClaims(Claims):
 
     def _moves(self, point: int) -> list[tuple[int, Any]]:
         return self.shares(self.payment(Fraction(point)))
-
-
-def _ball(logarithm: float) -> arb:
-    if math.isinf(logarithm):
-        return arb.pos_inf() if logarithm > 0 else arb(0)
-    return arb(logarithm).exp().mid()

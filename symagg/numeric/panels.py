@@ -27,6 +27,13 @@ def long_double(ball: arb) -> Any:
     return LONG(head) + LONG(float(ball.mid() - head)) if np.isfinite(head) else LONG(head)
 
 
+def ball_of_log(logarithm: float) -> arb:
+    """A number that is known by a float logarithm, as a ball of radius zero."""
+    if np.isinf(logarithm):
+        return arb.pos_inf() if logarithm > 0 else arb(0)
+    return arb(float(logarithm)).exp().mid()
+
+
 @cache
 def gauss(n: int) -> tuple[np.ndarray, np.ndarray]:
     """The nodes and weights of Gauss's rule on [0, 1], as long doubles."""

@@ -16,6 +16,7 @@ from symagg.numeric.panels import (
     Integrand,
     Panels,
     cell_weights,
+    gauss,
     long_double,
     resolve,
 )
@@ -181,7 +182,7 @@ class Piece(PicklesWithoutCaches):
         clipped = np.clip(offsets, 0, reach)
         cuts, back = np.unique(np.append(clipped, reach if upper else 0.0), return_inverse=True)
         side = slice(None, None, -1 if upper else 1)
-        mass, to_right, to_left = self.integrals(cuts[:-1], cuts[1:]).logs()[:, side]
+        mass, to_right, to_left = self._between_cuts(cuts)[:, side]
         masses = np.logaddexp.accumulate(np.append(-np.inf, mass))
         with np.errstate(divide="ignore"):
             carried = masses[:-1] + np.log(np.diff(cuts))[side]
@@ -191,6 +192,19 @@ class Piece(PicklesWithoutCaches):
             return np.array(
                 [masses, np.logaddexp(moments, masses + np.log(abs(offsets - clipped)))]
             )
+
+    def _between_cuts(self, cuts: np.ndarray) -> np.ndarray:
+        """The logarithms of `integrals`. Three nodes serve where the density is all but linear."""
+        (nodes, weights), widths = (part.astype(float) for part in gauss(3)), np.diff(cuts)
+        logs = self.integrand().log(cuts[:-1] + nodes[:, None] * widths)
+        kernels = np.array([weights, weights * (1 - nodes), weights * nodes])
+        with np.errstate(all="ignore"):
+            plain = (abs(logs[2] - logs[0]) < 0.02) & (abs(np.diff(logs, 2, axis=0)[0]) < 1e-5)
+            plain &= 100 * widths < np.minimum(cuts[:-1], self.width - cuts[1:])
+            found = np.log(kernels @ np.exp(logs - logs[1])) + logs[1]
+        found += np.log(widths) * np.array([[1], [2], [2]])
+        found[:, ~plain] = self.integrals(cuts[:-1][~plain], cuts[1:][~plain]).logs()
+        return found
 
     @cached_property
     def affine(self) -> tuple[Fraction, Fraction]:

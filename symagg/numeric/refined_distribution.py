@@ -14,14 +14,16 @@ from symagg.numeric.bracket import Bracketed
 from symagg.numeric.capped_total import CappedTotal
 from symagg.numeric.float_distribution import FloatDistribution
 from symagg.numeric.lines import Line
-from symagg.numeric.logs import EPSILON, Logs
+from symagg.numeric.logs import Logs
 from symagg.numeric.pmf_table import TILTED
+from symagg.numeric.quantile_search import QuantileSearch
 from symagg.numeric.real_distribution import Extent
 from symagg.numeric.spectral_window import MOST_POINTS, SpectralWindow
 from symagg.numeric.sum_law import SumLaw
 
 _KEPT_WINDOWS = 12
 _LARGEST = 1e300
+_TABLE_POINTS = 2**22
 
 
 class RefinedDistribution(Bracketed):
@@ -88,8 +90,20 @@ class RefinedDistribution(Bracketed):
     def _masses(self, amounts: np.ndarray) -> Logs:
         if self._atoms is None:
             return Logs.full(len(amounts), -np.inf)
+        if amounts.max() > _TABLE_POINTS * self._atoms.unit:
+            return self._sparse_masses(amounts)
         others = sum(line.log_no_claims for line in self.lines if line.unit is None)
         return self._atoms._logs("pmf", amounts) * Logs.full(1, others)
+
+    def _sparse_masses(self, amounts: np.ndarray) -> Logs:
+        """From the windows' lists of atoms, where the atoms' lattice is too fine for a table."""
+        result = Logs.full(len(amounts), -np.inf)
+        for i, amount in enumerate(amounts.tolist()):
+            window = self._opened(amount)
+            if any(len(t.part.atoms) and not t.apart for t in window.transforms):
+                raise LimitError("the atoms of this model have too many totals; give a step")
+            result[i : i + 1] = window.estimate("pmf", np.array([amount])).logs
+        return result
 
     def _densities(self, amounts: np.ndarray) -> Logs:
         """Zero where no number of claims can make the total; at 0, the limit from the right."""
@@ -127,7 +141,8 @@ class RefinedDistribution(Bracketed):
                 pending[where], floors[where] = ~result[where].accurate(tolerance), found.floor
             return floors
 
-        floors = {window: consult(window) for window in self._windows}
+        last = amounts.max(initial=0)
+        floors = {w: consult(w) for w in sorted(self._windows, key=lambda w: abs(w.amount - last))}
         while pending.any():
             i = int(np.flatnonzero(pending)[-1])
             suited = (w for w in floors if self._suits(w, amounts[i], floors[w][i], tolerance))
@@ -164,72 +179,20 @@ class RefinedDistribution(Bracketed):
         return self._windows[-1]
 
     def _quantile(self, below: float, above: float) -> tuple[Any, float]:
-        """Newton's method on the logarithms of the amount and the tail, inside a bracket."""
         least, greatest = self._extent.least, self._extent.greatest
-        if below == 0 or above == 0 or math.log(below) <= self._extent.log_least_mass:
+        if below == 0 or above == 0 or math.log(below) * (1 + 1e-15) <= self._extent.log_least_mass:
             return (least if above else greatest), 0.0
-        kind, sign, chance = ("cdf", 1, below) if below < above else ("sf", -1, above)
-        low, high, x = least, greatest, self._guess(below, above)
-        tolerance, stride, before = 1e-3, 1.0, math.inf
-        for _ in range(300):
-            x = self._on_atom(x, low, high)
-            tail = self._refined(kind, np.array([x]), tolerance)
-            excess, error = sign * (tail.values[0] - math.log(chance)), float(tail.errors[0])
-            density = self._densities_roughly(x)
-            slope = math.exp(min(density + math.log(x - least) - tail.values[0], 700))
-            wanted = self.tolerance / 4 * min(max(slope, 1e-5), 1)
-            if abs(excess) < 30 * max(error, tolerance) and tolerance > wanted:
-                tolerance = wanted / 2
-                continue
-            if excess >= -error and self._jumps(x, kind, tail, chance):
-                return x, 0.0
-            step = -excess / max(slope, 1e-300)
-            doubt = min((abs(excess) + error) / max(slope, 1e-300), 1e3) * (x - least)
-            if (
-                abs(excess) <= max(error, wanted * 1e-3)
-                or abs(step) * (x - least) < 4 * EPSILON * x
-            ):
-                return min(max(x + step * (x - least), low), high), min(
-                    2 * doubt, max(high - low, 1e-9 * x)
-                ) + 8 * EPSILON * x
-            low, high = (x, high) if excess < 0 else (low, x)
-            if high - low <= 1e-3 * self.tolerance * low:
-                return high, high - low
-            stride *= 2 if abs(step) > stride else 1
-            x = least + (x - least) * math.exp(min(max(step, -stride, -600), stride, 600))
-            is_closed = least < low and high < math.inf
-            if not low < x < high or (is_closed and abs(step) > before / 2):
-                x = (
-                    least + math.sqrt(low - least) * math.sqrt(high - least)
-                    if is_closed
-                    else (low + high) / 2
-                )
-            before = abs(step)
-        return x, high - low
+        search = QuantileSearch(self._at_point, self.atom_unit, least, greatest, self.tolerance)
+        return search.run(below, above, self._guess(below, above))
 
-    def _densities_roughly(self, x: float) -> float:
-        found = self._refined("pdf", np.array([x]), 0.05)
-        return float(found.values[0]) if found.errors[0] < 0.9 else -math.inf
-
-    def _on_atom(self, x: float, low: float, high: float) -> float:
-        """The nearest possible atom, if it is inside the bracket: the quantile may be that."""
-        if self.atom_unit is None:
-            return x
-        nearest = float(round(x / self.atom_unit) * self.atom_unit)
-        return nearest if low < nearest < high else x
-
-    def _jumps(self, x: float, kind: str, tail: Logs, chance: float) -> bool:
-        """Whether the level, which is reached at x, is not reached just below it."""
-        if self.atom_unit is None or float(round(x / self.atom_unit) * self.atom_unit) != x:
-            return False
-        windows = (w for w in self._windows if w.bottom <= x <= w.reach)
-        masses = [window.estimate("pmf", np.array([x])).logs for window in windows]
-        mass = max(
-            (m.values[0] + math.log1p(-m.errors[0]) for m in masses if m.errors[0] < 1),
-            default=-np.inf,
-        )
-        margin = abs(math.expm1(min(tail.values[0] - math.log(chance), 700)))
-        return math.exp(min(mass - math.log(chance), 700)) > margin + tail.errors[0]
+    def _at_point(self, kind: str, x: float, tolerance: float) -> tuple[float, float]:
+        if kind == "pmf":  # only as well as the open windows know it
+            windows = (w for w in self._windows if w.bottom <= x <= w.reach)
+            masses = [window.estimate(kind, np.array([x])).logs for window in windows]
+            found = min(masses, key=lambda mass: mass.errors[0], default=Logs.unknown(1))
+        else:
+            found = self._refined(kind, np.array([x]), tolerance)
+        return float(found.values[0]), float(found.errors[0])
 
     def _guess(self, below: float, above: float) -> float:
         """From the one large claim that the level allows, and the bulk of the smaller ones."""

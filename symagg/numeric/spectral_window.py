@@ -7,14 +7,15 @@ they shrink by a constant ratio, the limit.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import partial, reduce
 from operator import mul
 
 import numpy as np
 
 from symagg.errors import UnsupportedError
+from symagg.numeric.atom_totals import Table, atom_totals
 from symagg.numeric.capped_total import focused
 from symagg.numeric.line_transform import LineTransform
 from symagg.numeric.lines import Line
@@ -22,7 +23,6 @@ from symagg.numeric.logs import EPSILON, Logs
 from symagg.numeric.panels import gauss
 
 MOST_POINTS = 2**20
-_MOST_ATOMS = 2**22
 _CUTOFFS = np.array([8.0, 4.0, 2.0, 1.0])
 ORDERS = {"pmf": -1, "pdf": 0, "cdf": 1, "sf": 1, "stop_loss": 2}
 
@@ -41,7 +41,7 @@ class SpectralWindow:
     def __init__(
         self, lines: Sequence[Line], unit: float | None, amount: float, mean: float
     ) -> None:
-        self.amount, self.unit, self.mean = amount, unit, mean
+        self.amount, self.mean = amount, mean
         self.total, saddle, self.reach = focused(lines, amount)
         self.n, self.std, self.bottom = 0, 0.0, self.total.greatest
         self.side, self.transforms, self._may_hide = 1, [], True
@@ -59,8 +59,11 @@ class SpectralWindow:
         self.bottom, top = min(self.total.far_point(saddle, -1), amount), max(top, amount)
         self.reach, self.period = min(self.reach, top), 1.2 * (top - self.bottom)
         self.seam = self.bottom - self.period / 12
-        apart = unit is not None and self.period / unit < _MOST_ATOMS
-        self.transforms = [LineTransform(part, self.theta, apart) for part in self.total.parts]
+        for apart in (True, False):
+            self.transforms = [LineTransform(part, self.theta, apart) for part in self.total.parts]
+            if found := atom_totals(self.transforms, unit, self.bottom, self.period):
+                self._keep(*found)
+                break
         self.log_mgf = sum(transform.log_mgf for transform in self.transforms)
         step = min(self.std, amount - self.total.least) / 64
         self.refine(min(max(1024, 2 ** math.ceil(math.log2(self.period / step))), 2**16))
@@ -68,7 +71,11 @@ class SpectralWindow:
     def refine(self, n: int) -> None:
         """Take a grid of n points."""
         self.n = n
-        self._rest, self._noise = self._series(rough=False)
+        powers = (np.arange(n // 2) / (n // 2)) ** 8
+        cutoffs = np.exp(-np.minimum(36 * np.outer(powers, _CUTOFFS**8), 100))
+        cutoffs[:, :-1] = np.diff(cutoffs)
+        series, errors = self._series(rough=False)
+        self._rest, self._noise = series[:, None] * cutoffs, errors * cutoffs[:, -1]
         if self._may_hide:  # otherwise the coarser grid's check stands
             self._rough, self._may_hide = self._series(rough=True)[0], False
 
@@ -80,23 +87,25 @@ class SpectralWindow:
         direct, doubt = self._direct(amounts, order)
         rest, error, noise = self._smooth(amounts, order) if order >= 0 else (0.0, 0.0, 0.0)
         values, noise = direct + rest, noise + doubt
-        sizes = np.maximum(values, np.maximum(error + noise, 1e-300))  # what is lost comes back so
-        scale = self.log_mgf - self.theta * amounts + (order - 1) * math.log(self.period)
+        sizes = np.maximum(values, error + noise)  # a value that is lost comes back as its error
+        scale = (
+            self.log_mgf
+            - self.theta * amounts
+            + (0 if order < 0 else order - 1) * math.log(self.period)
+        )
         inexact = sum(t.error for t in self.transforms) + 8 * EPSILON * abs(self.theta) * amounts
-        with np.errstate(invalid="ignore"):
-            full, floor = (
-                self._completed(
-                    kind, Logs(np.log(sizes) + scale, np.nan_to_num(e / sizes) + inexact), amounts
-                )
+        with np.errstate(all="ignore"):
+            logs = np.log(sizes) + scale
+            errors = [
+                np.where(sizes > 0, np.nan_to_num(e / sizes) + inexact, 0)
                 for e in (error + noise, noise)
-            )
+            ]
+        full, floor = (self._completed(kind, Logs(logs, e), amounts) for e in errors)
         return Estimate(full, floor.errors)
 
     def _completed(self, kind: str, capped: Logs, amounts: np.ndarray) -> Logs:
         """A measure of the whole total, from the capped one's on the side of the tilt."""
         if kind in ("pdf", "pmf"):
-            if kind == "pmf" and self.transforms:
-                capped.values += 2 * math.log(self.period)
             return capped.rounded()
         if self.side < 0:
             if kind == "stop_loss":
@@ -117,14 +126,10 @@ class SpectralWindow:
 
     def _smooth(self, amounts: np.ndarray, order: int) -> tuple[np.ndarray, ...]:
         """The series' part, with lengths in periods: its value, truncation error and noise."""
-        share = np.arange(self.n // 2) / (self.n // 2)
-        cutoffs = np.exp(-36 * np.minimum(share[:, None] * _CUTOFFS, 2) ** 8)
-        cutoffs[:, :-1] = np.diff(cutoffs)
-        sums, gains = self._integrated(self._rest[:, None] * cutoffs, amounts, order)
+        sums, gains = self._integrated(self._rest, amounts, order)
         value, (first, second, third) = sums[:, -1].real, sums[:, :-1].T
         # Errors at different frequencies are all but independent.
-        spread = self._noise * cutoffs[:, -1] * gains
-        noise = 8 * np.linalg.norm(spread)
+        noise = 8 * np.linalg.norm(self._noise * gains)
         with np.errstate(all="ignore"):
             # Complex differences are envelopes, which no lucky phase makes small.
             ratio = np.where(np.abs(third) > noise, third / second, 0)
@@ -149,9 +154,10 @@ class SpectralWindow:
         rates = self.side * (self.theta * self.period + 2j * np.pi * np.arange(len(series)))
         decay, rates[0] = abs(rates[0]), 1.0
         places = amounts / self.period
-        terms = 2 * series / rates[:, None] ** order
+        factors = 2 / rates**order
+        terms = series * factors[:, None]
         terms[0] = 0
-        sums, gains = _waves(terms, places), 2 / np.abs(rates) ** order
+        sums, gains = _waves(terms, places), np.abs(factors)
         if not order:
             return sums + series[0].real, gains
         seam = self.seam / self.period
@@ -165,78 +171,68 @@ class SpectralWindow:
 
     def _direct(self, amounts: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
         """The part of totals with at most one continuous claim, and its error."""
-        places, none, ones, noise = self._atom_tables
-        values = self._atom_sums(places, none, amounts, order)
-        for transform, weights in zip(self.transforms, ones, strict=True):
-            kept = weights > 0
-            if order < 0 or not kept.any():
-                continue
-            for rows in np.array_split(
-                np.arange(len(amounts)), 1 + len(amounts) * kept.sum() // 2**16
-            ):
-                gaps = amounts[rows, None] - places[kept]
-                gaps[np.abs(gaps) <= 4 * EPSILON * places[kept]] = 0
-                claims = transform.one_claim(gaps.ravel(), self.side, order).reshape(gaps.shape)
-                values[rows] += claims @ weights[kept] * self.period ** (1 - order)
-        finite = np.where(values < np.inf, values, 0)
-        return values, 1e-13 * finite + noise * (self.period / self.std) ** (1 - max(order, 0))
-
-    def _atom_sums(
-        self, places: np.ndarray, masses: np.ndarray, amounts: np.ndarray, order: int
-    ) -> np.ndarray:
-        values = np.zeros(len(amounts))
-        places, masses = places[masses > 0], masses[masses > 0]
-        for i, amount in enumerate(amounts if order and len(places) else ()):
-            gaps = self.side * (places - amount)
-            at = np.abs(gaps) <= 4 * EPSILON * amount
-            counted = at if order < 0 else (gaps > 0) & ~at | at & (self.side < 0)
-            terms = masses[counted] * np.exp(-abs(self.theta) * gaps[counted])
-            values[i] = terms @ (gaps[counted] / self.period) if order == 2 else terms.sum()
+        (none, *ones), noise = self._atom_tables
+        values = (
+            _weighted(none, amounts, partial(self._no_claim, order=order)) if order else 0 * amounts
+        )
+        for transform, table in zip(self.transforms, ones, strict=True) if order >= 0 else ():
+            claim = partial(transform.one_claim, side=self.side, order=order)
+            values += _weighted(table, amounts, claim) * self.period ** (1 - order)
         if self.side < 0 and order > 0:  # the mass at zero, which may lie outside the window
             at_zero = sum(line.log_no_claims for line in self.total.lines) - self.log_mgf
             exponents = np.minimum(at_zero + self.theta * amounts, 700)
             values += np.exp(exponents) * (amounts / self.period) ** (order - 1)
-        return values
+        finite = np.where(values < np.inf, values, 0)
+        return values, 1e-13 * finite + noise * (self.period / self.std) ** (1 - max(order, 0))
 
-    @cached_property
-    def _atom_tables(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray], float]:
-        """Lattice totals, their tilted masses alone and beside one claim of each line, and noise."""
-        if self.unit is None or not any(t.apart for t in self.transforms):
-            n, unit, first = 1, 0.0, 0
-        else:
-            unit, widest = self.unit, max(part.greatest for part in self.total.parts)
-            first = math.floor(max(self.bottom - min(widest, self.period), 0) / unit)
-            n = 2 ** math.ceil(math.log2((self.bottom + self.period) / unit - first + 2))
-        parts = [t.atom_parts(t.on_lattice(unit, n)) for t in self.transforms]
-        nones = [none.value for none, _ in parts]
-        spectra = [math.prod(nones)]
-        spectra += [
-            one.value * math.prod(nones[:i] + nones[i + 1 :]) for i, (_, one) in enumerate(parts)
-        ]
-        noise = 0.0 if n == 1 else 2 * sum(np.mean(a.error + b.error) for a, b in parts)
-        tables = []
-        for spectrum in spectra:
-            flat = np.broadcast_to(np.conj(spectrum), n // 2 + 1)
-            table = np.roll(np.fft.irfft(flat, n), -first) if n > 1 else flat.real.copy()
-            tables.append(np.where(table > noise / math.sqrt(n), table, 0.0))
-        places = (first + np.arange(n)) * unit
-        # The mass at zero is known apart, unless lattice lines hold it among their atoms.
-        at_zero = sum(t.part.line.log_at_origin(t.part.pgf) for t in self.transforms)
-        if first == 0 and at_zero > -math.inf:
-            tables[0][0] = 0.0
-        return places, tables[0], tables[1:], noise * math.sqrt(n)
+    def _no_claim(self, gaps: np.ndarray, order: int) -> np.ndarray:
+        """What an atom contributes to an amount that far above it."""
+        counted = gaps == 0 if order < 0 else gaps < 0 if self.side > 0 else gaps >= 0
+        sizes = np.abs(gaps) / self.period if order == 2 else 1.0
+        return counted * np.exp(-np.abs(self.theta * gaps)) * sizes
+
+    def _keep(self, tables: list[Table], noise: float) -> None:
+        if all(part.line.log_at_origin(part.pgf) > -np.inf for part in self.total.parts):
+            places, masses = tables[0]  # the mass at zero is known apart
+            tables[0] = Table(places[places > 0], masses[places > 0])
+        self._atom_tables = [self._gathered(*table) for table in tables], noise
+
+    def _gathered(self, places: np.ndarray, masses: np.ndarray) -> Table:
+        """Atoms past every amount that is served act as one, at their untilted mean."""
+        count = int(np.searchsorted(places, self.reach * (1 + 1e-12), "right"))
+        if self.side < 0 or count == len(places):
+            return Table(places[:count], masses[:count])
+        gaps = places[count:] - places[count]
+        weights = masses[count:] * np.exp(-self.theta * gaps)
+        mean = weights @ gaps / weights.sum()
+        mass = weights.sum() * math.exp(self.theta * mean)
+        return Table(
+            np.append(places[:count], places[count] + mean), np.append(masses[:count], mass)
+        )
+
+
+def _weighted(table: Table, amounts: np.ndarray, function: Callable) -> np.ndarray:
+    """Σ mass·function(amount - place) for each amount."""
+    (places, masses), sums = table, []
+    if not len(places):
+        return np.zeros(len(amounts))
+    for part in np.array_split(amounts, min(1 + len(amounts) * len(places) // 2**16, len(amounts))):
+        gaps = part[:, None] - places
+        gaps[np.abs(gaps) <= 4 * EPSILON * places] = 0
+        sums.append(function(gaps.ravel()).reshape(gaps.shape) @ masses)
+    return np.concatenate(sums)
 
 
 def _waves(terms: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Σ terms[k]·exp(-2πik·place) for each column; k splits into two small factors."""
     inner = 1 << (len(terms).bit_length() // 2)
     outer, turns = len(terms) // inner, places % 1
-    blocks = terms.reshape(outer, inner, -1).transpose(1, 0, 2).reshape(inner, -1)
+    blocks = terms.reshape(outer, -1)
     sums = []
     for part in np.array_split(turns, 1 + len(turns) * inner // 2**18):
         fine = np.exp(-2j * np.pi * (np.outer(part, np.arange(inner)) % 1))
         coarse = np.exp(-2j * np.pi * (np.outer(part * inner % 1, np.arange(outer)) % 1))
-        sums.append(np.einsum("po,poc->pc", coarse, (fine @ blocks).reshape(len(part), outer, -1)))
+        sums.append(np.einsum("pi,pic->pc", fine, (coarse @ blocks).reshape(len(part), inner, -1)))
     return np.concatenate(sums)
 
 
