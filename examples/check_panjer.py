@@ -19,7 +19,7 @@ def panjer(a, b, f0, g, n):
 if __name__ == "__main__":
     searches = {
         "Ordinary Poisson models": models(families="poisson"),
-        "Ordinary binomial models": models(families="binomial"),
+        "Ordinary binomial models": models(families="binomial", max_size=100),
         "Hard Poisson models": models(families="poisson", hard=True),
     }
     for title, strategy in searches.items():

@@ -124,7 +124,7 @@ def _forms(subject: Model | Count) -> list[Recurrence]:
         try:
             forms.append(count._derive({MASS_AT_ZERO: sympy.S.Zero}, True))
         except (UnsupportedError, LimitError):
-            if isinstance(subject, Compound) and subject._known_entries().get(MASS_AT_ZERO) == 0:
+            if isinstance(subject, Compound) and _lacks_zero_claims(subject):
                 raise
     return [_with_literals(form, count) for form in forms]
 
@@ -149,7 +149,11 @@ def _of_part(part: Model, whole: Sum) -> Recurrence:
     if not isinstance(part, Compound):
         raise UnsupportedError(f"{excerpt(part)} has no recursion to export")
     forms = _forms(part if part.unit == whole.unit else part.count)
-    return forms[0] if part._known_entries().get(MASS_AT_ZERO, 0) != 0 else forms[-1]
+    return forms[-1] if _lacks_zero_claims(part) else forms[0]
+
+
+def _lacks_zero_claims(model: Compound) -> bool:
+    return model._known_entries(model.unit).get(MASS_AT_ZERO) == 0
 
 
 def _with_literals(recurrence: Recurrence, source: object) -> Recurrence:

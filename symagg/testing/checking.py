@@ -1,5 +1,6 @@
 """Holding a user's function against certified values, on models that Hypothesis draws."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -56,19 +57,26 @@ def check(
         raise InputError("rtol and atol must not be negative")
     trial = _Trial(function, measure, float(tolerances[0]), float(tolerances[1]), max_points)
     try:
-        trial.run(models) if isinstance(models, Model) else _search(
-            trial, models, max_examples, seed
-        )
+        if isinstance(models, Model):
+            trial.run(models)
+        else:
+            _search(trial, models, max_examples, seed)
     except (Mismatch, InputError) as error:
         error.__notes__ = []  # Hypothesis's own account would only repeat the model
         raise error.with_traceback(None) from error.__cause__
+    if not trial.informative:
+        raise InputError(
+            f"nothing was checked: the first {max_points} values are all within atol of zero; "
+            "raise max_points"
+        )
 
 
 def _search(trial: "_Trial", models: st.SearchStrategy, examples: int, seed: int | None) -> None:
     def holds(model: Model) -> None:
-        trial.run(model)
+        # Steering towards large errors finds an instability long before chance would.
+        hypothesis.target(math.log(trial.run(model) + 1e-30))
 
-    phases = hypothesis.Phase.generate, hypothesis.Phase.shrink
+    phases = hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink
     settings = hypothesis.settings(
         max_examples=examples,
         phases=phases,
@@ -83,15 +91,17 @@ def _search(trial: "_Trial", models: st.SearchStrategy, examples: int, seed: int
     (test if seed is None else hypothesis.seed(seed)(test))()
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Trial:
     function: Callable[..., Any]
     measure: str
     rtol: float
     atol: float
     max_points: int
+    informative: bool = False  # whether a function that gave only zeros would have failed
 
-    def run(self, model: Model) -> None:
+    def run(self, model: Model) -> float:
+        """The greatest error, as a share of the error allowed."""
         if not isinstance(model, Model) or model.unit is None:
             raise InputError(f"the check needs models on a lattice, not {excerpt(model)}")
         certified = model.distribution(digits=17)
@@ -99,7 +109,7 @@ class _Trial:
         arguments = arguments_for(self.function, model, n)
         try:
             with np.errstate(all="ignore"):  # the values are judged, not how they came about
-                returned = self.function(**arguments_for(self.function, model, n))
+                returned = self.function(**{k: copy.copy(v) for k, v in arguments.items()})
         except Exception as error:
             raise self._mismatch(model, arguments, f"It raised {error!r}.") from error
         try:
@@ -115,10 +125,14 @@ class _Trial:
         with np.errstate(all="ignore"):
             # An absolute error in a logarithm is a relative one in the probability.
             size = np.maximum(abs(right) * 1e-4, 1) if self.measure == "logpmf" else abs(right)
-            close = np.isfinite(right) & (abs(found - right) <= self.atol + self.rtol * size)
-        wrong = np.flatnonzero(~(close | (found == right)))
+            shares = np.where(
+                found == right, 0, abs(found - right) / (self.atol + self.rtol * size)
+            )
+        wrong = np.flatnonzero(~(shares <= 1))
         if len(wrong):
             raise self._mismatch(model, arguments, self._table(found, right, wrong), int(wrong[0]))
+        self.informative |= bool((abs(right) > self.atol).any())
+        return float(shares.max())
 
     def _points(self, model: Model) -> int:
         """The whole support of a short total, or else its body and much of its tail."""

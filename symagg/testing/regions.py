@@ -23,13 +23,19 @@ def in_regions(
     """The named regions; for True, ordinary cases and then every region that `draw` has."""
     if isinstance(hard, bool):
         found = map(draw, (ORDINARY, *REGIONS) if hard else (ORDINARY,))
-        return st.one_of([strategy for strategy in found if strategy is not None])
+        ordinary, *others = (strategy for strategy in found if strategy is not None)
+        return st.one_of(ordinary, *(longer(strategy, 4) for strategy in others))
     strategies = []
     for region in chosen(hard, "hard region", REGIONS):
         if (strategy := draw(region)) is None:
             raise InputError(f"the hard region {region!r} holds no {what}")
         strategies.append(strategy)
     return st.one_of(strategies)
+
+
+def longer(strategy: st.SearchStrategy[T], choices: int) -> st.SearchStrategy[T]:
+    """Hypothesis shrinks towards fewer choices, so idle ones keep a case from seeming simple."""
+    return st.tuples(strategy, *[st.booleans()] * choices).map(lambda drawn: drawn[0])
 
 
 def chosen(names: Names, what: str, known: Iterable[str]) -> list[str]:
@@ -51,8 +57,9 @@ def check_bounds(least: int = 1, **bounds: Any) -> None:
 
 def sizes(most: int) -> st.SearchStrategy[Fraction]:
     """Positive numbers up to `most`: whole ones first, then tenths."""
-    tenths = st.integers(1, 10 * most).map(lambda n: Fraction(n, 10))
-    return st.integers(1, most).map(Fraction) | tenths
+    return st.integers(1, 11 * most).map(
+        lambda n: Fraction(n) if n <= most else Fraction(n - most, 10)
+    )
 
 
 def proportions(least: int = 1, most: int = 95) -> st.SearchStrategy[Fraction]:

@@ -1,6 +1,6 @@
 """Strategies for counts, severities, compound models and portfolios. Their numbers are exact."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -20,6 +20,7 @@ from symagg.testing.regions import (
     check_bounds,
     chosen,
     in_regions,
+    longer,
     near_one,
     proportions,
     sizes,
@@ -27,6 +28,7 @@ from symagg.testing.regions import (
 )
 
 _SHAPES, _SHARES, _MODEST = sizes(10), proportions(), proportions(most=70)
+_WEIGHTS = st.integers(1, 9)
 _HUGE = st.integers(710, 1500) | st.integers(710, 10_000)  # exp(-710) is below the normal floats
 _TRIALS = st.integers(1100, 3000)  # and so is 2^-1100
 
@@ -116,7 +118,7 @@ def models(
         some_counts = count(region if region in OF_COUNTS else ORDINARY)
         some_severities = severity(region if region in OF_SEVERITIES else ORDINARY)
         if region == "unstable":  # with one amount, no terms cancel
-            some_severities = _tables(_amounts(max(max_amount, 2), max(max_atoms, 2), 2))
+            some_severities = _tables(st.integers(1, max(max_amount, 2)), max_atoms, 2)
         if some_counts is None or some_severities is None:
             return None
         return st.builds(Compound, some_counts, some_severities)
@@ -177,9 +179,16 @@ def _count_regions(
         raise InputError(f"zero_modified is True, False or None, not {excerpt(zero_modified)}")
 
     def draw(region: str) -> st.SearchStrategy[Count] | None:
-        changes = dict.fromkeys(names, {}) if region == ORDINARY else _HARD_COUNTS.get(region, {})  # noqa: RUF024
+        changes: dict = (
+            {name: {} for name in names} if region == ORDINARY else _HARD_COUNTS.get(region, {})
+        )
         found = [
-            st.builds(table[name][0], **table[name][1] | changes[name], zero=zeros[zero_modified])
+            longer(
+                st.builds(
+                    table[name][0], **table[name][1] | changes[name], zero=zeros[zero_modified]
+                ),
+                3 - len(table[name][1]),
+            )
             for name in names
             if name in changes
         ]
@@ -192,7 +201,7 @@ def _severity_regions(
     max_amount: int, max_atoms: int
 ) -> Callable[[str], st.SearchStrategy[Discrete] | None]:
     check_bounds(max_amount=max_amount, max_atoms=max_atoms)
-    ordinary = _tables(_amounts(max_amount, max_atoms))
+    ordinary = _tables(st.integers(1, max_amount), max_atoms)
 
     def with_atom(rest: Discrete, amount: int, mass: Fraction) -> Discrete:
         return Discrete(
@@ -210,20 +219,22 @@ def _severity_regions(
     three = st.lists(st.integers(1, max(max_amount, 4)), min_size=2, max_size=4, unique=True)
     return {
         ORDINARY: ordinary,
-        "gaps": _tables(_amounts(20, 3, 2).map(lambda some: [3 * a + a % 2 + 3 for a in some])),
-        "far-apart": _tables(st.just([1, 1000])),
+        "gaps": _tables(st.integers(7, 60), 3, 2),
+        "far-apart": st.builds(lambda v, w: _table([(1, v), (1000, w)]), _WEIGHTS, _WEIGHTS),
         "near-lattice": st.builds(near_lattice, ordinary, st.integers(2, 10), tiny(12)),
         "wide-range": st.builds(wide_range, three, st.lists(tiny(), min_size=2, max_size=2)),
         "mass-at-zero": st.builds(with_atom, ordinary, st.just(0), _SHARES | near_one()),
     }.get
 
 
-def _amounts(largest: int, most: int, least: int = 1) -> st.SearchStrategy[list[int]]:
-    return st.lists(st.integers(1, largest), min_size=least, max_size=most, unique=True)
+def _tables(
+    amounts: st.SearchStrategy[int], most: int, least: int = 1
+) -> st.SearchStrategy[Discrete]:
+    # Repeated amounts merge. Asking Hypothesis for unique ones would spoil its shrinking.
+    atoms = st.lists(st.tuples(amounts, _WEIGHTS), min_size=least, max_size=max(most, least))
+    return atoms.map(_table).filter(lambda table: len(table.amounts) >= least)
 
 
-@st.composite
-def _tables(draw: st.DrawFn, amounts: st.SearchStrategy[list[int]]) -> Discrete:
-    weights = {amount: draw(st.integers(1, 9)) for amount in draw(amounts)}
-    total = sum(weights.values())
-    return Discrete({amount: Fraction(weight, total) for amount, weight in weights.items()})
+def _table(atoms: Sequence[tuple[int, int]]) -> Discrete:
+    amounts, weights = zip(*atoms, strict=True)
+    return Discrete(amounts, [Fraction(weight, sum(weights)) for weight in weights])

@@ -64,10 +64,6 @@ class Form:
         return [s for s in ordered if s in used and s not in self.least_claims]
 
     @cached_property
-    def masses_at_zero(self) -> set[sympy.Expr]:
-        return {entry(name, 0) for name in self.recurrence.inputs}
-
-    @cached_property
     def facts(self) -> Facts:
         """At the model's values, for a general severity."""
         values = self.recurrence.values
@@ -114,6 +110,19 @@ class Form:
     def is_defined_at(self, values: dict[sympy.Expr, sympy.Expr]) -> bool:
         facts = Facts(self.facts.values | values)
         return all(facts.sign(self._unfolded(e)) is not None for e in self.quantities)
+
+    def without_zero_claims(self, formula: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
+        """Each mass g(0) whose vanishing cancels a formula down to 0 or to one parameter.
+
+        That is f(0) of a count that is modified at zero, which no rounded sum could show to be 0.
+        """
+        found, whole = {}, self._unfolded(formula)
+        if formula.is_Add:
+            for mass in (entry(name, 0) for name in self.recurrence.inputs):
+                facts = Facts({**dict(self.recurrence.assumed), mass: sympy.S.Zero})
+                values = (sympy.S.Zero, *(s for s in self.parameters if s in formula.args))
+                found |= {mass: v for v in values if whole.has(mass) and facts.sign(whole - v) == 0}
+        return found
 
     def is_pmf(self, values: dict[sympy.Expr, sympy.Expr] | None = None) -> bool:
         """Whether the output sums to 1 if the severities do, at the model's values but for these."""

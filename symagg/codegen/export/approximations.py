@@ -41,17 +41,17 @@ def moment_kernel(
 ) -> Kernel:
     """The cdf, sf and quantile of a moment method. `values` are its parameters in an example."""
     pieces = {m: e for m in _GIVES if (e := getattr(formulas, m)) is not None}
-    symbols = [*formulas.parameters, amount, level, *(s for s, _ in formulas.constants)]
+    steps = [*formulas.constants]
+    pieces = {measure: _unnested(e, steps) for measure, e in pieces.items()}
+    symbols = [*formulas.parameters, amount, level, *(s for s, _ in steps)]
     fresh = Names().fresh
     names = {symbol: fresh(symbol.name) for symbol in symbols}
     parameters = [names[symbol] for symbol in formulas.parameters]
     sources = [
-        _scalar(
-            f"{m}_at", [*parameters, names[_variable(m)]], _needed(formulas.constants, e), e, names
-        )
+        _scalar(f"{m}_at", [*parameters, names[_variable(m)]], _needed(steps, e), e, names)
         for m, e in pieces.items()
     ]
-    measures, lines = [*pieces], [f"{s} = {e}" for s, e in formulas.constants]
+    measures, lines = [*pieces], [f"{s} = {e}" for s, e in steps]
     lines += [f"{m}({_variable(m)}) = {e}" for m, e in pieces.items()]
     if "quantile" not in pieces and method != "edgeworth":  # whose cdf need not rise
         sources.append(_bisection(parameters))
@@ -99,7 +99,7 @@ def moment_kernel(
         if self_test:
             known = dict(zip(formulas.parameters, values, strict=True))
             rows = [known | {at: point} for point in points[at]]
-            expected = _precisely(_needed(formulas.constants, e), e, rows)
+            expected = _precisely(_needed(steps, e), e, rows)
             atol = 1e-12 * values[1] if at == level else 1e-300
             kernel.vectors.append(Vector(call, expected, 1e-9, atol, len(expected)))
     return kernel
@@ -186,6 +186,18 @@ def esscher_kernel(order: int, name: str, self_test: bool) -> Kernel:
 
 def _variable(measure: str) -> sympy.Symbol:
     return level if measure == "quantile" else amount
+
+
+def _unnested(e: sympy.Expr, steps: list[tuple[sympy.Symbol, sympy.Expr]]) -> sympy.Expr:
+    """The expression with a step for each choice inside it, innermost first."""
+
+    def named(choice: sympy.Expr) -> sympy.Symbol:
+        if choice not in [value for _, value in steps]:
+            number = 1 + sum(symbol.name.startswith("part") for symbol, _ in steps)
+            steps.append((sympy.Symbol(f"part{number}"), choice))
+        return next(symbol for symbol, value in steps if value == choice)
+
+    return e.replace(lambda node: isinstance(node, sympy.Piecewise), named)
 
 
 def _needed(steps: Steps, result: sympy.Expr) -> Steps:

@@ -42,7 +42,12 @@ static Series *new_table(long rows, long length) {
     "shifted": """
 /* mantissa * 2^shift, for a shift of any size. */
 static double shifted(double mantissa, double shift) {
-    return ldexp(mantissa, shift < -4000 ? -4000 : shift > 4000 ? 4000 : (int)shift);
+    if (fabs(shift) < 1023) {
+        union { unsigned long long bits; double value; } power;
+        power.bits = (unsigned long long)(long)(shift + 1023) << 52;
+        return mantissa * power.value;
+    }
+    return shift < -2200 ? 0 * mantissa : ldexp(mantissa, shift > 2200 ? 2200 : (int)shift);
 }""",
     "exponent_of": """
 /* The e for which |value| / 2^e lies from 1/2 to 1. */

@@ -24,13 +24,14 @@ _OPERATORS = {
     **{ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="},
 }
 # How tightly expressions bind.
-_CHOICE, _LOGIC, _COMPARISON, _SUM, _PRODUCT, _SIGN, _ATOM = range(7)
+_CHOICE, _LOGIC, _COMPARISON, _SUM, _PRODUCT, _SIGN, ATOM = range(7)
 
 
 class Printer(ABC):
     """A target fills in these spellings and the abstract methods. The defaults are C's and R's."""
 
     indent: ClassVar[str] = "    "
+    breaks_outside_brackets: ClassVar[bool] = True
     spellings: ClassVar[dict[str, str]]  # of names such as `inf`, and of words such as `and`
     calls: ClassVar[dict[str, str]]  # format strings, for the functions of `math` and others
     primitives: ClassVar[dict[str, str]]  # the target's own source, which overrides the library's
@@ -137,13 +138,21 @@ class Printer(ABC):
         return "\n".join(self.wrapped(self.definition(self.definitions[name])))
 
     def wrapped(self, lines: Iterable[str]) -> Iterable[str]:
-        """Long lines, broken at the outermost comma or operator that lies inside brackets."""
+        """Long lines, broken after the loosest comma or operator in their second half."""
         for line in lines:
             margin = line[: len(line) - len(line.lstrip())] + 2 * self.indent
-            while len(line) > WIDTH and (cut := _break_point(line, len(margin), margin in line)):
-                yield line[:cut].rstrip()
-                line = margin + line[cut:]
-            yield line
+            joints, start, lead = _joints(line, self.breaks_outside_brackets), 0, ""
+            while len(lead) + len(line) - start > WIDTH:
+                room = start + WIDTH - len(lead)
+                fitting = [
+                    (i < room - WIDTH // 2, rank, -i) for i, rank in joints if start < i <= room
+                ]
+                if not fitting:
+                    break
+                cut = -min(fitting)[2]
+                yield lead + line[start:cut]
+                start, lead = cut + 1, margin
+            yield lead + line[start:]
 
     def block(self, body: list[ast.stmt]) -> list[str]:
         return [self.indent + line for node in body for line in self.statement(node)]
@@ -180,19 +189,19 @@ class Printer(ABC):
     def _expression(self, node: ast.expr) -> tuple[str, int]:
         match node:
             case ast.Constant(bool(value) | int(value) | float(value)):
-                return self.literal(value), _ATOM
+                return self.literal(value), ATOM
             case ast.Name(name):
-                return self.spellings.get(name, name) if name in ("inf", "nan") else name, _ATOM
+                return self.spellings.get(name, name) if name in ("inf", "nan") else name, ATOM
             case ast.Attribute(record, field):
-                return self.spellings["field"].format(self.code(record), field), _ATOM
+                return self.spellings["field"].format(self.code(record), field), ATOM
             case ast.Subscript(array, index):
-                return self.element(array, index), _ATOM
+                return self.element(array, index), ATOM
             case ast.Call(ast.Name(name), arguments):
-                return self.call(name, arguments), _ATOM
+                return self.call(name, arguments), ATOM
             case ast.UnaryOp(ast.USub(), operand):
-                return f"-{self.code(operand, _ATOM)}", _SIGN
+                return f"-{self.code(operand, ATOM)}", _SIGN
             case ast.UnaryOp(ast.Not(), operand):
-                return self.spellings["not"] + self.code(operand, _ATOM), _COMPARISON
+                return self.spellings["not"] + self.code(operand, ATOM), _COMPARISON
             case ast.BinOp(left, operator, right):
                 level = _SUM if isinstance(operator, ast.Add | ast.Sub) else _PRODUCT
                 first = self.dividend(left, right) if isinstance(operator, ast.Div) else left
@@ -255,17 +264,14 @@ def _filled(line: str, width: int) -> list[str]:
     return textwrap.wrap(line, width, subsequent_indent=hanging, **options) or [""]  # type: ignore[arg-type]
 
 
-def _break_point(line: str, least: int, continues: bool) -> int | None:
+def _joints(line: str, outside_brackets: bool) -> list[tuple[int, int]]:
+    """The spaces at which a line of code can be broken, each with how tightly it is held."""
     if line.lstrip().startswith(("#", "/*", "*")):
-        return None
-    # A line that was cut from another may start inside brackets.
-    depth = max(0, sum(map(line.count, ")]}")) - sum(map(line.count, "([{"))) if continues else 0
-    quoted, found = False, []
-    for i, character in enumerate(line):
-        quoted ^= character == '"'
-        if not quoted:
-            depth += (character in "([{") - (character in ")]}")
-            joint = re.search(r"(,| and| or| &&| \|\|| [-+*/])$", line[max(0, i - 4) : i])
-            if character == " " and joint and depth > 0 and i > least + 8:
-                found.append((i > WIDTH, i if i > WIDTH else depth + 9 * (i < WIDTH // 2), -i))
-    return 1 - min(found)[2] if found else None
+        return []
+    depth, found = 0, []
+    for token in re.finditer(r'"[^"]*"|[][(){}]|(?:,| and| or| &&| \|\|| else| [-+*/])(?= )', line):
+        text = token[0]
+        depth += (text in "([{") - (text in ")]}")
+        if text[0] in ", " and (depth or outside_brackets):
+            found.append((token.end(), 3 * depth + (text[-1] in "+-") + 2 * (text[-1] in "*/")))
+    return found

@@ -19,6 +19,7 @@ COERCIONS = {"float": "as_number", "int": "as_count", "Floats": "as_floats"}
 
 
 class PythonPrinter(Printer):
+    breaks_outside_brackets = False
     primitives = {  # noqa: RUF012
         name: re.sub(r"\b(Floats|Indices)\b", "Any", inspect.getsource(value))
         for name, value in vars(primitives).items()

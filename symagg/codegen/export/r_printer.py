@@ -10,7 +10,7 @@ from symagg.codegen.export.portable import (
     fields_of,
     output_length,
 )
-from symagg.codegen.export.printer import Printer
+from symagg.codegen.export.printer import ATOM, Printer
 from symagg.codegen.export.python_printer import COERCIONS
 
 _PRIMITIVES = {
@@ -46,7 +46,7 @@ reversed_dot <- function(left, right, x, low, high) {
 indices <- function(first, stop) first - 1 + seq_len(max(0, stop - first))""",
     "warn_unstable": """
 warn_unstable <- function(x) {
-  message <- sprintf("the recursion is unstable here: its values from x = %.0f on are NaN", x)
+  message <- sprintf("the recursion is unstable: doubtful values are NaN, the first at x = %.0f", x)
   warning(message, call. = FALSE)
 }""",
     "as_floats": """
@@ -80,9 +80,10 @@ class RPrinter(Printer):
         **{"list": "c({})", "else": "} else {", "end": "}"},
     }
     calls = {  # noqa: RUF012
-        **{"len": "length({})", "int": "trunc({})", "pow": "(({})^({}))"},
+        **{"len": "length({})", "int": "trunc({})"},
         **{"isfinite": "is.finite({})", "isnan": "is.na({})"},
         **{"normal_cdf": "stats::pnorm({})", "normal_quantile": "stats::qnorm({})"},
+        "erfc": "(2 * stats::pnorm(-sqrt(2) * ({})))",
         "gamma_tail": "stats::pgamma({1}, {0}, lower.tail = !{2})",
     }
 
@@ -184,6 +185,11 @@ class RPrinter(Printer):
             case ast.Expr(value):
                 return [self.code(value)]
         return ["next" if isinstance(node, ast.Continue) else "break"]
+
+    def call(self, name: str, arguments: list[ast.expr]) -> str:
+        if name == "pow":
+            return "^".join(self.code(argument, ATOM) for argument in arguments).join("()")
+        return super().call(name, arguments)
 
     def element(self, array: ast.expr, index: ast.expr) -> str:
         text = self.code(index)

@@ -25,7 +25,7 @@ _STABLE = (
 _UNSTABLE = (
     "CAN BE UNSTABLE: terms of opposite signs may cancel, and magnify rounding errors without "
     "bound. The kernel therefore runs twice more, with every term disturbed by about 100 rounding "
-    "errors. From the first x at which that moves the result by a relative 1e-10, it gives NaN and "
+    "errors. At each x where that moves the result by a relative 1e-10, it gives NaN and "
     "signals instability. This is an estimate, not a proof. Series are rescaled by powers of two, "
     "so nothing underflows on the way."
 )
@@ -115,13 +115,14 @@ def portfolio_kernel(recurrence: Recurrence, name: str, life: bool) -> Kernel:
     own.discard(recurrence.output)
     columns = ["amounts" if life else "severities", "probabilities", "counts"]
     at_zero = "(1.0 if amounts[i] == 0 else 0.0)" if life else "severities[i * width]"
-    given = {q: "probabilities[i]", n: "counts[i]", entry("g", 0): at_zero}
+    given = {q: "q", n: "n", entry("g", 0): "g0"}
+    row = ["q = probabilities[i]", "n = counts[i]", f"g0 = {at_zero}"]
     load = (
         ("int(min(largest(amounts) + 1, 1e9))", "load_amount({}, amounts[i])")
         if life
         else ("width", "load({}, severities, i * width)")
     )
-    recursion = Recursion(form, Names(columns), given, frozenset(own), {"g": load})
+    recursion = Recursion(form, Names(columns), given, frozenset(own), {"g": load}, row)
     shape = ["rows = len(counts)", *["width = int(len(severities) / max(rows, 1))"] * (not life)]
     whole = "isfinite({0}[i]) and {0}[i] >= 0 and {0}[i] == floor({0}[i])"
     chance = "isfinite(probabilities[i]) and 0 <= probabilities[i] <= 1"

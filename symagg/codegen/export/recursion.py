@@ -1,6 +1,6 @@
 """One recurrence as a portable function: its constants, its series and its loops."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,10 +11,9 @@ from symagg.codegen.export.expressions import PreciseWriter, in_floats
 from symagg.codegen.export.names import Names
 from symagg.codegen.export.stages import Key, StageWriter, each_row, indented, refusal
 from symagg.codegen.loops import Dot, Stage, Update
-from symagg.symbolic.facts import unknowns
 from symagg.symbolic.symbols import entry
 
-_INACCURATE = "a constant of the recursion is undefined or cancels at these arguments"
+_INACCURATE = "a constant is undefined or cancels at these arguments"
 TRIALS = 3  # the run itself, and two disturbed ones
 
 
@@ -31,6 +30,7 @@ class Recursion:
     given: Mapping[sympy.Expr, str]
     per_row: frozenset[str] = frozenset()
     load: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    row: Sequence[str] = ()  # lines that name the parameters of row i
 
     def __post_init__(self) -> None:
         self.program = self.form.program
@@ -196,7 +196,7 @@ class Recursion:
 
     def _portfolio_constants(self) -> list[str]:
         """Each row has its own constants, and the first probability is the product of the rows'."""
-        before, inside = [], []
+        before, inside = [], [*self.row]
         for quantity, formula, name in self._quantities():
             inside += self._evaluated(quantity, formula, name)
             inside += refusal(f"is_accurate({name})", _INACCURATE, "OutOfReach")
@@ -230,10 +230,9 @@ class Recursion:
             f"# {quantity if is_first else name} = {formula}",
             f"{name} = {self.writer.text(formula)}",
         ]
-        for mass in sorted(unknowns(formula) & self.form.masses_at_zero, key=str):
-            if (special := _without(formula, mass)) is not None:
-                lines += [f"if {self.given[mass]} == 0:", "    # Then terms cancel exactly."]
-                lines.append(f"    {name} = {self.writer.text(special)}")
+        for mass, value in self.form.without_zero_claims(formula).items():
+            lines += [f"if {self.given[mass]} == 0:", "    # Then the terms cancel exactly."]
+            lines.append(f"    {name} = {self.writer.text(value)}")
         if is_first:
             self.precise[quantity] = name
         return lines
@@ -256,15 +255,3 @@ class Recursion:
             if tests
             else ["runs = 1"]
         )
-
-
-def _without(formula: sympy.Expr, mass: sympy.Expr) -> sympy.Expr | None:
-    """The formula where a mass is 0, if inexact terms then cancel, as in a zero-truncated count."""
-    for total in formula.atoms(sympy.Add):
-        terms = [term.xreplace({mass: sympy.S.Zero}) for term in total.args]
-        if any(term.has(sympy.nan, sympy.zoo) for term in terms):
-            return None
-        inexact = [term for term in terms if term.has(sympy.Function, sympy.Pow)]
-        if len([term for term in sympy.Add.make_args(sympy.Add(*inexact)) if term]) < len(inexact):
-            return formula.xreplace({mass: sympy.S.Zero})
-    return None

@@ -89,7 +89,7 @@ def multiply(a: Precise, b: Precise) -> Precise:
     middle = a_top * (b.high - b_top) + (a.high - a_top) * b_top
     bottom = lost_in_sum(top, middle) + (a.high - a_top) * (b.high - b_top)
     cross = a.high * b.low + a.low * b.high
-    lost = 4e-16 * (abs(a.low) + abs(b.low)) + abs(lost_in_sum(bottom, cross))
+    lost = 4e-16 * (abs(a.high * b.low) + abs(a.low * b.high)) + abs(lost_in_sum(bottom, cross))
     error = abs(a.high) * b.error + abs(b.high) * a.error + a.error * b.error + lost
     return normalised(top + middle, bottom + cross, error, a.scale + b.scale)
 

@@ -47,7 +47,7 @@ def reversed_dot(left: Floats, right: Floats, x: int, low: int, high: int) -> fl
 
 
 def warn_unstable(x: int) -> None:
-    message = f"the recursion is unstable here: its values from x = {x} on are NaN"
+    message = f"the recursion is unstable: doubtful values are NaN, the first at x = {x}"
     warnings.warn(message, RuntimeWarning, stacklevel=4)
 
 

@@ -73,18 +73,17 @@ def store(series: Series, x: int, value: Number) -> None:
 def convolve(left: Series, right: Series, x: int, last: int) -> Number:
     """The sum of left(y) * right(x - y) over y = 1..last: a dot product for each pair of runs."""
     total = Number(0.0, 0.0)
-    low = max(1, x - right.length + 1)
-    high = min(last, left.length - 1)
-    while low <= high:
-        end = min(high, x - right.start[x - low])
-        top = end
-        while top >= low:
-            bottom = max(low, left.start[top])
-            if left.scale[top] != NO_SCALE:
-                part = reversed_dot(left.mantissa, right.mantissa, x, bottom, top)
-                total = plus(total, Number(part, left.scale[top] + right.scale[x - low]))
-            top = bottom - 1
-        low = end + 1
+    least = max(1, x - right.length + 1)
+    top = min(last, left.length - 1)
+    while top >= least:
+        bottom = max(least, left.start[top])
+        low = top + 1 if left.scale[top] == NO_SCALE else bottom
+        while low <= top:
+            high = min(top, x - right.start[x - low])
+            part = reversed_dot(left.mantissa, right.mantissa, x, low, high)
+            total = plus(total, Number(part, left.scale[top] + right.scale[x - low]))
+            low = high + 1
+        top = bottom - 1
     return total
 
 

@@ -32,29 +32,22 @@ def quotient(a: Number, b: Number) -> Number:
 
 
 def compare(result: Series, series: Series, trial: int) -> None:
-    """Keep trial 0 as the result. Set it to NaN from the first x where a later trial differs."""
-    trusted = True
+    """Keep trial 0 as the result. Set it to NaN wherever a later trial differs."""
     for x in range(result.length):
-        value = entry(series, x)
-        if trial == 0:
-            store(result, x, value)
-            continue
         kept = entry(result, x)
-        trusted = trusted and not isnan(kept.mantissa)
-        if trusted:
-            change = plus(value, Number(-kept.mantissa, kept.scale))
+        if trial == 0:
+            store(result, x, entry(series, x))
+        elif not isnan(kept.mantissa):
+            change = plus(entry(series, x), Number(-kept.mantissa, kept.scale))
             size = abs(shifted(change.mantissa, change.scale - kept.scale))
-            trusted = size <= TOLERANCE * abs(kept.mantissa) and (
-                kept.mantissa != 0 or change.mantissa == 0
-            )
-        if not trusted:
-            result.mantissa[x] = nan
+            if change.mantissa != 0 and size >= TOLERANCE * abs(kept.mantissa):
+                result.mantissa[x] = nan
 
 
 def first_untrusted(result: Series) -> int:
-    x = result.length
-    while x > 0 and isnan(result.mantissa[x - 1]):
-        x -= 1
+    x = 0
+    while x < result.length and not isnan(result.mantissa[x]):
+        x += 1
     return x
 
 
