@@ -27,6 +27,7 @@ from symagg.numeric.logs import PROMISE, Logs
 from symagg.numeric.pmf_table import TILTED
 from symagg.numeric.remainder import Remainder, ball
 from symagg.numeric.seal_rules import SealDistribution, Settings
+from symagg.numeric.spread import Spread
 from symagg.symbolic import balls
 
 _RULES = ("saddlepoint", "seal")
@@ -86,7 +87,7 @@ def _events(
     """No continuous claim in any part; and, for each part, just one there and none elsewhere."""
     rows = list(zip(compounds, claims, parts, strict=True))
     quiet = [_atoms_only(*row, beside_one=False) for row in rows]
-    choices = [(quiet, None)]
+    choices: list[tuple[list, Spread | None]] = [(quiet, None)]
     for i, row in enumerate(rows):
         if row[2].spread is not None:
             choices.append(([*quiet[:i], _atoms_only(*row, True), *quiet[i + 1 :]], row[1].spread))
@@ -96,8 +97,8 @@ def _events(
             weight = Logs.of_balls([math.prod((chance for chance, _ in choice), start=arb(1))])
         if weight.values[0] > -math.inf:
             models = [model for _, model in choice if model is not None]
-            lattice = (models[0] if len(models) == 1 else Sum(models)) if models else None
-            events.append(Event(weight, lattice and lattice.distribution(), spread))
+            atoms = models[0] if len(models) == 1 else Sum(models)
+            events.append(Event(weight, atoms.distribution() if models else None, spread))
     return events
 
 

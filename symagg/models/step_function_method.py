@@ -1,9 +1,10 @@
 """The method `step-function`: Pesonen's (1967) claims at a few amounts, with the same mean."""
 
 import math
+from collections import defaultdict
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -31,6 +32,15 @@ _SIDES = {
 _POINTS = 40
 
 
+class _Cell(NamedTuple):
+    """The claims above low and up to high: their chance, and their part of the mean claim."""
+
+    low: Fraction
+    high: Fraction | None
+    chance: Fraction
+    mean: Fraction
+
+
 def build(
     model: Model, request: Request, *, points: Any = _POINTS, side: Any = "mean"
 ) -> Distribution:
@@ -43,37 +53,46 @@ def build(
         raise UnsupportedError("the step function keeps the mean of the total, which is infinite")
     expected = float(compound.count.mean())
     edges = _edges(points, claim, parts, expected)
-    # Each cell's ends, its chance, and its part of the mean claim.
-    cells = [
-        (low, high, *map(Fraction, partial_moments(parts, 1, low, high)))
-        for low, high in pairwise([Fraction(0), *edges, None])
-    ]
-    cells = [cell for cell in cells if cell[2]]
-    shift = escaped = 0.0
-    count, step, masses = compound.count, None, {}
+    cells = _cells(parts, edges)
+    count, step, shift, escaped = compound.count, None, 0.0, 0.0
+    masses: dict[Fraction, Fraction] = defaultdict(Fraction)
     if side == "mean":
         unit = common_unit(edges)
         step = request.step or unit / math.ceil(128 * unit / Fraction(claim.scale))
-        masses = {mean / chance: chance for _, _, chance, mean in cells}
+        masses = {cell.mean / cell.chance: cell.chance for cell in cells}
+    elif request.step is not None:
+        raise InputError("a step is for side='mean'; the bounds lie on the points themselves")
     elif side == "upper":
-        for low, high, chance, mean in cells:
-            masses[high or low] = masses.get(high or low, 0) + (mean / high if high else chance)
-            escaped += 0.0 if high else expected * max(float(mean - low * chance), 0.0)
+        for cell in cells:
+            if cell.high is None:
+                masses[cell.low] += cell.chance
+                escaped = expected * max(float(cell.mean - cell.low * cell.chance), 0.0)
+            else:
+                masses[cell.high] += cell.mean / cell.high
     else:
         _, rate = ingredients.needs_poisson(model, "step-function with side='lower'")
-        masses = {low: mean / low for low, _, _, mean in cells if low}
+        masses = {cell.low: cell.mean / cell.low for cell in cells if cell.low}
         # Ever more and ever smaller claims, in the limit, are a sure amount.
-        shift = expected * float(sum(mean for low, _, _, mean in cells if not low))
+        shift = expected * float(sum(cell.mean for cell in cells if not cell.low))
         count = Poisson(rate * sympy.Rational(max(sum(masses.values()), 1)))
-    if request.step is not None and side != "mean":
-        raise InputError("a step is for side='mean'; the bounds lie on the points themselves")
-    total = max(sum(masses.values()), Fraction(1))
-    table = {0: 1 - sum(masses.values()) / total} | {a: m / total for a, m in masses.items()}
+    paid = sum(masses.values(), Fraction(0))
+    whole = max(paid, Fraction(1))
+    table = {amount: mass / whole for amount, mass in {0: whole - paid, **masses}.items()}
     simpler = Compound(count, Discrete(table)).distribution(
         step=step, discretisation="mean-preserving"
     )
     reason = f"Pesonen's step function on {len(edges)} points: {_SIDES[side]}"
     return StandIn(simpler, request.method, reason, shift, escaped)
+
+
+def _cells(parts: Parts, edges: list[Fraction]) -> list[_Cell]:
+    """Those that hold claims."""
+    cells = []
+    for low, high in zip([Fraction(0), *edges], [*edges, None], strict=True):
+        chance, mean = partial_moments(parts, 1, low, high)
+        if chance:
+            cells.append(_Cell(low, high, Fraction(chance), Fraction(mean)))
+    return cells
 
 
 def _edges(points: Any, claim: ingredients.Claim, parts: Parts, expected: float) -> list[Fraction]:
@@ -82,7 +101,7 @@ def _edges(points: Any, claim: ingredients.Claim, parts: Parts, expected: float)
         edges = [as_fraction(point, "a point") for point in as_list(points, "points")]
         if len(edges) > limits.COUNT_TABLE:
             raise LimitError(f"there are more than {limits.COUNT_TABLE} points")
-        if not edges or any(a >= b for a, b in pairwise([0, *edges])):
+        if not edges or any(a >= b for a, b in pairwise([Fraction(0), *edges])):
             shown = ", ".join(map(show, edges[:8]))
             raise InputError(f"the points must be positive and ascend, but they are [{shown}]")
         return edges

@@ -12,7 +12,7 @@ from flint import acb, acb_poly, arb, arb_poly, arb_series, ctx
 
 from symagg.codegen.formula import Formula
 from symagg.errors import UnsupportedError
-from symagg.numeric.claim_transforms import ClaimTransform
+from symagg.numeric.claim_transforms import ClaimTransform, ClosedTransform
 from symagg.numeric.logs import EPSILON
 from symagg.numeric.real_distribution import Extent
 from symagg.numeric.uncached import PicklesWithoutCaches
@@ -39,7 +39,7 @@ class CompoundPart(PicklesWithoutCaches):
     """A count of claims, whose transform is that of their atoms plus that of the rest."""
 
     pgf: Pgf
-    atoms: ClaimTransform
+    atoms: ClosedTransform
     spread: ClaimTransform | None
     claim_bound: float
     claim_scale: float

@@ -16,7 +16,7 @@ from symagg.numeric.distribution import LEVELS, LOGARITHM_OF, Distribution
 from symagg.numeric.logs import EPSILON, PROMISE, Logs
 from symagg.numeric.uncached import PicklesWithoutCaches
 
-_PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
+PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
 _LARGEST = 1e300
 
 
@@ -30,7 +30,20 @@ class Extent:
     scale: float  # a typical distance from the least total, finite even if the mean is not
 
 
-class RealDistribution(PicklesWithoutCaches, Distribution):
+class WithModelMoments(PicklesWithoutCaches, Distribution):
+    """A distribution whose moments are its model's own."""
+
+    def _cumulant(self, order: int) -> float:
+        if order not in self._cumulants:
+            self._cumulants[order] = float(self.model.cumulant(order))
+        return self._cumulants[order]
+
+    @cached_property
+    def _cumulants(self) -> dict[int, float]:
+        return {}
+
+
+class RealDistribution(WithModelMoments):
     """A subclass gives the logarithms of pdf, cdf, sf and stop-loss strictly inside the extent."""
 
     tolerance = PROMISE  # the relative error above which an estimated answer warns
@@ -72,14 +85,14 @@ class RealDistribution(PicklesWithoutCaches, Distribution):
         return logs
 
     def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
-        plain = _PLAIN.get(measure, measure)
+        plain = PLAIN.get(measure, measure)
         if measure in LEVELS:
             values, errors = self._at_levels(measure, points)
             accurate = errors <= self.tolerance * values
             amounts = self._at_levels("quantile", points)[0]
         else:
             logs = self._logs(plain, points)
-            values = logs.values if measure in _PLAIN else np.exp(logs.values)
+            values = logs.values if measure in PLAIN else np.exp(logs.values)
             accurate, amounts = logs.accurate(self.tolerance), points.astype(float)
         if self.error_kind == "estimated" and not accurate.all():
             at = float(points[~accurate][0])
@@ -99,21 +112,12 @@ class RealDistribution(PicklesWithoutCaches, Distribution):
             return None
         if measure in LEVELS:
             return self._at_levels(measure, points)[1]
-        logs = self._logs(_PLAIN.get(measure, measure), points)
+        logs = self._logs(PLAIN.get(measure, measure), points)
         with np.errstate(all="ignore"):
-            if measure in _PLAIN:
+            if measure in PLAIN:
                 return -np.log1p(-np.minimum(logs.errors, 1.0))
             sizes = np.where(logs.values < np.inf, np.exp(logs.values), 0.0)
             return np.where(logs.errors < np.inf, sizes * (logs.errors + EPSILON), np.inf)
-
-    def _cumulant(self, order: int) -> float:
-        if order not in self._cumulants:
-            self._cumulants[order] = float(self.model.cumulant(order))
-        return self._cumulants[order]
-
-    @cached_property
-    def _cumulants(self) -> dict[int, float]:
-        return {}
 
     @cached_property
     def _quantiles(self) -> dict[Any, tuple[Any, float]]:

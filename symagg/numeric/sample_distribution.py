@@ -9,19 +9,16 @@ import numpy as np
 from symagg.errors import RangeWarning
 from symagg.numeric.distribution import (
     LEVELS,
-    LOGARITHM_OF,
-    Distribution,
     _measure,
     _points,
     _shaped,
 )
-from symagg.numeric.uncached import PicklesWithoutCaches
+from symagg.numeric.real_distribution import PLAIN, WithModelMoments
 
-_PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
 _FEW = 10  # totals in a tail, below which a standard error says little
 
 
-class SampleDistribution(PicklesWithoutCaches, Distribution):
+class SampleDistribution(WithModelMoments):
     """`sample` holds the totals in the order drawn. Moments are the model's own, not estimates.
 
     If the sample is of an approximation to the model, its standard errors are not its errors.
@@ -39,7 +36,7 @@ class SampleDistribution(PicklesWithoutCaches, Distribution):
 
     def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
         values, _ = self._estimate(measure, points)
-        plain, at, size = _PLAIN.get(measure, measure), points.astype(float), len(self.sample)
+        plain, at, size = PLAIN.get(measure, measure), points.astype(float), len(self.sample)
         if measure in LEVELS:
             beyond = size * (1 - at)
         else:
@@ -57,15 +54,6 @@ class SampleDistribution(PicklesWithoutCaches, Distribution):
     def _errors(self, measure: str, points: np.ndarray) -> np.ndarray | None:
         return self._estimate(measure, points)[1] if self.error_kind == "estimated" else None
 
-    def _cumulant(self, order: int) -> float:
-        if order not in self._cumulants:
-            self._cumulants[order] = float(self.model.cumulant(order))
-        return self._cumulants[order]
-
-    @cached_property
-    def _cumulants(self) -> dict[int, float]:
-        return {}
-
     @cached_property
     def _sorted(self) -> np.ndarray:
         return np.sort(self.sample)
@@ -73,8 +61,8 @@ class SampleDistribution(PicklesWithoutCaches, Distribution):
     def _estimate(self, measure: str, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A measure and its standard error."""
         at, totals, size = points.astype(float), self._sorted, len(self.sample)
-        if measure in _PLAIN:
-            values, errors = self._estimate(_PLAIN[measure], points)
+        if measure in PLAIN:
+            values, errors = self._estimate(PLAIN[measure], points)
             with np.errstate(divide="ignore", invalid="ignore"):
                 return np.log(values), np.nan_to_num(errors / values, posinf=np.inf)
         if measure == "pdf":

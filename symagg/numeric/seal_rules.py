@@ -167,7 +167,8 @@ class SealDistribution(RealDistribution):
             return float(_integrand().floats(u, x, modulus, phase).sum())
 
         total = (float(_first().floats(x, self.mean())) + ordinates(np.array([cutoff]))) / 2
-        panels, value, row = 1, math.inf, []
+        panels, value = 1, math.inf
+        row: list[float] = []
         # The rule is periodic in x, so coarse panels may agree with each other and be wrong.
         fewest = cutoff * (abs(x - self.mean()) + self._extent.scale) / math.pi
         while True:

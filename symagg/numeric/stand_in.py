@@ -14,8 +14,8 @@ from symagg.numeric.distribution import LEVELS, Distribution
 class StandIn(Distribution):
     """The simpler total plus `shift`. Its moments are its own.
 
-    `escaped` is a part of the mean that lies beyond every amount, so it adds to every premium.
-    Below `valid_from`, the answers say nothing about the model.
+    `escaped` is a part of the mean that lies beyond every amount, so it adds to every premium
+    and to no other moment. Below `valid_from`, the answers say nothing about the model.
     """
 
     simpler: Distribution
@@ -46,6 +46,4 @@ class StandIn(Distribution):
         return values + self.escaped * (measure == "stop_loss")
 
     def _cumulant(self, order: int) -> Any:
-        if order == 1:
-            return self.simpler._cumulant(1) + self.shift + self.escaped
-        return np.inf if self.escaped else self.simpler._cumulant(order)
+        return self.simpler._cumulant(order) + (self.shift + self.escaped) * (order == 1)
