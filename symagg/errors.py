@@ -1,5 +1,7 @@
 """The errors and warnings that symagg raises on purpose."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 
 
@@ -25,6 +27,14 @@ class AccuracyWarning(UserWarning):
 
 class RangeWarning(UserWarning):
     """An approximation is used outside the range where it is known to work."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """A warning that points at the user's line, however deep the call."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("symagg."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

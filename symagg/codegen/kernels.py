@@ -12,7 +12,7 @@ from symagg.codegen import cache as disk
 from symagg.codegen.loops import Loop, Stage
 from symagg.codegen.lowering import lower
 from symagg.codegen.python_printer import BLOCKED, OPERATORS, SCALED, print_loop
-from symagg.codegen.runtime import objects, scaled
+from symagg.codegen.runtime import ball_blocks, objects, scaled
 from symagg.errors import unknown
 from symagg.symbolic.recurrence import Recurrence
 
@@ -30,7 +30,8 @@ def kernel(loop: Loop, kind: str, strategies: tuple[str, ...] = ()) -> Callable[
     """The function that runs a loop."""
     text = print_loop(loop, OPERATORS if kind == "python" else SCALED, strategies)
     if kind != "numba":
-        return disk.load(text, _public(objects if kind == "python" else scaled)).stage
+        names = _public(objects) | _public(ball_blocks) if kind == "python" else _public(scaled)
+        return disk.load(text, names).stage
     with _COMPILER:
         names, fingerprint = _compiled_runtime(BLOCKED in strategies)
         module = disk.load(f"# runtime {fingerprint}\n{text}", names, on_disk=True)

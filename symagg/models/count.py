@@ -137,7 +137,7 @@ class Count:
         return self._formula
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Count) and self._formula == other._formula
+        return isinstance(other, Count) and self._formula == vars(other).get("_formula")
 
     def __hash__(self) -> int:
         return hash(self._formula)

@@ -9,9 +9,9 @@ import sympy
 from flint import arb
 
 from symagg import limits
-from symagg.errors import LimitError, UnsupportedError
+from symagg.errors import LimitError
 from symagg.numeric import flint_series
-from symagg.numeric.atom_claims import CappedClaims
+from symagg.numeric.atom_claims import AtomClaims, CappedClaims
 from symagg.numeric.binding import Binding, mass_ball
 from symagg.numeric.claims import Claims
 from symagg.numeric.compound_tilt import CompoundTilt, CompoundTilts
@@ -26,6 +26,7 @@ from symagg.numeric.wide import split
 from symagg.symbolic import balls
 from symagg.symbolic.composition import compound_cumulants, cumulants_from_moments
 from symagg.symbolic.derive import MASS_AT_ZERO, derive_form
+from symagg.symbolic.first_order import degree_bound
 from symagg.symbolic.generating import factorial_cumulants
 from symagg.symbolic.pgf import Pgf
 from symagg.symbolic.symbols import k, z
@@ -82,25 +83,38 @@ class CompoundLaw(Law):
             from symagg.numeric.depril_run import balls_by_transform
 
             return balls_by_transform(self, n)
-        size = self.claims.length(n)
-        # FLINT's series are quadratic or lose bits where a kernel has few terms and loses none.
-        few = self.claims.atom_count(size) <= max(_SHORT, size // 50) and self.greatest is None
-        single = few and len(self._stablest_binding().program.stages) == 1
-        if method != "recursion" and not (single and self._stablest_binding().stable):
-            found = flint_series.compose_balls(self.pgf, self.claims.balls(size), n)
+        if method != "recursion" and self._suits_series(n):
+            found = flint_series.compose_balls(
+                self.pgf, self.claims.balls(self.claims.length(n)), n
+            )
             if found is not None:
                 return found
         return run_balls(self._stablest_binding(), n)
 
     def ball_seconds(self, n: int, bits: int) -> float:
-        product = 3e-8 * (1 + (bits / 256) ** 1.5)
-        direct = 6e-6 + 20 * product * self.claims.atom_count(n)
-        if self.pgf.expression.func is sympy.exp and self.pgf.expression.args[0].is_polynomial(z):
-            return n * min(direct, 6e-6 + product * min(self.claims.length(n), 4000))
-        return n * max(min(direct, 3000 * product), product * min(n, 4000) * self._is_nested())
+        if self._is_plain_exponential(n):
+            return n * (4e-6 + 4e-8 * self.claims.length(n)) * (1 + (bits / 512) ** 1.5)
+        stages = (
+            4 if self.pgf.greatest is not None else len(self._stablest_binding().program.stages)
+        )
+        terms = self.claims.atom_count(n) if stages == 1 else n
+        return n * stages * (1e-5 + min(5e-7 * terms, 2e-4)) * (1 + (bits / 512) ** 1.5)
 
-    def _is_nested(self) -> bool:
-        return self.pgf.greatest is not None or len(self._stablest_binding().program.stages) > 1
+    def _suits_series(self, n: int) -> bool:
+        """FLINT's products and short exponentials lose no bits; its other series functions do."""
+        if self.pgf.greatest is not None or self._is_plain_exponential(n):
+            return True
+        return not self._stablest_binding().stable
+
+    def _is_plain_exponential(self, n: int) -> bool:
+        e, size = self.pgf.expression, self.claims.length(n)
+        dense = size <= min(700, 12 * self.claims.atom_count(size))
+        return (
+            dense
+            and isinstance(e, sympy.exp)
+            and degree_bound(e.args[0]) == 1
+            and e.args[0].is_polynomial(z)
+        )
 
     def routes(self, n: int) -> list[Route]:
         from symagg.numeric.compound_convolution import convolution_route
@@ -135,7 +149,7 @@ class CompoundLaw(Law):
                     binding.recurrence,
                 )
             )
-            seconds += 1e-10 * n * (n if self._is_nested() else self.claims.length(n))
+            seconds += 1e-10 * n * (n if len(binding.program.stages) > 1 else self.claims.length(n))
         work = (
             partial(self._recursion, binding, n, math.inf)
             if run.blocked
@@ -301,10 +315,8 @@ def known_entries(claims: Claims) -> dict[sympy.Expr, sympy.Expr]:
     entries = {k: sympy.Integer(claims.least_positive)}
     if claims.least > 0:
         return entries | {MASS_AT_ZERO: sympy.S.Zero}
-    try:
-        origin = claims.exact(1)[0] if claims.greatest is not None and claims.certified else z
-    except UnsupportedError:
-        origin = z
+    whole = claims.whole if isinstance(claims, CappedClaims) else claims
+    origin = whole.exact(1)[0] if isinstance(whole, AtomClaims) else z
     return entries | ({MASS_AT_ZERO: origin} if origin.is_Rational else {})
 
 

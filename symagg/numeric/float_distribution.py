@@ -1,11 +1,10 @@
 """A lattice distribution in float64."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from symagg.errors import AccuracyWarning
+from symagg.errors import AccuracyWarning, warn
 from symagg.numeric.lattice import KIND_OF, LatticeDistribution
 from symagg.numeric.logs import EPSILON, PROMISE, Logs
 from symagg.symbolic import balls
@@ -138,9 +137,8 @@ class FloatDistribution(LatticeDistribution):
     def _warn_unless_accurate(self, logs: Logs, measure: Any) -> None:
         failed = ~logs.accurate()
         if failed.any():
-            warnings.warn(
+            warn(
                 f"{failed.sum()} {measure} value(s) miss the relative accuracy of {PROMISE:g}; the "
                 f"worst error is {logs.errors[failed].max():.1g}. See Distribution.error",
                 AccuracyWarning,
-                stacklevel=6,
             )

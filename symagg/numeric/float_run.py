@@ -76,8 +76,8 @@ class FloatRun:
         the errors of one step. Where terms may cancel, the same recurrence on absolute values
         shows how much those errors are magnified.
         """
-        typical = float(depth(np.array([-40.0]), np.array([self.n]))[0]) if self.blocked else 1
-        tolerance = PROMISE / (5 * (2 + math.sqrt(typical)))
+        typical = float(depth(np.array([-700.0]), np.array([self.n]))[0]) if self.blocked else 1
+        tolerance = PROMISE / (3 * (2 + math.sqrt(typical)))
         output = self.output(tolerance)
         logs = majorant = output.logs()
         if not self._shares_signs():

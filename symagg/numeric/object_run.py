@@ -8,13 +8,15 @@ import sympy
 from flint import arb
 
 from symagg.codegen.kernels import kernel
-from symagg.codegen.python_printer import DIRECT, SPARSE
+from symagg.codegen.python_printer import BLOCKED, DIRECT, SPARSE
+from symagg.codegen.runtime.ball_blocks import BallPlan
 from symagg.numeric.binding import Binding
 from symagg.numeric.exact_ring import ExactRing
 from symagg.numeric.progress import progress
 from symagg.symbolic import balls
 from symagg.symbolic.symbols import entry
 
+BLOCKED_BALLS_FROM = 100  # terms
 _CHUNK = 64  # entries between looks at the clock
 
 
@@ -82,23 +84,27 @@ def run_objects(
             elif key not in series:
                 series[key] = [value * i**order for i, value in enumerate(series[name, 0])]
             arrays[local] = series[key]
-        nonzero = [
-            _nonzero(arrays[dot.left]) if dot.left in stage.loop.known else None
+        size = lengths[stage.targets[0]] if stage.constants else 1
+        chosen = [
+            _strategy(arrays[dot.left], size, dot.inclusive, isinstance(zero, arb))
+            if dot.left in stage.loop.known
+            else (DIRECT, None)
             for dot in stage.loop.dots
         ]
-        run = kernel(stage.loop, "python", tuple(DIRECT if p is None else SPARSE for p in nonzero))
+        run = kernel(stage.loop, "python", tuple(how for how, _ in chosen))
         numbers = [constants[c] for c in stage.constants], [binding.lags[lag] for lag in stage.lags]
-        size = lengths[stage.targets[0]] if stage.constants else 1
+        arguments = (*numbers, *arrays.values(), *(plan for how, plan in chosen if how != DIRECT))
         with progress(size, "recursion") as done:
             for first in range(1, size, _CHUNK):
-                stop = min(size, first + _CHUNK)
-                run(first, stop, *numbers, *arrays.values(), *(p for p in nonzero if p is not None))
-                done(stop)
+                run(first, min(size, first + _CHUNK), *arguments)
+                done(min(size, first + _CHUNK))
     output = series[binding.program.output, 0][:n]
     return output + [zero] * (n - len(output))
 
 
-def _nonzero(values: list) -> list[int] | None:
-    """Where a series is not zero, if that is in few places."""
-    found = [i for i, value in enumerate(values) if i and not value == 0]  # noqa: SIM201
-    return found if 4 * len(found) < len(values) - 8 else None
+def _strategy(left: list, size: int, inclusive: bool, are_balls: bool) -> tuple[str, Any]:
+    """How to run a sum over a known series, and the plan that it needs."""
+    nonzero = [i for i, value in enumerate(left) if i and not value == 0]  # noqa: SIM201
+    if are_balls and len(nonzero) > BLOCKED_BALLS_FROM:
+        return BLOCKED, BallPlan(left, size, inclusive)
+    return (SPARSE, nonzero) if 4 * len(nonzero) < len(left) - 8 else (DIRECT, None)

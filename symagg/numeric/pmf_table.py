@@ -110,7 +110,7 @@ class PmfTable:
         routes.append(Route(TILTED, WINDOWS, seconds, partial(_by_windows, law, points)))
         if self._tried and law.greatest is not None and 2 * n > law.greatest and cheapest > 0.02:
             routes += self._from_the_top(points, law.greatest)
-        if law.certified:
+        if law.certified and self._tried:
             seconds, work = 0.01 + 2 * law.ball_seconds(n, 256), partial(_by_balls, law, points)
             routes.append(
                 Route(law.methods[0], "ball arithmetic at raised precision", seconds, work)

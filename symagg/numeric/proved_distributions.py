@@ -56,8 +56,9 @@ class _ProvedDistribution(LatticeDistribution):
                     point if places.on_lattice[i] else self._ratio(amounts.item(i))
                 )
             below = point < self.law.least
-            outside = {"pmf": 0, "cdf": not below, "sf": below}[kind]
-            return self._lookup(kind, point) if inside[i] else self._number(Fraction(outside))
+            outside = {"pmf": bool(inside[i]), "cdf": not below, "sf": below}[kind]
+            computed = inside[i] and self.law.least != self.law.greatest
+            return self._lookup(kind, point) if computed else self._number(Fraction(outside))
 
         return self._finished(
             places.points[inside], lambda: [*map(value, range(len(amounts)))], measure

@@ -1,14 +1,14 @@
 """Quantiles of a lattice law. A level that the floats cannot place is settled exactly."""
 
 import math
-import warnings
 from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
 import sympy
 
-from symagg.errors import AccuracyWarning, LimitError, UnsupportedError
+from symagg import limits
+from symagg.errors import AccuracyWarning, LimitError, UnsupportedError, warn
 from symagg.numeric.certified import BallTable
 from symagg.numeric.float_engine import FloatEngine
 from symagg.numeric.law import Law
@@ -136,36 +136,53 @@ class _Search:
                 return reaches(self.engine.proof, x, self.exact(i))
         except (LimitError, UnsupportedError):
             pass
-        warnings.warn(
+        warn(
             f"the cdf is within rounding of the level {float(self.levels[i])!r}, so the quantile "
             "may be off by a lattice step; the level is taken as reached",
             AccuracyWarning,
-            stacklevel=2,
         )
         return True
 
+    def margin(self, point: int, target: float) -> float:
+        return float(self.margins(np.array([point]), np.array(target))[0][0])
+
     def bracket(self) -> tuple[int, int]:
         """A point that no level has reached, and one that all have."""
-        ends = (
-            [self.targets.max(), self.targets.min()]
-            if self.upper
-            else [self.targets.min(), self.targets.max()]
-        )
-        (low, low_step), (high, high_step) = map(self.guess, ends)
-        low, high = low - low_step, high + high_step
+        first, last = sorted((self.targets.min(), self.targets.max()), reverse=self.upper)
+        (low, low_step), (high, high_step) = self.guess(first), self.guess(last)
         top = 2**62 if self.law.greatest is None else min(self.law.greatest, 2**62)
-        while self.margins(np.array([high := min(high, top)]), ends[1])[0][0] < 0:
-            if high == top:
-                raise LimitError("the quantile is beyond 2^62 lattice points; give a larger step")
-            high, high_step = high + 2 * high_step, 2 * high_step
-        while (
-            self.margins(np.array([low := max(min(low, high - 1), self.law.least - 1)]), ends[0])[
-                0
-            ][0]
-            >= 0
-        ):
-            low, low_step = low - 2 * low_step, 2 * low_step
+        high, margins = min(high + high_step, top), []
+        while (margin := self.margin(high, last)) < 0:
+            margins.append(margin)
+            if high == top or self.out_of_reach(high, margins):
+                raise LimitError(
+                    f"the quantile is beyond the limit of {limits.GRID_POINTS} lattice points; "
+                    "give a larger step"
+                )
+            high, high_step = min(high + 2 * high_step, top), 2 * high_step
+        low = max(min(low - low_step, high - 1), self.law.least - 1)
+        while self.margin(low, first) >= 0:
+            low, low_step = max(low - 2 * low_step, self.law.least - 1), 2 * low_step
         return low, high
+
+    def out_of_reach(self, point: int, margins: list[float]) -> bool:
+        """Whether a tail with no mean falls so slowly that no grid would get to the level."""
+        if point < 2**15 or len(margins) < 4 or self.engine.mean.values[0] < np.inf:
+            return False
+        gains = np.diff(margins[-4:])
+        steady = gains.min() > 0 and gains[-1] < 1.05 * gains[0]
+        return bool(
+            steady and -margins[-1] / gains[-1] > math.log2(100 * limits.GRID_POINTS / point)
+        )
+
+    def heavy_guess(self, target: float) -> int:
+        """Half of a first grid. Cantelli's inequality keeps it from starting needlessly short."""
+        with balls.precision(64):
+            mean, variance = (float(self.law.cumulant(order)) for order in (1, 2))
+        odds = math.exp(min(target if self.upper else -target, 600)) * 2
+        least = mean - math.sqrt(variance * odds) if variance < math.inf else 0
+        modest = 64 if mean == math.inf else 0.6 * min(mean, 2**16) + 8
+        return int(min(max(modest, 0.55 * least, len(self.engine.table.logs) // 2), 2**60))
 
     def guess(self, target: float) -> tuple[int, int]:
         """Where the tail is about exp(target), and a step to search by."""
@@ -173,12 +190,7 @@ class _Search:
         saddles = Saddles(self.law) if bounded else None
         centre = saddle = saddles and saddles.centre
         if not (saddles and centre and saddle):
-            mean = math.exp(min(self.engine.mean.values[0], 42))
-            start = max(
-                len(self.engine.table.logs) // 2,
-                64 if self.engine.mean.values[0] == np.inf else int(min(mean, 2**16) * 0.6) + 8,
-            )
-            return start, start
+            return (self.heavy_guess(target),) * 2
         side = 1 if self.upper else -1
         for _ in range(30):  # the saddlepoint approximation, to a fraction of a deviation
             tilt = abs(saddle.theta) * saddle.std

@@ -81,6 +81,8 @@ def _derive(pgf: sympy.Expr, form: _Form, facts: Facts, assumed: dict) -> Recurr
         )
         closed = special if form is _short else special.xreplace({z: generating("g")})
         if not recurrence.prove() or not recurrence.generates(closed):
+            if form is not _tree:
+                return None
             raise UnsupportedError(f"the recurrence found for {pgf} could not be proved")
         return recurrence
     more = {name: facts.values[name] for name in sorted(names, key=str)}

@@ -4,7 +4,9 @@ Every transcendental part becomes a new symbol, after the rewrites that relate s
 other; what is left is a rational function, where zero is decidable.
 """
 
+import math
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import sympy
@@ -17,7 +19,8 @@ def vanishes(expression: sympy.Expr) -> bool:
     """True only if the expression is zero wherever it is defined."""
     if expression == 0:
         return True
-    rational = _Rationaliser().rational(_without_derivatives(expression))
+    expression = _without_derivatives(expression)
+    rational = _Rationaliser(expression).rational(expression)
     symbols = list(rational.free_symbols)
     if not symbols or rational.has(sympy.nan, sympy.zoo):
         return bool(rational == 0)
@@ -52,7 +55,7 @@ def tidy(expression: sympy.Expr) -> sympy.Expr:
     """A rational function of its transcendental parts, factored and in lowest terms."""
     if expression.is_Atom:
         return expression
-    rationaliser = _Rationaliser()
+    rationaliser = _Rationaliser(expression)
     return rationaliser.restore(sympy.factor(rationaliser.rational(expression)))
 
 
@@ -104,7 +107,20 @@ def _shift(base: sympy.hyper, other: sympy.hyper) -> int | None:
 
 
 class _Rationaliser:
-    def __init__(self) -> None:
+    def __init__(self, expression: sympy.Expr) -> None:
+        # exp(a/10) and exp(a) are powers of one symbol, if the powers are small.
+        multiples: dict[sympy.Expr, set[sympy.Rational]] = {}
+        for function in expression.atoms(sympy.exp) | (
+            {sympy.E} if expression.has(sympy.E) else set()
+        ):
+            for count, rest in _exponent_terms(function):
+                multiples.setdefault(rest, set()).add(abs(count))
+        self.units = {}
+        for rest, counts in multiples.items():
+            unit = sympy.Rational(
+                math.gcd(*(c.p for c in counts)), math.lcm(*(c.q for c in counts))
+            )
+            self.units[rest] = unit if max(counts) <= 100 * unit else None
         self.symbols: dict[sympy.Basic, sympy.Dummy] = {}
         self.meanings: dict[sympy.Dummy, sympy.Expr] = {}
         self.anchors: dict[sympy.Expr, list[sympy.Expr]] = {}
@@ -126,8 +142,7 @@ class _Rationaliser:
         if e.is_Pow:
             return self.power(e.base, e.exp)
         if isinstance(e, sympy.exp) or e is sympy.E:
-            exponent = self.rational(sympy.S.One if e is sympy.E else e.args[0])
-            return sympy.Mul(*map(self.exponential, sympy.Add.make_args(sympy.expand(exponent))))
+            return sympy.Mul(*(self.exponential(*term) for term in _exponent_terms(e)))
         if isinstance(e, sympy.hyper) and e.argument == 0:
             return sympy.S.One
         if isinstance(e, sympy.log | sympy.LambertW):
@@ -158,11 +173,21 @@ class _Rationaliser:
         anchors.append(exponent)
         return self.symbol((key, exponent), lambda: base**exponent)
 
-    def exponential(self, term: sympy.Expr) -> sympy.Expr:
-        count, rest = term.as_coeff_Mul()
-        if not (count.is_Integer and abs(count) <= _SMALL_POWER):
-            count, rest = sympy.sign(count), abs(count) * rest
-        inner = self.meanings.get(rest)
-        if isinstance(inner, sympy.LambertW):  # exp(W(u)) = u/W(u)
-            return (self.rational(inner.args[0]) / rest) ** count
-        return self.symbol((sympy.exp, rest), lambda: sympy.exp(self.restore(rest))) ** count
+    def exponential(self, count: sympy.Rational, rest: sympy.Expr) -> sympy.Expr:
+        if isinstance(rest, sympy.LambertW) and count.is_Integer:  # exp(W(u)) = u/W(u)
+            return (self.rational(rest.args[0]) / self.rational(rest)) ** count
+        unit = self.units.get(rest) or abs(count)
+        key = sympy.exp, self.key(unit * rest)
+        return self.symbol(key, lambda: sympy.exp(unit * rest)) ** (count / unit)
+
+
+def _exponent_terms(function: sympy.Expr) -> list[tuple[sympy.Rational, sympy.Expr]]:
+    """The exponent as a sum of rational multiples, with products of sums multiplied out."""
+
+    def terms(e: sympy.Expr) -> list[sympy.Expr]:
+        if e.is_Add:
+            return [term for part in e.args for term in terms(part)]
+        return [sympy.Mul(*choice) for choice in product(*map(terms, e.args))] if e.is_Mul else [e]
+
+    total = sympy.Add(*terms(sympy.S.One if function is sympy.E else function.args[0]))
+    return [term.as_coeff_Mul() for term in sympy.Add.make_args(total) if term != 0]

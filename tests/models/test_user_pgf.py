@@ -16,6 +16,7 @@ UNSEEN = [
     "1 - sqrt(1 - z)",  # an infinite mean
     "cosh(z)/cosh(1)",  # even counts only
     "2^(z - 1)",
+    "(exp(4*(z/5 + 1/10 + 7*z/(30 - 20*z)) - 4) - exp(-4))/(1 - exp(-4))",
     "z^7*exp(z - 1)",
     "hyp1f1(1, 1/2, 2*z)/hyp1f1(1, 1/2, 2)",  # resonant where the least claim is even
     "hyp2f1(1/2, 2, 3, z/2)/hyp2f1(1/2, 2, 3, 1/2)",
@@ -62,6 +63,8 @@ def test_an_infinite_mean_is_reported_as_such():
     assert distribution.mean() == distribution.stop_loss(3) == np.inf
     assert distribution.sf(3) == pytest.approx(5 / 16, rel=1e-12)
     assert distribution.expected_shortfall(0.7) == np.inf
+    with pytest.raises(sa.LimitError, match="quantile is beyond"):
+        distribution.quantile(1 - 1e-9)
 
 
 @pytest.mark.parametrize(

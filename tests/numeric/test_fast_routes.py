@@ -152,6 +152,20 @@ def test_the_blocked_convolution_agrees_with_exact_arithmetic():
     )
 
 
+@pytest.mark.parametrize(
+    "count", [sa.NegativeBinomial(mean=4, shape=2), sa.Logarithmic(0.5)], ids=repr
+)
+def test_blocks_of_balls_agree_with_exact_arithmetic(count):
+    model = sa.Compound(count, sa.Discrete(dict.fromkeys(range(1, 151), "1/150")))
+    exact, proved = (
+        model.distribution(**mode).pmf(range(200)) for mode in ({"exact": True}, {"digits": 40})
+    )
+    with mpmath.workdps(60):
+        assert all(
+            abs(oracles.number(a) - b) <= 1e-40 * b for a, b in zip(exact, proved, strict=True)
+        )
+
+
 @given(st.sets(st.integers(0, 30), min_size=1, max_size=4), st.integers(0, 4), st.integers(0, 5))
 def test_the_support_is_that_of_the_convolution(sizes, fewest, more):
     weights = [0] * fewest + [1] * (more + 1)
