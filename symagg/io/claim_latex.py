@@ -84,7 +84,8 @@ class _Printer:
     def piece(self, node: ast.expr) -> tuple[str, int]:
         match node:
             case ast.Name():
-                return self.name(self.tokens[int(node.id[1:])]), _ATOM
+                text = self.name(self.tokens[int(node.id[1:])])
+                return text, _PRODUCT if r"\cdot" in text else _ATOM
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
                 return "-" * isinstance(node.op, ast.USub) + self.at(node.operand, _OPEN), _SUM
             case ast.BinOp(op=ast.Add() | ast.Sub()):
@@ -93,9 +94,10 @@ class _Printer:
             case ast.BinOp(op=ast.Mult() | ast.Div()) if (rest := _without_minus(node)) is not None:
                 return "-" + self.at(rest, _OPEN), _SUM
             case ast.BinOp(op=ast.Mult()):
-                right = self.at(node.right, _OPEN)
+                right, own = self.piece(node.right)
+                right = right if own >= _OPEN else _bracketed(right)
                 gap = r" \cdot " if right[0].isdigit() or right.startswith(r"\frac{1}") else " "
-                level = _OPEN if self.piece(node.right)[1] == _OPEN else _PRODUCT
+                level = _OPEN if own == _OPEN else _PRODUCT
                 return self.at(node.left, _PRODUCT) + gap + right, level
             case ast.BinOp(op=ast.Div()):
                 return rf"\frac{{{self.at(node.left)}}}{{{self.at(node.right)}}}", _PRODUCT
@@ -113,11 +115,12 @@ class _Printer:
         if "#" not in self.notation.get(word, "#"):
             return self.notation[word]
         if not word[0].isalpha():
-            return word.replace("_", r"\_")
+            return re.sub(r"[eE]\+?(-?\d+)$", r" \\cdot 10^{\1}", word).replace("_", r"\_")
         stem, accent, index = re.fullmatch(
             r"(.[^\d_]*?)(tilde|bar|hat)?(?:_|(?=\d)|$)(.*)", word
         ).groups()  # type: ignore[union-attr]
         text = _NAMES.get(stem, stem if len(stem) == 1 else rf"\mathrm{{{stem}}}")
+        text = text if "#" in self.notation.get(stem, "#") else self.notation[stem]
         text = rf"\{accent}{{{text}}}" if accent else text
         return f"{text}_{{{self.name(index)}}}" if index else text
 

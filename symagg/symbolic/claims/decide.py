@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import sympy
 
@@ -25,7 +26,13 @@ from symagg.symbolic.claims.language import Comparison, Language, variable
 from symagg.symbolic.claims.proofs import OPEN, resolved
 from symagg.symbolic.claims.relations import judged
 from symagg.symbolic.claims.search import Search
-from symagg.symbolic.claims.sequences import Coefficient, Series, Z, is_undefined, unrolled
+from symagg.symbolic.claims.sequences import Coefficient, Series, Z, is_undefined
+
+
+class _Reading(NamedTuple):
+    comparisons: list[Comparison]
+    formula: str | None = None  # the right one, if reading has already found it
+    divisors: tuple[sympy.Expr, ...] = ()  # what the reading takes to be nonzero
 
 
 def verdicts(claim: Claim) -> Iterator[Verdict]:
@@ -35,20 +42,22 @@ def verdicts(claim: Claim) -> Iterator[Verdict]:
         return
     language = Language(claim)
     try:
-        comparisons, remainder = _READERS[claim.kind](claim, language)
+        comparisons, formula, divisors = _READERS[claim.kind](claim, language)
     except Undecidable:
         yield Verdict(UNDECIDED, "no expansion in powers was found")
         return
-    formulas = sympy.Tuple(*(comparison.sides for comparison in comparisons))
+    formulas = sympy.Tuple(*(comparison.sides for comparison in comparisons), *divisors)
     domain = read_domain(claim.assume, language, formulas)
+    nonzero = (Comparison(divisor, "!=", sympy.S.Zero) for divisor in divisors)
+    domain = replace(domain, constraints=(*domain.constraints, *nonzero))
     verdict = judged(claim, Search(comparisons, domain))
     yield verdict
     if verdict.status == REFUTED != claim.expect and claim.kind != "inequality":
         with suppress(Undecidable), balls.precision(256):
-            yield replace(verdict, formula=remainder or _closed_form(comparisons, domain))
+            yield replace(verdict, formula=formula or _closed_form(comparisons, domain))
 
 
-def _relation(claim: Claim, language: Language) -> tuple[list[Comparison], str | None]:
+def _relation(claim: Claim, language: Language) -> _Reading:
     chain = language.chain(claim.statement)
     signs = {comparison.sign for comparison in chain}
     if claim.kind == "identity" and signs != {"="}:
@@ -59,22 +68,20 @@ def _relation(claim: Claim, language: Language) -> tuple[list[Comparison], str |
         chain = [
             c._replace(label=f"comparison {i} of {len(chain)}") for i, c in enumerate(chain, 1)
         ]
-    return chain, None
+    return _Reading(chain)
 
 
-def _limit(claim: Claim, language: Language) -> tuple[list[Comparison], str | None]:
+def _limit(claim: Claim, language: Language) -> _Reading:
     e, value, name, point = map(language.formula, split_limit(claim.statement))
     if not name.is_Symbol or name in value.free_symbols | point.free_symbols:
         raise InputError(f"the limit and the point cannot depend on {name}")
     step = sympy.Dummy("step", positive=True)
     if point.is_infinite:
         moved = e.xreplace({name: step if point > 0 else -step})
-        return [Comparison(sympy.Limit(moved, step, sympy.oo), "=", value)], None
+        return _Reading([Comparison(sympy.Limit(moved, step, sympy.oo), "=", value)])
     sides = _sides(claim, language, name, point)
-    return [
-        Comparison(sympy.Limit(e.xreplace({name: point + s * step}), step, 0), "=", value, label)
-        for s, label in sides.items()
-    ], None
+    near = {words: e.xreplace({name: point + side * step}) for side, words in sides.items()}
+    return _Reading([Comparison(sympy.Limit(f, step, 0), "=", value, w) for w, f in near.items()])
 
 
 def _sides(claim: Claim, language: Language, name: sympy.Symbol, point: sympy.Expr) -> dict:
@@ -85,7 +92,7 @@ def _sides(claim: Claim, language: Language, name: sympy.Symbol, point: sympy.Ex
     return {s: words[s] for s, end in ends.items() if end is None or end[0] != point}
 
 
-def _series(claim: Claim, language: Language) -> tuple[list[Comparison], str | None]:
+def _series(claim: Claim, language: Language) -> _Reading:
     marker = sympy.Function("O")
     language.functions["O"] = marker
     texts, signs = split_relation(claim.statement)
@@ -99,42 +106,40 @@ def _series(claim: Claim, language: Language) -> tuple[list[Comparison], str | N
         )
     if order > limits.SERIES_ORDER:
         raise LimitError(f"a series may run to order {limits.SERIES_ORDER} at most")
-    comparisons: list[Comparison] = []
-    expansions = []
+    comparisons: dict[tuple, Comparison] = {}
+    expansions, divisors = set(), set()
     for side, words in _sides(claim, language, name, sympy.S.Zero).items():
-        ours, theirs = (_powers(unrolled(e), name, side, order) for e in (left, right))
+        ours, theirs = (_powers(e, name, side, order) for e in (left, right))
         if side < 0 and any(c.has(sympy.I) for c in ours.values()) and not left.has(sympy.I):
             continue  # it is not real on that side
-        expansions.append(sympy.Add(*(sympy.factor(c) * name**n for n, c in ours.items())))
-        for n in sorted({*ours, *theirs, 0}):
-            pair = ours.get(n, sympy.S.Zero), "=", theirs.get(n, sympy.S.Zero)
-            if pair not in [comparison[:3] for comparison in comparisons]:
-                where = f" {words}" if side < 0 else ""
-                comparisons.append(
-                    Comparison(
-                        *pair, f"the coefficient of {name}^{n if n == int(n) else f'({n})'}{where}"
-                    )
-                )
-    same = all(expansion == expansions[0] for expansion in expansions)
-    return (
-        comparisons,
-        f"{sympy.sstr(expansions[0], order='rev-lex')} + O({name**order})" if same else None,
-    )
+        powers = sympy.Tuple(*ours.values(), *theirs.values()).atoms(sympy.Pow)
+        divisors |= {p.base for p in powers if p.exp.is_negative and p.base.is_zero is None}
+        below = sorted(n for n in {*ours, *theirs, sympy.S.Zero} if n < order)
+        pairs = {n: (ours.get(n, sympy.S.Zero), theirs.get(n, sympy.S.Zero)) for n in below}
+        expansions.add(sympy.Add(*(c * name**n for n, (c, _) in pairs.items())))
+        for n, pair in pairs.items():
+            label = f"the coefficient of {name}^{n if n.is_Integer else f'({n})'}"
+            label += f" {words}" if side < 0 else ""
+            comparisons.setdefault(pair, Comparison(pair[0], "=", pair[1], label))
+    formula = None
+    if len(expansions) == 1 and claim.expect != REFUTED:
+        formula = f"{sympy.sstr(expansions.pop(), order='rev-lex')} + O({name**order})"
+    return _Reading(list(comparisons.values()), formula, tuple(sorted(divisors, key=str)))
 
 
 def _powers(e: sympy.Expr, name: sympy.Symbol, side: int, order: sympy.Rational) -> dict:
-    """The coefficient of each power below the order, on one side of zero."""
+    """The coefficients on one side of zero, up to the first that bounds the remainder."""
     e = resolved(e, thorough=True)
     kinks = e.atoms(sympy.Abs, sympy.Min, sympy.Max, sympy.floor, sympy.ceiling, sympy.sign)
     kinks |= e.atoms(sympy.KroneckerDelta, *OPEN)
     if not any(name in kink.free_symbols for kink in kinks):
         found, derivative = {}, e
-        for n in range(sympy.ceiling(order) + 1):  # one more, which bounds the remainder
+        for n in map(sympy.Integer, range(sympy.ceiling(order) + 1)):
             found[n] = derivative.xreplace({name: sympy.S.Zero}) / sympy.factorial(n)
             if is_undefined(found[n]):
                 break
             if n >= order:
-                return {power: c for power, c in found.items() if power < order}
+                return found
             derivative = derivative.diff(name)
     step = sympy.Dummy("step", positive=True)
     expansion = e.xreplace({name: side * step}).series(step, 0, sympy.ceiling(order) + 1)
@@ -145,7 +150,7 @@ def _powers(e: sympy.Expr, name: sympy.Symbol, side: int, order: sympy.Rational)
         c, power = term.as_coeff_exponent(step)
         if not power.is_Rational or (c.has(step) and power <= order):
             raise Undecidable
-        if power < order:
+        if power <= order:
             found[power] = found.get(power, 0) + c / sympy.Integer(side) ** power
     return found
 

@@ -30,14 +30,16 @@ class Domain:
     zero_free: frozenset[sympy.Symbol]  # the sequences that are zero at 0
 
     def __str__(self) -> str:
-        names = (f"{'integer ' * (name in self.integers)}{name}" for name in self.variables)
+        whole = [name.name for name in self.variables if name in self.integers]
+        others = ", ".join(name.name for name in self.variables if name not in self.integers)
+        names = filter(None, (others, "integer " * bool(whole) + ", ".join(whole)))
         conditions = [f"{name}(0) = 0" for name in self.variables if name in self.zero_free]
         for left, sign, right, _ in self.constraints:
             if left.is_number:
                 left, sign, right = right, sign.replace("<", ">"), left
             conditions.append(f"{left} {sign} {right}")
-        where = " with " * bool(conditions) + ", ".join(dict.fromkeys(conditions))
-        return ", ".join(names) + where
+        where = ", with " * bool(conditions) + ", ".join(dict.fromkeys(conditions))
+        return " and ".join(names) + where
 
     def bounds(self, name: sympy.Symbol) -> tuple[Bound | None, Bound | None]:
         """The last lower and the last upper bound that were given."""

@@ -20,7 +20,7 @@ _ROUNDINGS = (sympy.floor, sympy.ceiling)
 
 def generating_function(e: sympy.Expr, n: sympy.Symbol) -> sympy.Expr:
     """The generating function of e times its common denominator, which is a polynomial in n."""
-    terms = _terms(e, {n})
+    terms = multiplied_out(e, {n})
     powers: dict[sympy.Expr, int] = defaultdict(int)
     for term in terms:
         for base, exponent in (factor.as_base_exp() for factor in sympy.Mul.make_args(term)):
@@ -40,7 +40,7 @@ def generating_function(e: sympy.Expr, n: sympy.Symbol) -> sympy.Expr:
 def _transformed(e: sympy.Expr, n: sympy.Symbol) -> sympy.Expr:
     weights: dict[sympy.Expr, sympy.Expr] = defaultdict(int)
     canonical: dict[sympy.Expr, sympy.Expr] = {}
-    for term in _terms(e, {n}):
+    for term in multiplied_out(e, {n}):
         constant, moving = _split(term, {n})
         weights[canonical.setdefault(moving.as_dummy(), moving)] += constant
     # What has no generating function may still cancel, as the halves of a split sum do.
@@ -110,7 +110,7 @@ def _convolution(total: sympy.Sum, n: sympy.Symbol) -> sympy.Expr:
         raise Undecidable
     rest = sympy.Dummy("rest", integer=True, nonnegative=True)
     series = sympy.S.Zero
-    for term in _terms(body.xreplace({n: j + rest - lead}), {j, rest}):
+    for term in multiplied_out(body.xreplace({n: j + rest - lead}), {j, rest}):
         second, first = _split(term, {j})
         if rest in first.free_symbols:
             series += _binomial_sum(first, second, j, rest)
@@ -132,7 +132,7 @@ def _binomial_sum(
 
 
 def _split(term: sympy.Expr, moving: set) -> tuple[sympy.Expr, sympy.Expr]:
-    """The factors that are free of these variables, and the others. SymPy merges powers; part them."""
+    """The factors that are free of these variables, and the others, with powers parted."""
     factors = []
     for factor in sympy.Mul.make_args(term):
         base, exponent = factor.as_base_exp()
@@ -143,12 +143,12 @@ def _split(term: sympy.Expr, moving: set) -> tuple[sympy.Expr, sympy.Expr]:
     return sympy.Mul(*moves[False]), sympy.Mul(*moves[True])
 
 
-def _terms(e: sympy.Expr, moving: set) -> list[sympy.Expr]:
+def multiplied_out(e: sympy.Expr, moving: set) -> list[sympy.Expr]:
     """Multiply out in the moving variables. Each sum starts at 0, and keeps only what it moves."""
     if not e.free_symbols & moving:
         return [e] if e != 0 else []
     if e.is_Add:
-        return [term for part in e.args for term in _terms(part, moving)]
+        return [term for part in e.args for term in multiplied_out(part, moving)]
     if isinstance(e, sympy.Sum):
         return _sums(e, moving)
     if e.is_Pow and e.exp.is_Integer and e.exp < 0:
@@ -157,7 +157,7 @@ def _terms(e: sympy.Expr, moving: set) -> list[sympy.Expr]:
         return [e]
     product = [sympy.S.One]
     for factor in e.args if e.is_Mul else [e.base] * int(e.exp):
-        parts = _terms(factor, moving)
+        parts = multiplied_out(factor, moving)
         product = list(sympy.Add.make_args(sympy.Add(*(a * b for a in product for b in parts))))
     return product
 
@@ -168,18 +168,20 @@ def _sums(total: sympy.Sum, moving: set) -> list[sympy.Expr]:
     if isinstance(high, sympy.Min):  # a limit that only saves terms which are zero anyway
         needed = [end for end in high.args if body.xreplace({name: end + 1 + j}) != 0]
         if 0 < len(needed) < len(high.args):
-            return _terms(sympy.Sum(body, (name, low, sympy.Min(*needed))), moving)
+            return multiplied_out(sympy.Sum(body, (name, low, sympy.Min(*needed))), moving)
     if (high - low).is_Integer:
         if isinstance(written := unrolled(total), sympy.Sum):
             raise Undecidable
-        return _terms(written, moving)
+        return multiplied_out(written, moving)
     if low != 0 and (low.has(*_ROUNDINGS) or high.has(*_ROUNDINGS)):
         if not (_is_natural(low) and _is_natural(high + 1 - low)):
             raise Undecidable
         upto = (sympy.Sum(body, (name, 0, end)) for end in (high, low - 1))
-        return _terms(next(upto) - next(upto), moving)
+        return multiplied_out(next(upto) - next(upto), moving)
     found = []
-    for term in _cancelled(_terms(body.xreplace({name: low + j}), moving | {j}), j, moving | {j}):
+    for term in _cancelled(
+        multiplied_out(body.xreplace({name: low + j}), moving | {j}), j, moving | {j}
+    ):
         outside, inside = _split(term, {j})
         found.append(outside * sympy.Sum(inside, (j, 0, high - low)))
     return found
@@ -201,7 +203,9 @@ def _cancelled(terms: list[sympy.Expr], j: sympy.Symbol, moving: set) -> list[sy
     for term in terms:
         rational = sympy.sift(sympy.Mul.make_args(term), lambda part: _is_rational(part, moving))
         weights[sympy.Mul(*rational[False])] += sympy.Mul(*rational[True])
-    return _terms(sympy.Add(*(sympy.factor(w) * rest for rest, w in weights.items())), moving)
+    return multiplied_out(
+        sympy.Add(*(sympy.factor(w) * rest for rest, w in weights.items())), moving
+    )
 
 
 def _is_rational(e: sympy.Expr, moving: set) -> bool:

@@ -8,7 +8,7 @@ from flint import fmpq
 
 from symagg.symbolic.claims.claim import Undecidable
 from symagg.symbolic.claims.domain import Domain
-from symagg.symbolic.claims.generating import generating_function
+from symagg.symbolic.claims.generating import generating_function, multiplied_out
 from symagg.symbolic.claims.language import Comparison
 from symagg.symbolic.claims.sequences import (
     Coefficient,
@@ -104,7 +104,7 @@ def _elementary(
 ) -> sympy.Expr | None:
     """The integral of polynomials times exponentials, over which SymPy takes seconds."""
     antiderivative = sympy.S.Zero
-    for term in sympy.Add.make_args(sympy.expand_mul(body)):
+    for term in multiplied_out(body, {y}):
         factors = sympy.sift(sympy.Mul.make_args(term), lambda f: isinstance(f, sympy.exp))
         growth, polynomial = sympy.Mul(*factors[True]), sympy.Mul(*factors[False])
         rate = sympy.factor(sympy.Add(*(f.args[0].diff(y) for f in factors[True])))

@@ -16,7 +16,8 @@ from symagg.symbolic.claims.language import Comparison
 from symagg.symbolic.claims.sequences import Coefficient, Sequence
 from symagg.symbolic.claims.values import Point, Value, evaluate, holds
 
-_USUAL = [fmpq(text) for text in ["1", "2", "1/2", "3", "1/3", "0", "-1", "2/3", "5", "1/5", "-1/2", "-2", "3/2", "7/3", "3/7", "-3"]]
+_SIMPLE = "1 2 1/2 3 1/3 0 -1 2/3 5 1/5 -1/2 -2 3/2 7/3 3/7 -3"
+_USUAL = [fmpq(text) for text in _SIMPLE.split()]
 _EXTREME = [sign * fmpq(10) ** power for power in (1, -1, 2, -2, 4, -4, 9, -9) for sign in (1, -1)]
 _NEAR, _FAR, _FARTHEST = 6, 48, 1100  # indices tried before a proof, after it fails, and at most
 _DRAWS, _REPEATS = 400, 8
@@ -50,9 +51,11 @@ class Search:
         count = 2 if self.costly else 5 if self.index else 20
         settings = self._settings(self._simple_choices(), count)
         settings += self._settings(self._random_choices(_NEAR), count)
-        if self.formulas.has(sympy.Limit):  # a limit jumps where a term drops out
-            changes = itertools.product(settings[:1], self.others, [fmpq(0), *self._special[:4]])
-            settings += [{**first, name: value} for first, name, value in changes]
+        # Proofs take parameters as generic, so try where a term drops out.
+        reals = [name for name in self.others if not isinstance(name, Sequence)]
+        if self.formulas.has(sympy.Limit, Coefficient):
+            changes = itertools.product(settings[:1], reals, [fmpq(0), *self._special[:4]])
+            settings += filter(self._fits, ({**at, name: value} for at, name, value in changes))
         return self._scan(settings, self._indices(2 if self.costly else _NEAR), _NEAR)
 
     def far(self) -> Verdict | None:
@@ -112,7 +115,7 @@ class Search:
             options = list(itertools.islice(self._candidates(name, point, longest), 100))
             if isinstance(name, Sequence):
                 options = [*options[:-1], *self._shortened(name, point[name])]
-            for value in itertools.takewhile(lambda v, n=name: v != point[n], options):  # type: ignore[misc]
+            for value in options[: [*options, point[name]].index(point[name])]:
                 trial = {**point, name: value}
                 if self._fits(trial) and self._refutation(trial) is not None:
                     point = trial

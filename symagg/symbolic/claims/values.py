@@ -179,9 +179,9 @@ def _applied(function: type, arguments: list[Value], point: Point) -> Value:
         if isinstance(exponent, fmpq) and exponent.q == 1:
             small = abs(exponent) <= _EXACT_POWER or not isinstance(base, fmpq) or base == 0
             return (base if small else arb(base)) ** int(exponent.p)
-    if all(isinstance(argument, fmpq) for argument in arguments):
-        if (exact := _exact(function, *arguments)) is not None:
-            return exact
+    rationals = all(isinstance(argument, fmpq) for argument in arguments)
+    if rationals and (exact := _exact(function, *arguments)) is not None:
+        return exact
     kind = acb if any(isinstance(argument, acb) for argument in arguments) else arb
     enclosed = [kind(argument) for argument in arguments]
     if kind is acb and point.get(_ANALYTIC) and function not in _MEROMORPHIC:

@@ -67,7 +67,8 @@ class _Worker:
 
     def ask(self, claim: Claim, seconds: float) -> tuple[Verdict | SymaggError, bool]:
         """The last answer that came in time, and whether the worker can go on."""
-        timer = threading.Timer(seconds, self.process.kill)
+        late = threading.Event()
+        timer = threading.Timer(seconds, lambda: (late.set(), self.process.kill()))  # type: ignore[func-returns-value]
         timer.daemon = True
         answer = None
         timer.start()
@@ -82,10 +83,11 @@ class _Worker:
             timer.cancel()
             timer.join()
         if answer is None:
-            late = self.process.wait() != -getattr(signal, "SIGABRT", 0)
-            reason = f"no verdict within {seconds:g} s" if late else "it needs too much memory"
-            answer = Verdict(UNDECIDED, reason)
-        return answer, finished
+            crash = "the attempt was ended, perhaps for want of memory"
+            answer = Verdict(
+                UNDECIDED, f"no verdict within {seconds:g} s" if late.is_set() else crash
+            )
+        return answer, finished and not late.is_set()
 
     def stop(self) -> None:
         self.process.kill()
@@ -101,13 +103,13 @@ def _send(stream: IO[bytes], message: Any) -> None:
 
 
 def _serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it without a traceback
     import warnings
 
     from symagg.symbolic.claims.decide import verdicts
 
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # FLINT prints there when it gives up
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore")
     sys.set_int_max_str_digits(0)
     with suppress(ImportError, ValueError, OSError):
