@@ -77,7 +77,8 @@ def build(
         count = Poisson(rate * sympy.Rational(max(sum(masses.values()), 1)))
     paid = sum(masses.values(), Fraction(0))
     whole = max(paid, Fraction(1))
-    table = {amount: mass / whole for amount, mass in {0: whole - paid, **masses}.items()}
+    masses[Fraction(0)] = whole - paid
+    table = {amount: mass / whole for amount, mass in masses.items()}
     simpler = Compound(count, Discrete(table)).distribution(
         step=step, discretisation="mean-preserving"
     )

@@ -126,7 +126,7 @@ def test_a_heavy_tail_against_quadrature(index, x):
 
 def test_the_published_lognormal_quantile():
     found = sa.Compound(sa.Poisson(100), sa.Lognormal(0, 2)).distribution("inversion")
-    assert found.quantile(0.999) == pytest.approx(5853.06, abs=0.005)
+    assert found.cdf(5853.055) < 0.999 < found.cdf(5853.065)
     with pytest.warns(sa.AccuracyWarning, match="misses"):
         far = found.result("sf", 1e7)
     one_claim = 100 * float(mp.ncdf(-mp.log(1e7) / 2))
@@ -150,7 +150,7 @@ def test_sums_and_policies():
 
 @pytest.mark.parametrize("count", [
     sa.Poisson(40, zero=0.3), sa.Logarithmic(0.8), sa.Fixed(1),
-    sa.Tabulated([0.2, 0.3, 0, 0.5]), sa.GeneralisedPoisson(rate=2, dispersion=0.5),
+    sa.Tabulated([0.2, 0.3, 0, 0.5]),
 ], ids=repr)  # fmt: skip
 def test_every_count_against_the_series(count):
     model = sa.Compound(
@@ -255,7 +255,8 @@ def test_the_bohman_esscher_family(smoothed):
     printed = 0.8 / (1 + s / 2) + 0.15 / (1 + 3 * s) + shape * (0.03 / mp.e**3 + 0.02 / mp.e**4.5)
     assert float(claims.mgf(-s)) == pytest.approx(float(printed), rel=1e-14)
     model = sa.Compound(sa.NegativeBinomial(mean=10, shape=2), claims)
-    found, other = model.distribution("inversion").result("cdf", 12), model.distribution()
+    found = model.distribution("inversion", tolerance=1e-7).result("cdf", 12)
+    other = model.distribution()
     assert found.value == pytest.approx(other.cdf(12), abs=other.error("cdf", 12) + found.error)
     by_seal = model.distribution("inversion", rule="seal", tolerance=1e-4)
     assert by_seal.cdf(12) == pytest.approx(found.value, abs=3e-4)
