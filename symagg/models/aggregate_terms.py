@@ -75,7 +75,7 @@ class AggregateTerms(Model):
             self.inner._distribution(request)  # refuses what the total itself would
             law, unit = lattice_law(self.inner, request)
             own = self._unit_on(unit)
-            mapped = self._mapped(law, unit, own, request.rule)
+            mapped = self._mapped(law, unit, own, request.rule, must_prove=True)
             return lattice_distribution(mapped, own, replace(request, method="auto"))
         request.floats_only()
         options, tolerance = dict(request.options), None
@@ -107,10 +107,12 @@ class AggregateTerms(Model):
         levels = [stretch.shift for stretch in self.payment if not stretch.slope]
         return PaidLine(paid, common_unit([self._unit_on(unit), *levels] if unit else levels))
 
-    def _mapped(self, law: Law, unit: Fraction, step: Fraction, rule: str) -> Law:
+    def _mapped(
+        self, law: Law, unit: Fraction, step: Fraction, rule: str, must_prove: bool = False
+    ) -> Law:
         bends = (bend / unit for bend in self.payment.bends)
         in_steps = Payment.of(lambda point: self.payment(point * unit) / step, bends)
-        claims = MappedClaims(law, in_steps, partial(lattice_shares, rule=rule))
+        claims = MappedClaims(law, in_steps, partial(lattice_shares, rule=rule), must_prove)
         return CompoundLaw(Pgf(z, ()), claims)
 
     def _unit_on(self, unit: Fraction) -> Fraction:

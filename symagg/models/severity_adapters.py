@@ -146,19 +146,22 @@ class _DensityCurve(FormulaCurve):
         return tuple(points[peaks[np.argsort(-logs[peaks])][:16]].tolist())
 
     def check_sign(self) -> None:
-        values = self.evaluator.value(self.formula, self._probes)
-        logs = self.log_density(self._probes)
-        matters = ~(logs < np.nanmax(logs, initial=-np.inf) - 600) & (self._probes < 1e30)
-        undefined = np.isnan(values) & np.isnan(logs)
-        for bad, fault in (
-            (values < -1e-14 * np.exp(logs.clip(0, 700)), "negative"),
-            (undefined, "undefined"),
-        ):
-            if (bad & matters).any():
-                at = self._probes[bad & matters]
+        roots = (
+            power.base
+            for power in self.formula.atoms(sympy.Pow)
+            if not power.exp.xreplace(self.values).is_integer
+        )
+        arguments = [*roots, *(logarithm.args[0] for logarithm in self.formula.atoms(sympy.log))]
+        for e, fault in (*((a, "undefined") for a in arguments), (self.formula, "negative")):
+            values = np.nan_to_num(self.evaluator.value(e, self._probes))
+            # Rounding may take a value just below zero; x·density has no unit of money.
+            at = self._probes[
+                values.clip(-1, 0) * (self._probes if fault == "negative" else 1) < -1e-13
+            ]
+            if len(at):
                 raise InputError(
-                    f"the density is {fault} at x = {at[min(64, len(at) // 2)]:.6g}; check the formula, "
-                    "or give its range as low and high"
+                    f"the density is {fault} at x = {at[min(64, len(at) // 2)]:.6g}; check the "
+                    "formula, or give its range as low and high"
                 )
 
     @cached_property

@@ -41,7 +41,7 @@ class ContinuousClaims(Claims):
 
     @property
     def relative_error(self) -> float:  # type: ignore[override]
-        return 2 * EPSILON + sum(part.error for part in self.parts)
+        return 3 * EPSILON + sum(part.error for part in self.parts)
 
     def floats(self, n: int) -> Wide:
         if n > len(self._known.get("floats", ())):

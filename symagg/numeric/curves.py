@@ -105,9 +105,11 @@ class Curve(PicklesWithoutCaches, ABC):
                 gap = min(max(NEAREST * end, 2.0**-900), (stop - start) / 4)
                 near, far = weighted(end + side * np.array([gap, 2 * gap])).tolist()
                 rise = 1 + (far - near) / math.log(2) if near > -math.inf else 1.0
-                if not rise > 0:
+                if not rise > 1e-9:
                     return math.inf
-                ends.append(near + math.log(gap / rise))  # a power of the distance to the end
+                ends.append(
+                    near + math.log(gap) - math.log(rise)
+                )  # a power of the distance to the end
                 start, stop = (start + gap, stop) if side > 0 else (start, stop - gap)
                 edges.append(_ladder(end, side, stop - start))
         cuts = np.unique(np.clip(np.concatenate(edges), start, stop))

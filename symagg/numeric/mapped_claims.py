@@ -22,6 +22,7 @@ from symagg.symbolic import balls
 from symagg.symbolic.composition import moment_from_cumulants
 from symagg.symbolic.payment import Payment
 
+_BALL_SECONDS = 1.0
 Shares = Callable[[Fraction], list[tuple[int, Any]]]
 
 
@@ -31,11 +32,14 @@ class MappedClaims(Claims):
     The last stretch has a whole slope, so that from `bend` on all totals move alike.
     """
 
-    def __init__(self, law: Law, payment: Payment, shares: Shares) -> None:
+    def __init__(self, law: Law, payment: Payment, shares: Shares, must_prove: bool) -> None:
         self.law, self.payment, self.shares = law, payment, shares
-        self.total, self.certified = FloatDistribution(law, Fraction(1)), law.certified
+        self.total = FloatDistribution(law, Fraction(1))
         last = payment.stretches[-1]
         self.bend, self.slope = math.floor(last.low) + 1, int(last.slope)
+        # Floats need the mean too, and must not wait for a long table of balls to get it.
+        is_quick = must_prove or law.ball_seconds(self._reach_below_bend, 128) < _BALL_SECONDS
+        self.certified = law.certified and is_quick
         self.least = self._moves(law.least)[0][0]
         self.least_positive = max(self.least, 1)
         top = law.greatest if self.slope or law.greatest is not None else self.bend

@@ -102,8 +102,8 @@ class Panels:
         level = np.where(top > -np.inf, top, 0)
         values = np.exp(logs - level[:, None])
         last = np.abs(values @ _to_coefficients()[-3:].T.astype(values.dtype)).max(axis=1)
-        slope = np.minimum(level - logs.min(axis=1), 8) / widths
-        size = f.magnitude + np.abs(level) + slope * (f.origin + lows + widths)
+        reach = (f.origin + lows + widths) / np.maximum(widths, 1e-100 * f.origin)
+        size = f.magnitude + np.abs(level) + np.minimum(level - logs.min(axis=1), 8) * reach
         noise = np.maximum(np.finfo(logs.dtype).eps * size, f.epsilon).astype(float)
         return Panels(lows, widths, owners, top, values.astype(float), last.astype(float), noise)
 

@@ -137,6 +137,8 @@ class RefinedDistribution(Bracketed):
             where = np.flatnonzero(pending & (amounts >= window.bottom) & (amounts <= window.reach))
             if len(where):
                 found = window.estimate(kind, amounts[where])
+                lost = (result.errors[where] >= 1) & (found.logs.values < result.values[where])
+                result.errors[where[lost]] = np.inf  # a lost value is a bound, and this is tighter
                 result.improve(where, found.logs)
                 pending[where], floors[where] = ~result[where].accurate(tolerance), found.floor
             return floors
@@ -202,7 +204,13 @@ class RefinedDistribution(Bracketed):
             expected = sum(min(a.count_mean, 1e30) * float(a.beyond(cap, 0)[0]) for a in lines)
             return expected < -math.log1p(-min(above, 0.5))
 
-        low, high = -990.0, 990.0
+        typical = max(float(line.claim_mean) for line in lines)
+        low = high = math.log2(typical) if 0 < typical < math.inf else 0.0
+        stride = 4.0
+        while high < 990 and not is_rare(2**high):
+            low, high, stride = high, min(high + stride, 990), 2 * stride
+        while low > high - 16 and is_rare(2**low):  # a rare claim may be any claim at all
+            low -= 4
         while high - low > 0.05:
             middle = (low + high) / 2
             low, high = (low, middle) if is_rare(2**middle) else (middle, high)
