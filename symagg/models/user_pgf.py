@@ -92,7 +92,7 @@ def check_pgf(formula: Pgf) -> None:
     ]
     n = min(CHECKED_TERMS + 2 * int(max(exponents, default=0)), _MOST_CHECKED_TERMS)
     n = formula.greatest + 1 if formula.polynomial is not None and formula.greatest else n
-    for bits in (256, 2048):
+    for bits in (256,) if formula.expression.has(sympy.hyper) else (256, 2048):
         with balls.precision(bits):
             terms = _terms(formula, n)
             excess = sum(terms, arb(0)) - 1

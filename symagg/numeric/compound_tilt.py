@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_poly
@@ -16,8 +17,19 @@ from symagg.numeric.window import TILT_BITS, turns
 from symagg.symbolic import balls
 from symagg.symbolic.pgf import Pgf
 
-_NEGLIGIBLE = -95.0  # the log of a tilted claim mass that changes no transform
+_NEGLIGIBLE = 1e-41  # a tilted claim mass that changes no transform
 _BAND_NATS = 52.0
+
+
+class _State(NamedTuple):
+    """The positive claims under a tilt, and the cumulants of their number."""
+
+    log_size: float  # log Σ g(y)·exp(θy)
+    shares: np.ndarray  # of its terms
+    mean: float
+    variance: float
+    spread: float  # at least the mean distance from the likeliest size
+    count: tuple[float, float, float] | None
 
 
 class CompoundTilts:
@@ -29,31 +41,34 @@ class CompoundTilts:
         self.real_sizes = self.sizes.astype(float)
         with balls.precision(TILT_BITS):
             self.count = CountFunction(pgf, mass_ball(claims, 0))
-        self.states: dict[float, tuple] = {}
+        self.states: dict[float, _State] = {}
 
-    def state(self, theta: float) -> tuple[float, np.ndarray, tuple[float, float, float] | None]:
-        """log Σ g(y)·exp(θy) over positive y, its terms' shares, and the count's cumulants."""
+    def state(self, theta: float) -> "_State":
         if theta not in self.states:
-            exponents = self.logs + theta * self.real_sizes
-            top = exponents.argmax()
+            top = (self.logs + theta * self.real_sizes).argmax()
             # Relative to the largest term, the exponents are small and so is their rounding.
-            shares = self.logs - self.logs[top] + theta * (self.real_sizes - self.real_sizes[top])
-            shares = np.exp(np.maximum(shares, -700.0, out=shares), out=shares)
+            offsets = self.real_sizes - self.real_sizes[top]
+            shares = offsets * theta
+            shares += self.logs - self.logs[top]
+            np.exp(np.maximum(shares, -700.0, out=shares), out=shares)
             total = float(shares.sum())
-            log_size = float(exponents[top]) + math.log(total)
+            shares /= total
+            log_size = self.logs[top] + theta * self.real_sizes[top] + math.log(total)
+            shift = _dot(shares, offsets)
+            variance = _dot(shares, (offsets - shift) ** 2)
+            mean, count = float(self.real_sizes[top] + shift), self.count.cumulants(log_size)
             if len(self.states) * len(self.sizes) > 2**20 or len(self.states) > 8:
                 del self.states[next(iter(self.states))]
-            self.states[theta] = log_size, shares / total, self.count.cumulants(log_size)
+            spread = abs(shift) + math.sqrt(variance)
+            self.states[theta] = _State(float(log_size), shares, mean, variance, spread, count)
         return self.states[theta]
 
     def saddle(self, theta: float) -> tuple[float, float, float] | None:
-        if not len(self.sizes):
+        claim = self.state(theta) if len(self.sizes) else None
+        if claim is None or claim.count is None:
             return None
-        _, shares, count = self.state(theta)
-        if count is None:
-            return None
-        mean, variance = _mean_and_variance(shares, self.real_sizes)
-        return count[0], count[1] * mean, count[2] * mean * mean + count[1] * variance
+        log_mgf, mean, variance = claim.count
+        return log_mgf, mean * claim.mean, variance * claim.mean**2 + mean * claim.variance
 
     def exact_size(self, theta: float) -> arb:
         """Σ g(y)·exp(θy) over positive y, from the exact masses."""
@@ -74,14 +89,15 @@ class CompoundTilt(Tilt):
 
     def __init__(self, shared: CompoundTilts, theta: float) -> None:
         self.shared = shared
-        self.log_size, shares, count = shared.state(theta)
-        kept = shares > math.exp(_NEGLIGIBLE)
-        self.sizes, self.shares = shared.sizes[kept], shares[kept]
-        self.count = count or (math.nan,) * 3
-        spread = np.abs(self.sizes - self.sizes[self.shares.argmax()]) * abs(theta)
-        self.share_error = EPSILON * (
-            2 + float(np.einsum("i,i", self.shares, np.abs(shared.logs[kept]) + spread))
-        )
+        state = shared.state(theta)
+        self.log_size, self.variance = state.log_size, state.variance
+        self.sizes, self.shares = shared.sizes, state.shares
+        if self.shares.min() < _NEGLIGIBLE:
+            kept = self.shares >= _NEGLIGIBLE
+            self.sizes, self.shares = self.sizes[kept], self.shares[kept]
+        self.count = state.count or (math.nan,) * 3
+        rounded = abs(_dot(state.shares, shared.logs)) + abs(theta) * state.spread
+        self.share_error = EPSILON * (2 + rounded)
         size_error = (
             self.share_error + EPSILON * (2 + 2 * abs(self.log_size)) + shared.claims.relative_error
         )
@@ -90,7 +106,7 @@ class CompoundTilt(Tilt):
             self.size, self.error = shared.exact_size(theta), 0.0
         else:
             self.size = arb(self.log_size).exp()
-        self.log_mgf = shared.count.value(self.size).log()
+        self.log_mgf = shared.count.log_value(self.size)
         self.error += float(self.log_mgf.rad())
 
     def band(self, period: int) -> np.ndarray | None:
@@ -100,7 +116,7 @@ class CompoundTilt(Tilt):
         level = self._negligible_level() if spread and cells < 2 * period else None
         if level is None:
             return None
-        variance = _mean_and_variance(self.shares, self.sizes)[1]
+        variance = self.variance
         transform = np.fft.rfft(np.bincount(self.sizes - self.sizes[0], self.shares), cells)
         squares = transform.real**2 + transform.imag**2
         # |G|² bends by at most twice the variance, which bounds it between the grid's points.
@@ -126,8 +142,8 @@ class CompoundTilt(Tilt):
     def _negligible_level(self) -> float | None:
         drop = 1.1 * _BAND_NATS / max(self.count[1], 1e-9)
         while drop < 1.5:
-            lower = self.shared.count.value(self.size * math.exp(-drop))
-            if lower.log() < self.count[0] - _BAND_NATS:
+            lower = self.shared.count.log_value(self.size * math.exp(-drop))
+            if lower < self.count[0] - _BAND_NATS:
                 return math.exp(-drop)
             drop *= 3
         return None
@@ -138,10 +154,10 @@ class CompoundTilt(Tilt):
         if len(frequencies) * len(self.sizes) <= period + 2000:
             half = np.pi * turns(frequencies, self.sizes % period, period)
             sine = np.sin(half)
-            value = -2 * np.einsum("ij,ij,j->i", sine, sine, self.shares)
-            value = value + 1j * np.einsum("ij,j->i", np.sin(2 * half), self.shares)
-            size = 2 * np.einsum("ij,j->i", np.abs(sine), self.shares)
-            return Tracked(value, (2 * EPSILON + self.share_error / 2) * size)
+            parts = np.array([-sine * sine, sine * np.cos(half), np.abs(sine)])
+            real, imaginary, size = 2 * np.einsum("kij,j->ki", parts, self.shares)
+            value = real + 1j * imaginary
+            return Tracked(value, (2.5 * EPSILON + self.share_error / 2) * size)
         folded = np.bincount(self.sizes % period, self.shares)
         value = np.fft.rfft(folded, period)[frequencies].conj() - 1
         error = np.full(len(frequencies), 4 * EPSILON + self.share_error / 2)
@@ -155,6 +171,5 @@ class CompoundTilt(Tilt):
         return Tracked(value, error)
 
 
-def _mean_and_variance(shares: np.ndarray, sizes: np.ndarray) -> tuple[float, float]:
-    mean = float((shares * sizes).sum())
-    return mean, float((shares * (sizes - mean) ** 2).sum())
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    return float(a.dot(b) if len(a) < 8192 else (a * b).sum())  # BLAS would use threads

@@ -1,8 +1,11 @@
 """A count's pgf at origin + size, where origin is the claims' mass at 0 and size the rest."""
 
 import math
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+import sympy
 from flint import arb, arb_poly, arb_series
 
 from symagg.codegen.runtime.tracked import Tracked
@@ -23,6 +26,19 @@ class CountFunction:
             self.values = balls.enclose(pgf.values)
             self.table: arb_poly = None if pgf.polynomial is None else arb_poly(pgf.polynomial)
         self.formula = balls.compiled(pgf.expression if self.table is None else z)
+        self.expanded = balls.compiled(_expanded_log(pgf.expression if self.table is None else z))
+
+    def _logarithm(self, point: Any) -> Any:
+        at = {**self.values, z: point}
+        found = self.expanded(at)
+        return found if balls.coefficients(found, 1)[0].is_finite() else self.formula(at).log()
+
+    def log_value(self, size: arb) -> arb:
+        return (
+            self.value(size).log()
+            if self.table is not None
+            else self._logarithm(self.origin + size)
+        )
 
     def value(self, size: arb) -> arb:
         """P(origin + size), at FLINT's current precision."""
@@ -40,14 +56,14 @@ class CountFunction:
             if not (math.isinf(radius) or point <= radius):
                 return None
             if self.table is None:
-                series = self.formula({**self.values, z: arb_series([point, size, size / 2])})
+                series = self._logarithm(arb_series([point, size, size / 2]))
             else:
                 slope = self.table.derivative()
                 first, second = slope(point) * size, slope.derivative()(point) * size * size
-                series = arb_series([self.table(point), first, (first + second) / 2])
+                series = arb_series([self.table(point), first, (first + second) / 2]).log()
             if not isinstance(series, arb_series):
                 return None
-            value, mean, curvature = balls.coefficients(series.log(), 3)
+            value, mean, curvature = balls.coefficients(series, 3)
             if not (value.is_finite() and value.rad() < 1e-6):
                 return None
             return float(value), float(mean), 2 * float(curvature)
@@ -83,3 +99,13 @@ class CountFunction:
         lost = np.abs(value) < error
         value[lost] = error[lost]
         return Tracked(np.log(value), 2 * error / np.abs(value))
+
+
+@lru_cache(maxsize=128)
+def _expanded_log(e: sympy.Expr) -> sympy.Expr:
+    """log e by factors, which saves an exponential. It is not finite where a factor is negative."""
+    if e.is_Mul:
+        return sympy.Add(*map(_expanded_log, e.args))
+    if isinstance(e, sympy.exp):
+        return e.args[0]
+    return e.exp * sympy.log(e.base, evaluate=False) if e.is_Pow else sympy.log(e, evaluate=False)

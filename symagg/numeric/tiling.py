@@ -48,10 +48,11 @@ class Tiling:
                     done = _after(points, first + self.saddles.nearest(first).std)
                     failures += 1
                     continue
-                stop = _after(points, window.high)
+                stop = _after(points, max(first, window.reach))
                 found = window.logs(points[done:stop])
                 shared = min(max(covered - done, 0), stop - done)
-                result.improve(slice(done, done + shared), found[:shared])
+                if shared:
+                    result.improve(slice(done, done + shared), found[:shared])
                 result[done + shared : stop], covered = found[shared:], max(covered, stop)
                 good = found.accurate(PROMISE / 2)
                 self.kept[order, side] = window
@@ -80,7 +81,7 @@ class Tiling:
             saddle = self.saddles.centred_on(first, 1.0)
         for _ in range(2):  # the deviation changes with the tilt
             target = first + min(lead * saddle.std, (last - first) / 2)
-            if not -0.3 * saddle.std < target - saddle.mean < (0.6 if lead else 0.3) * saddle.std:
+            if not -0.3 * saddle.std < target - saddle.mean < (1.0 if lead else 0.3) * saddle.std:
                 saddle = self.saddles.centred_on(target, 0.2)
         saddle = self._on_side(saddle, side) if order else saddle
         if saddle is None:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
-from symagg.numeric.logs import EPSILON, PROMISE, Logs, allowance
+from symagg.numeric.logs import EPSILON, PROMISE, Logs
 from symagg.numeric.saddle import Saddle, Saddles
 from symagg.symbolic import balls
 
 MAX_PERIOD = 2**25  # for a transform that is needed at every frequency
 TILT_BITS = 192
 HALF_WIDTH = 4.0  # deviations; further out the masses are too small for any window
-_ALIAS_NATS = 34.0
+_ALIAS_NATS = 33.0
 _FEW_FREQUENCIES = 96  # up to here a matrix product beats the inverse FFT
 _ROW = 128
 
@@ -40,8 +40,20 @@ class Window:
     @property
     def half_width(self) -> float:
         """How many deviations a bell-shaped sequence stays above its noise."""
-        room = float(allowance(np.array(self.log_factor), PROMISE / 2)) * self.peak / self.noise
+        room = (
+            PROMISE
+            / 2
+            * (1 - 1e-4 * self.log_factor * (self.log_factor < -708))
+            * self.peak
+            / self.noise
+        )
         return min(math.sqrt(2 * math.log(max(room, 1.5))), HALF_WIDTH)
+
+    @property
+    def reach(self) -> int:
+        """The last point that is worth evaluating."""
+        end = self.saddle.mean + (self.half_width + 0.3) * max(self.saddle.std, 1.0)
+        return min(self.high, math.ceil(end))
 
     def logs(self, points: np.ndarray) -> Logs:
         """The untilted values at ascending points from `low` to `high`."""
