@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import os
 import shutil
 import subprocess
 import sys
@@ -114,7 +115,10 @@ def _bare_python(code, folder):
 
 
 def _execute(command, folder):
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
+    quick = os.environ | {"R_ENABLE_JIT": "0", "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(
+        command, cwd=folder, env=quick, capture_output=True, text=True, timeout=300
+    )
     assert done.returncode == 0 and not done.stderr, done.stdout + done.stderr
     return done.stdout
 

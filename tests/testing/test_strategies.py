@@ -5,7 +5,7 @@ import sys
 import mpmath
 import pytest
 import sympy
-from hypothesis import find, given, settings
+from hypothesis import Phase, find, given, settings
 
 import symagg as sa
 from symagg import testing
@@ -14,8 +14,8 @@ from symagg.testing import FAMILIES, counts, models, pgfs, portfolios, severitie
 few = settings(max_examples=8)
 
 
-def simplest(strategy, condition=lambda _: True):
-    return find(strategy, condition, settings=settings(max_examples=300))
+def simplest(strategy):
+    return find(strategy, lambda _: True, settings=settings(phases=[Phase.generate, Phase.shrink]))
 
 
 def test_strategies_shrink_to_the_plainest_case():
@@ -35,7 +35,7 @@ def test_every_named_count_is_a_family():
 @given(models(families="binomial", max_size=4, max_amount=3, max_atoms=2, zero_modified=True))
 def test_bounds_hold(model):
     assert model.count.parameters["trials"] <= 4 and "zero" in repr(model.count)
-    assert len(model.severity.amounts) <= 2 and 1 <= min(model.severity.amounts)
+    assert len(model.severity.amounts) <= 2 and min(model.severity.amounts) >= 1
     assert max(model.severity.amounts) <= 3
 
 

@@ -75,7 +75,7 @@ class PreciseWriter:
         if not unknowns(e):
             return _precise_number(e)
         if e.is_Add:
-            terms = e.as_ordered_terms()
+            terms = _over_shared_denominators(e.as_ordered_terms())
             added = [self.text(t) for t in terms if not t.could_extract_minus_sign()]
             taken = [self.text(-t) for t in terms if t.could_extract_minus_sign()]
             if not added:
@@ -156,6 +156,16 @@ def _fraction(e: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
         else:
             above.append(factor)
     return above, below
+
+
+def _over_shared_denominators(terms: list[sympy.Expr]) -> list[sympy.Expr]:
+    """a/d - b/d as (a - b)/d, so that the error of d does not take part in the cancellation."""
+    groups: dict[sympy.Expr, list[sympy.Expr]] = {}
+    for term in terms:
+        below = sympy.Mul(*(factor for factor in _fraction(term)[1] if factor.is_Add))
+        groups.setdefault(below, []).append(term)
+    plain = groups.pop(sympy.S.One, [])
+    return plain + [sympy.Add(*(t * d for t in group)) / d for d, group in groups.items()]
 
 
 def _folded(operation: str, parts: Sequence[str]) -> str:
