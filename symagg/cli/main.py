@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import Any
 
 from symagg import __version__
-from symagg.errors import SymaggError, unknown
+from symagg.errors import AccuracyWarning, RangeWarning, SymaggError, unknown
 
 COMMANDS = {
     "init": "write a starter model file",
@@ -32,6 +32,8 @@ def main(argv: list[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            for category in (AccuracyWarning, RangeWarning):  # they are part of the answer
+                warnings.simplefilter("default", category)
             return _dispatch(argv)
     except SymaggError as error:
         return _refuse(str(error))

@@ -6,8 +6,8 @@ import re
 from typing import Any
 
 from symagg.cli import shared
-from symagg.io.answers import Answer, answer, summary
-from symagg.io.formatting import table
+from symagg.io.answers import BRIEF_DIGITS, Answer, answer, summary
+from symagg.io.formatting import FLOAT_DIGITS, table
 
 QUERIES = {
     "pmf": ("X", "P(S = X)"),
@@ -62,12 +62,12 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     if not arguments.queries:
         print(source.description(), end="\n\n")
-    print(_table(answers))
+    print(_table(answers, FLOAT_DIGITS if arguments.queries else BRIEF_DIGITS))
     reason = f"; {distribution.reason}" if distribution.reason and not arguments.queries else ""
     print(f"\nmethod: {distribution.method}{reason}\nerrors: {distribution.error_kind}")
     return 0
 
 
-def _table(answers: list[Answer]) -> str:
-    rows = [(found.measure, found.at or "", *found.shown()) for found in answers]
+def _table(answers: list[Answer], digits: int) -> str:
+    rows = [(found.measure, found.at or "", *found.shown(digits)) for found in answers]
     return table([("measure", "at", "value", "error"), *rows])

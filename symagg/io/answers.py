@@ -11,7 +11,7 @@ from symagg.symbolic.numbers import as_fraction
 
 USUAL_LEVELS = ("0.5", "0.9", "0.99", "0.995", "0.999")
 _MOMENTS = ("mean", "std", "skewness")
-_MOMENT_DIGITS = 7
+BRIEF_DIGITS = 8  # the most that a summary shows of a float
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,11 @@ class Answer:
     result: Result
     digits: int | None = None
 
-    def shown(self) -> tuple[str, str]:
+    def shown(self, most: int = BRIEF_DIGITS) -> tuple[str, str]:
         """The value and its error, for people."""
         if self.at is None:
-            return number(self.result.value, self.digits or _MOMENT_DIGITS), ""
-        value, error = justified(self.result.value, self.result.error, self.digits)
+            return number(self.result.value, self.digits or BRIEF_DIGITS), ""
+        value, error = justified(self.result.value, self.result.error, self.digits, most)
         return value, error or "unknown"
 
     def as_json(self) -> dict[str, str | None]:

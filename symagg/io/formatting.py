@@ -20,14 +20,16 @@ def number(value: Any, digits: int = UNKNOWN_DIGITS) -> str:
     return _text(_context(digits).plus(_decimal(value, digits)))
 
 
-def justified(value: Any, error: Any, digits: int | None = None) -> tuple[str, str | None]:
+def justified(
+    value: Any, error: Any, digits: int | None = None, most: int = FLOAT_DIGITS
+) -> tuple[str, str | None]:
     """A value with no more digits than its error allows, and the error of what is shown."""
     if error is None or isinstance(value, sympy.Expr):
         return number(value, digits or UNKNOWN_DIGITS), None if error is None else "0"
     centre, radius = _decimal(value, digits), _decimal(error)
     if digits is None and radius and radius.is_finite():
         allowed = centre.adjusted() - radius.adjusted()
-        digits = min(max(allowed, 2), FLOAT_DIGITS)
+        digits = min(max(allowed, 2), most)
     return _rounded(centre, radius, digits or 17, 1)
 
 
@@ -59,6 +61,8 @@ def _rounded(centre: Decimal, radius: Decimal, digits: int, error_digits: int) -
     shown, upwards = _context(digits).plus(centre), _context(error_digits, ROUND_UP)
     if centre.is_finite():
         radius = upwards.add(radius, _context(8, ROUND_UP).subtract(shown, centre).copy_abs())
+    elif radius.is_finite():
+        radius = Decimal(0)
     return _text(shown), _text(radius, least_plain=-2)
 
 

@@ -27,7 +27,7 @@ class ModelFile:
     text: str  # empty for a table
     lines: dict[str, Model]
     contents: dict[Path, bytes]
-    notes: tuple[str, ...]  # how its tables were read
+    notes: tuple[str, ...]  # how its tables were read, and terms that its lines do not show
     cautions: tuple[str, ...]  # what was left out of them, or rounded
 
     def description(self) -> str:

@@ -71,7 +71,10 @@ def draw_errors(figure: Figure, comparison: "Comparison") -> None:
     axes, order = figure.subplots(), np.argsort(comparison.amounts)
     x, upper = comparison.standardised[order], comparison.upper[order]
     for i, column in enumerate(comparison.columns):
-        style = {"color": _COLOURS[i % len(_COLOURS)], "marker": _MARKERS[i % len(_MARKERS)]}
+        style: dict[str, Any] = {
+            "color": _COLOURS[i % len(_COLOURS)],
+            "marker": _MARKERS[i % len(_MARKERS)],
+        }
         for side in (~upper, upper):  # the two tails are different quantities
             label = column.method if side is upper else None
             axes.plot(x[side], column.relative_errors[order][side], ms=4, label=label, **style)

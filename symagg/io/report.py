@@ -146,7 +146,7 @@ class _Report:
         distribution = line.distribution(self.options["method"], **self.lattice)
         return [
             name,
-            number(distribution.mean(), 7),
+            moments(distribution)[0].shown()[0],
             *answer(distribution, "quantile", "0.995").shown(),
         ]
 

@@ -59,10 +59,14 @@ class Reader:
             "cumulants": _cumulants,
             "line": self._lines,
         }
-        model = builders[section.kind(_MODELS)](section)
+        model = builders[kind := section.kind(_MODELS)](section)
         for entries in section.tables("terms"):
-            with located("[terms]"):
-                model = _with_terms(model, Section(entries)) if entries != {} else model
+            if entries != {}:
+                with located("[terms]"):
+                    model = _with_terms(model, Section(entries))
+                if kind == "line":
+                    listed = ", ".join(f"{key} = {value}" for key, value in entries.items())
+                    self.notes.append(f"Terms on all these lines: {listed}")
         return model
 
     def table(self, path: Path, data: bytes, kind: str, settings: Mapping[str, Any]) -> Columns:

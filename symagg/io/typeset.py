@@ -27,7 +27,9 @@ def typeset(recurrence: Recurrence) -> Html:
     closing = tag("p", " ".join(lines[lines.index(f"  {equations[-1]}") + 1 :]))
     try:
         if len(latex) <= _MOST_LATEX:
-            cells = (_row(*row, text) for row, text in zip(rows, equations, strict=True))
+            cells = (
+                _row(left, right, text) for (left, right), text in zip(rows, equations, strict=True)
+            )
             return joined([tag("table", *cells, class_="equations"), closing])
     except (ValueError, RecursionError):
         pass

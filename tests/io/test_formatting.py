@@ -16,7 +16,7 @@ from symagg.io.formatting import in_full, justified, number, table
         (816.0, 0.0, ("816", "0")),
         (1537248000.0, 192534.9, ("1537000000", "500000")),
         (0.123456789, None, ("0.123457", None)),
-        (float("inf"), 0.0, ("inf", "0")),
+        (float("inf"), 1e-11, ("inf", "0")),
         (0.25, float("inf"), ("0.25", "inf")),
         (mpmath.mpf("1.23456789e-400000"), mpmath.mpf("3e-400004"), ("1.235e-400000", "8e-400004")),
         (19 * sympy.exp(-4) / 6, sympy.S.Zero, ("19*exp(-4)/6", "0")),

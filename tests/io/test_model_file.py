@@ -37,8 +37,9 @@ def load(tmp_path_factory):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_encodings_letter_case_and_exact_decimals(load, encoding):
     text = (
-        'Name = "Schäden"\r\n[COUNT]\r\nFamily = "Negative_Binomial"\r\nMEAN = 1_0.000000000000000001'
-        '\r\nShape = "1/3"\r\n[Severity]\r\nAmounts = [0.1, 2e1]\r\nprobabilities = [0.15, 0.85]'
+        'Name = "Schäden"\r\n[COUNT]\r\nFamily = "Negative_Binomial"\r\n'
+        'MEAN = 1_0.000000000000000001\r\nShape = "1/3"\r\n'
+        "[Severity]\r\nAmounts = [0.1, 2e1]\r\nprobabilities = [0.15, 0.85]"
     )
     model = load(text.encode(encoding))
     assert model.count == sa.NegativeBinomial(mean="10.000000000000000001", shape="1/3")
@@ -50,7 +51,7 @@ def test_encodings_letter_case_and_exact_decimals(load, encoding):
     [
         ('family = "Pólya-Aeppli", rate = 1, prob = 0.5', sa.PolyaAeppli(rate=1, prob=0.5)),
         ('family = "binomial", trials = 4, prob = 0.3, zero = 0', sa.Binomial(4, 0.3, zero=0)),
-        ('family = "tabulated", probabilities = { 0 = 0.5, 3 = 0.5 }', sa.Tabulated({0: 0.5, 3: 0.5})),
+        ('family = "tabulated", probabilities = { 3 = 1 }', sa.Tabulated({3: 1})),
         (
             'pgf = "exp(a*(z-1))", parameters = { A = 3 }, zero = 0.3',
             sa.Count.from_pgf("exp(a*(z-1))", a=3).zero_modified(0.3),
@@ -171,21 +172,22 @@ def test_limits(load, monkeypatch):
         load(COUNT + SEVERITY)
 
 
+ONE_CLAIM = "count = {{ family = 'fixed', claims = 1 }}\n"
 TEMPLATES = [
-    "count = {{ family = 'binomial', trials = {}, prob = {} }}\n" + SEVERITY.replace("{", "{{").replace("}", "}}"),
-    "count = {{ pgf = {}, parameters = {} }}\nseverity = {{ claims = [1] }}",
-    "count = {{ family = 'tabulated', probabilities = {} }}\nseverity = {{ claims = {} }}",
-    "count = {{ family = 'fixed', claims = 1 }}\nseverity = {{ amounts = {}, probabilities = {} }}",
-    "count = {{ family = 'fixed', claims = 1 }}\nseverity = {{ table = {}, columns = {} }}",
-    "count = {{ family = 'fixed', claims = 1 }}\nseverity = {{ density = 'x', low = {}, high = {} }}",
-    "count = {{ family = 'fixed', claims = 1 }}\nseverity.splice = [{{ weight = {}, claims = [1] }}, {}]",
+    "count = {{ family = 'binomial', trials = {}, prob = {} }}\nseverity.claims = [1]",
+    "count = {{ pgf = {}, parameters = {} }}\nseverity.claims = [1]",
+    "count = {{ family = 'tabulated', probabilities = {} }}\nseverity.claims = {}",
+    ONE_CLAIM + "severity = {{ amounts = {}, probabilities = {} }}",
+    ONE_CLAIM + "severity = {{ table = {}, columns = {} }}",
+    ONE_CLAIM + "severity = {{ density = 'x', low = {}, high = {} }}",
+    ONE_CLAIM + "severity.splice = [{{ weight = {}, claims = [1] }}, {}]",
     "policies = {{ amounts = {}, probabilities = {} }}",
     "policies = {{ table = 'data/policies.csv', skip = {}, scale = {} }}",
     "class = [{{ probability = {}, amount = {} }}]",
     "name = {}\ncumulants = {}",
     "line = {}\nformat = {}",
-    "class = [{{ probability = 1, amount = 1 }}]\nterms = {{ layers = {}, reinstatements = {} }}",
-]  # fmt: skip
+    ONE_CLAIM + "severity.claims = [1]\nterms = {{ layers = {}, reinstatements = {} }}",
+]
 VALUES = [
     "1", "0", "-1", "0.5", "1e400", "inf", "true", "''", "'z'", "'sizes.tsv'", "2026-01-01", "[]",
     "[1]", "[[1]]", "['a', 1]", "{}", "{ amount = 1 }", "[{}]", "[{ limit = [] }]", '"\\u0000"',

@@ -49,11 +49,14 @@ def test_the_page_is_whole_and_self_contained_and_users_text_stays_text(tmp_path
 
 
 @pytest.mark.parametrize(
-    ("name", "words"),
-    [("life.csv", "15 rows"), ("reinsurance.toml", "before the aggregate terms")],
+    ("name", "flags", "words"),
+    [
+        ("life.csv", [], "15 rows"),
+        ("reinsurance.toml", ["--step=10"], "before the aggregate terms"),
+    ],
 )
-def test_other_kinds_of_model(tmp_path, name, words):
-    page = report(EXAMPLES / name, tmp_path)
+def test_other_kinds_of_model(tmp_path, name, flags, words):
+    page = report(EXAMPLES / name, tmp_path, *flags)
     assert words in page.text and "Proved" in page.text and page.links
 
 
@@ -73,8 +76,7 @@ def test_the_model_is_never_overwritten(tmp_path, capsys):
 @pytest.mark.parametrize(
     "count",
     [
-        sa.BetaBinomial(3, 1, 2),
-        sa.GeneralisedPoisson(rate=1, dispersion=0.5),
+        sa.Count.from_pgf("hyp0f1(2, z)/hyp0f1(2, 1)"),
         sa.Count.from_pgf("exp(my_λ*(z-1))"),
         sa.Fixed(3),
     ],

@@ -49,7 +49,8 @@ class Layout:
 
 def find_layout(grid: Grid, roles: Roles, settings: Settings) -> Layout | None:
     """The first header that stands above numbers; failing that, the first header at all."""
-    found, above = [], []
+    found: list[Layout] = []
+    above: list[str] = []
     for (row, cells), (next_row, below) in pairwise(chain(head(grid, settings), [(0, [])])):
         candidates = _candidates(cells, roles, settings)
         indices = [candidates[role][0] for role in roles.needed if role in candidates]

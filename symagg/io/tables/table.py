@@ -30,7 +30,8 @@ _RANGES = {
     "probability": ("from 0 to 1", lambda v: (v >= 0) & (v <= 1)),
     "count": ("a whole number from 0 up", lambda v: (v >= 0) & (v % 1 == 0)),
 }
-_NOTE = re.compile(r"#|//|\*|(source|notes?|quelle)\b", re.IGNORECASE)
+_ERROR_CELL = re.compile(r"#+$|#[A-Z/0]+[!?]|#N/?[AV]|#\d")  # or a policy such as #17
+_NOTE = re.compile(r"\*|(source|notes?|quelle)\b", re.IGNORECASE)
 _WORDS = re.compile(r"[^\W\d]{2,}\W+(\S+\s+)*?[^\W\d]{2,}")
 
 
@@ -143,9 +144,7 @@ class _Reading:
             if not cells or [letters(cell) for cell in cells] == header:
                 continue
             has_numbers = any(not column.unread[i] for column in self.columns.values())
-            is_note = _NOTE.match(cells[0]) or (is_below_gap and _WORDS.search(cells[0]))
-            is_note = is_note and (i > last or cells[0].startswith(("#", "//"))) and not has_numbers
-            if not is_note or re.match(r"#+$|#[A-Z/0]+[!?]|#N/?[AV]|#\d", cells[0]):
+            if has_numbers or not _is_remark(cells[0], i > last, is_below_gap):
                 self._excuse_total(i, cells)
             self.left_out.append(int(self.grid.lines[row]))
         self._keep(~unread)
@@ -282,6 +281,13 @@ class _Reading:
             yield f"left out line{'s' * (len(lines) > 1)} {listed}"
         if any(column.is_rounded for column in self.columns.values()):
             yield "decimals of more than 15 digits are read as floats"
+
+
+def _is_remark(text: str, is_below_data: bool, is_below_gap: bool) -> bool:
+    """Whether a row that has no numbers, and starts with this text, is a comment or a footnote."""
+    if text.startswith(("#", "//")):
+        return not _ERROR_CELL.match(text)
+    return is_below_data and bool(_NOTE.match(text) or (is_below_gap and _WORDS.search(text)))
 
 
 def _marks_shown(column: Column) -> dict[str, int]:

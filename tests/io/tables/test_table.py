@@ -108,8 +108,8 @@ def test_notations(text, value):
 
 @pytest.mark.parametrize(
     "text",
-    ["5k", "1.5m", "5 k€", "50¢", "1,23,4", "12 34", "1.2.2024", "1/2/24", "1/0", "1O0", "nan", "-5",
-     "(5)", "5-", "−5", "5%", "1e", "1-2", "<5", "=1+1", "٣", "1,234.5,6"],
+    ["5k", "1.5m", "5 k€", "50¢", "1,23,4", "12 34", "1.2.2024", "1/2/24", "1/0", "1O0", "nan",
+     "-5", "(5)", "5-", "−5", "5%", "1e", "1-2", "<5", "=1+1", "٣", "1,234.5,6"],
 )  # fmt: skip
 def test_what_is_not_an_amount_is_refused_by_its_place(text):
     assert refusal(f"id;amount\na;7\nb;{text}\n", "claims").startswith("line 3, column 2 (amount)")
