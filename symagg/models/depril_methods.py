@@ -138,15 +138,12 @@ class _Goal:
             return found * (1 if self.measure == "cdf" else float(self.unit))
 
         def meets(size: int) -> bool:
-            if size < 1 or (found := bound(min(size, most))) <= self.tolerance:
+            if size < 1 or bound(min(size, most)) <= self.tolerance:
                 return size >= 1
-            floor = (
-                Bounds(make(min(size, most)), true).round_off(size + 1) if true.bits is None else 0
-            )
+            floor = 0 if true.bits else Bounds(make(min(size, most)), true).round_off(size + 1)
             if size >= most or floor > self.tolerance or (last is not None and size > last):
-                hint = (
-                    "ask for digits" if found < 1e3 * floor else "use an exact method such as auto"
-                )
+                rounding = self.tolerance < 10 * floor < 1e-6
+                hint = "ask for digits" if rounding else "use an exact method such as auto"
                 raise LimitError(f"no approximation of this kind keeps {self}; {hint}")
             return False
 

@@ -136,7 +136,8 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
         found[found < 0] *= 0
         if kind in PROBABILITIES:
             found[found > 1] **= 0
-        return np.abs(found) if measure == kind else self._logarithms(found)
+        found = found if found.dtype == object else np.abs(found)  # no -0.0
+        return found if measure == kind else self._logarithms(found)
 
     def _errors(self, measure: str, points: np.ndarray) -> np.ndarray:
         kind = KIND_OF.get(measure, measure)

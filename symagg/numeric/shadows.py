@@ -17,6 +17,7 @@ from symagg.numeric.wide import Wide
 Shake = Callable[..., np.ndarray]
 SHADOWS = 2
 _SAFETY = 4
+_SCALE_CHANGES = 10_000
 _BLOCK_NOISE = 1e-13
 
 
@@ -39,6 +40,9 @@ def shakes() -> Iterator[Shake]:
 def shaken_output(binding: Binding, n: int, shake: Shake) -> Wide:
     """The first n entries of a bound recurrence."""
     run = FloatRun(binding, n)
+    # A transform changes its scale often, and on NumPy each change costs a call in every sum.
+    if n * sum(np.count_nonzero(np.diff(w.scale)) for w in run.inputs.values()) > _SCALE_CHANGES:
+        run.kernel = "numba"
     constants = {name: (float(shake(c[0])), c[1]) for name, c in run.constants.items()}
     inputs = {
         name: Wide(shake(w.mantissa, binding.inputs[name].relative_error), w.scale, w.start)

@@ -55,6 +55,7 @@ class Intervals:
         if kind == "stop_loss":
             return _around(value, self.bound(kind, x), side, self._noise(x, 1))
         noise = self._noise(x, 0) if is_inside(self.law, kind, x) else 0.0
+        value = min(max(value, 0.0), 1.0)
         return np.minimum(_around(value, self.bound(kind, x), side, noise), 1.0).tolist()
 
     def quantile(self, level: Fraction) -> Interval:

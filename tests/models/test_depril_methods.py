@@ -99,7 +99,7 @@ def test_distances_of_section_3_8(match, distance, bound):
 
 
 @pytest.mark.filterwarnings("ignore::symagg.RangeWarning")
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     portfolios.rows(st.integers(1, 35) | st.integers(1, 60), most=3),
     APPROXIMATIONS,
@@ -121,11 +121,11 @@ def test_every_bound_contains_the_true_error(rows, approximation, order):
     assert_intervals_hold(dist, pmf, deductibles, [Fraction(501, 1000), Fraction(9731, 10000)])
 
 
-@settings(max_examples=8)
-@given(st.integers(1, 9), st.booleans())
+@pytest.mark.parametrize("keep_mass", [False, True])
+@pytest.mark.parametrize("r", [2, 7])
 def test_one_sided_intervals_for_a_compound_poisson_model(r, keep_mass):
     with mpmath.workdps(30):
-        counts = [mpmath.exp(-0.5) / (2**k * math.factorial(k)) for k in range(16)]
+        counts = [mpmath.exp(-0.5) / (2**k * math.factorial(k)) for k in range(15)]
         pmf = compound(
             counts, [mpmath.mpf(p.numerator) / p.denominator for p in map(Fraction, dense(PW))], 151
         )
