@@ -14,7 +14,9 @@ from pathlib import Path
 
 import pytest
 
+import symagg
 from symagg.cli.main import main
+from symagg.models.methods import METHODS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,3 +69,10 @@ def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\(([\w./-]+\.\w+|[\w./-]+/)(?:#[\w-]+)?\)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    names = [*symagg.__all__, *METHODS]
+    assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []
+    assert all(getattr(symagg, name) is not None for name in symagg.__all__)

@@ -68,11 +68,7 @@ class BallTable:
             worst = min(accuracy, default=bits)
             if worst >= bits:
                 return results
-            if (
-                worst <= 0
-                and masses is not None
-                and self._find_zeros(masses[np.array(accuracy) <= 0], attempt)
-            ):
+            if worst <= 0 and masses is not None and self._find_zeros(masses, attempt):
                 continue
             self.prepare(
                 n,
@@ -113,8 +109,12 @@ class BallTable:
             raise InputError(f"not a pgf: the total {negative} gets a negative probability")
         self.bits, self.sums = bits, [found]
 
-    def _find_zeros(self, doubtful: np.ndarray, attempt: int) -> bool:
+    def _find_zeros(self, points: np.ndarray, attempt: int) -> bool:
         """Mark masses that no precision would tell from zero because they are zero."""
+        found = [self.sums[0][x] for x in points.tolist()]
+        doubtful = points[[0 in mass and not mass.is_zero() for mass in found]]
+        if not len(doubtful):
+            return False
         n = int(doubtful.max()) + 1
         zeros = doubtful[~self.law.support(n)[doubtful]].tolist()
         if not zeros and attempt == 3 and n <= 2000:  # the count itself may have gaps

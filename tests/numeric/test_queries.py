@@ -99,6 +99,15 @@ def test_each_mode_has_its_number_type_and_error_kind():
     assert model.distribution().quantile(1) == np.inf
 
 
+def test_impossible_totals_are_proved_to_be_zero():
+    model = sa.Compound(sa.Fixed(4), sa.Discrete({3: 0.3, 5: 0.3, 11: 0.4}))
+    expected = oracles.compound([0, 0, 0, 0, 1], oracles.dense({3: 1, 5: 1, 11: 1}), 50)
+    found = model.distribution("recursion", digits=20).pmf(range(50))
+    assert [mass > 0 for mass in found] == [mass > 0 for mass in expected]
+    even = sa.Compound(sa.Count.from_pgf("cosh(z/3)/cosh(1/3)"), sa.Discrete({0: 0, 1: 1}))
+    assert even.distribution(digits=20).pmf(3) == 0
+
+
 def test_results_do_not_underflow():
     found = sa.Compound(sa.Poisson(2000), sa.Discrete({1: 1})).distribution().result("pmf", 0)
     assert abs(found.value - mpmath.exp(-2000)) <= found.error < 1e-10 * found.value
