@@ -7,10 +7,9 @@ import time
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from timing import best_seconds, peak_megabytes, report
+from timing import best_seconds, peak_megabytes, report, verdict
 
 import symagg as sa
 from symagg.numeric.pilot_run import Managed, managed
@@ -95,11 +94,8 @@ def million_policies() -> None:
         best_seconds(partial(risk_measures, *policies(n, 1000))) for n in (10**5, 10**6)
     )
     report("E. A million policies", large, "100 000 policies", small, 12)
-    peak = peak_megabytes(
-        f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); import individual; "
-        "individual.risk_measures(*individual.policies(10**6, 1000))"
-    )
-    print(f"E. Peak memory: {peak:.0f} MB, target under 2000: {'met' if peak < 2000 else 'MISSED'}")
+    peak = peak_megabytes("from individual import *; risk_measures(*policies(10**6, 1000))")
+    print(f"E. Peak memory: {peak:.0f} MB, target under 2000: {verdict(peak < 2000)}")
 
 
 def whole_support_growth() -> None:

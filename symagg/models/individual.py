@@ -50,7 +50,8 @@ class Individual(Model):
                 lives.append((severity.amounts[0], q, count))  # type: ignore[attr-defined]
             elif q != 0 and count != 0:
                 others.append((q, severity, count))
-        self._set(*zip(*lives, strict=True), others)  # type: ignore[call-arg]
+        amounts, probabilities, counts = zip(*lives, strict=True)
+        self._set(amounts, probabilities, counts, others)
 
     @classmethod
     def life(cls, amounts: Any, probabilities: Any, counts: Any = None) -> "Individual":
@@ -121,8 +122,8 @@ class Individual(Model):
         else:
             rule_for_lives = "down" if ratio.denominator == 1 else rule
             lives = lives.resized(moved_sizes(lives.sizes, ratio, rule_for_lives))
-        claims = {id(severity): severity for _, severity, _ in others}
-        claims = {key: severity._claims(step, rule) for key, severity in claims.items()}
+        shared = {id(severity): severity for _, severity, _ in others}
+        claims = {key: severity._claims(step, rule) for key, severity in shared.items()}
         for q, _, count in others:
             if free := sorted(map(str, q.free_symbols | count.free_symbols)):
                 raise InputError(f"the policies need a value for {', '.join(free)} to give numbers")

@@ -127,11 +127,12 @@ def last_point(law: Law, unit: Fraction, up_to: Any, tail: Any = USUAL_TAIL) -> 
 def far_quantile(law: Law, tail: Any = USUAL_TAIL) -> int:
     """A lattice point with at most that probability beyond it, found in coarse steps."""
     distribution = FloatDistribution(law, Fraction(1))
-    point = law.least + 8
-    while distribution.sf(point) > tail:
-        point += 1 + (point - law.least) // 4
-        if point > limits.CERTIFIED_POINTS:
-            raise LimitError("the tail goes on beyond the size limit; give up_to or a larger step")
+    mean, std = distribution.mean(), distribution.std()
+    point, stride = (int(mean + 6 * std), int(std)) if std < math.inf else (law.least, 0)
+    while point - law.least <= limits.CERTIFIED_POINTS and distribution.sf(point) > tail:
+        point, stride = point + stride + 1, stride + stride // 2 + 1
+    if point - law.least > limits.CERTIFIED_POINTS:
+        raise LimitError("the tail goes on beyond the size limit; give up_to or a larger step")
     return point if law.greatest is None else min(point, law.greatest)
 
 

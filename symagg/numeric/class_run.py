@@ -64,8 +64,8 @@ class ClassRun:
         kernel = class_kernel("numba" if steps * self.n > _COMPILE_ABOVE else "numpy")
 
         def run(shake: Shake) -> Wide:
-            numbers = constants.mantissa.reshape(shape)
-            numbers = (np.where(inexact, shake(numbers), numbers), constants.scale.reshape(shape))
+            plain = constants.mantissa.reshape(shape)
+            numbers = (np.where(inexact, shake(plain), plain), constants.scale.reshape(shape))
             g = shake(masses, error)
             rings = np.zeros(offsets[-1]), np.zeros(offsets[-1], np.int64), offsets
             rings[0][1:3], rings[1][1:3] = shake(np.array(start[0])), start[1]

@@ -64,7 +64,8 @@ def stop_loss_variance(distribution: Distribution, deductible: Any) -> Any:
     law, ratio = sums.law, sums.distribution._ratio
     top = FAR if law.greatest is None else law.greatest
     return _shaped(
-        sums.variance([min(max(ratio(a), law.least), top) for a in amounts.tolist()]), shape
+        sums.variance([Fraction(min(max(ratio(a), law.least), top)) for a in amounts.tolist()]),
+        shape,
     )
 
 
@@ -262,7 +263,8 @@ class _FloatSums(_Sums):
                 return (second - first * first) * self.number(self.distribution.unit**2)
 
             found.improve(
-                pending, self.logs(0, lambda _: [from_above(*p) for p in enumerate(pending)])
+                pending,
+                self.logs(0, lambda _: [from_above(*p) for p in enumerate(pending.tolist())]),
             )
         return self.finished(found, "stop-loss variance")
 

@@ -15,7 +15,7 @@ from symagg.numeric.binding import Binding
 from symagg.numeric.class_run import ClassRun
 from symagg.numeric.compound_law import CompoundLaw
 from symagg.numeric.law import Law
-from symagg.numeric.object_run import run_mpmath
+from symagg.numeric.object_run import run_objects
 from symagg.numeric.policies import BALLS, Policy, policies_of
 from symagg.numeric.progress import progress
 from symagg.numeric.transform import Transform
@@ -107,14 +107,14 @@ class RawRecursion:
         if not self.law.certified:
             raise UnsupportedError("this severity is known in floats only, so it has no more bits")
         if self.binding:
-            found = run_mpmath(self.binding, n + self.law.least, precision.bits)[self.law.least :]
-            return map(_from_mpmath, found)
+            least = self.law.least
+            return iter(_on_lists(self.binding, n + least, precision.bits)[least:])
         transform = Transform(self.law)
         with balls.precision(2 * precision.bits + 2 * n + 96):
             phi = [ball.mid() for ball in transform.balls(n)]
             first = rounded(transform.ball_start(), precision.bits)
-        found = run_mpmath(depril_run.bound(phi, self.order), n, precision.bits)
-        return (first * _from_mpmath(value) for value in found)
+        found = _on_lists(depril_run.bound(phi, self.order), n, precision.bits)
+        return (first * value for value in found)
 
     @cached_property
     def _ring(self) -> Any:
@@ -159,15 +159,18 @@ class RawRecursion:
 def rounded(ball: arb, bits: int) -> Any:
     """A ball's midpoint as a gmpy2 number of that many bits."""
     mantissa, exponent = map(int, ball.mid().man_exp())
-    return _scaled(mantissa, exponent, bits)
-
-
-def _from_mpmath(value: Any) -> Any:
-    sign, mantissa, exponent, bits = value._mpf_
-    return _scaled(-mantissa if sign else mantissa, exponent, max(bits, 2))
-
-
-def _scaled(mantissa: int, exponent: int, bits: int) -> Any:
     with Precision(bits).context():
         shift = gmpy2.mul_2exp if exponent >= 0 else gmpy2.div_2exp
         return shift(gmpy2.mpfr(mantissa), abs(exponent))
+
+
+def _on_lists(binding: Binding, n: int, bits: int) -> list:
+    """Any recurrence, with every number rounded to `bits`."""
+    lengths = binding.lengths(n)
+    constants = {name: rounded(c, bits) for name, c in binding.settled_constants(bits + 8).items()}
+    with balls.precision(2 * bits + 96):
+        inputs = {
+            name: [rounded(mass, bits) for mass in claims.balls(lengths[name])]
+            for name, claims in binding.inputs.items()
+        }
+    return run_objects(binding, n, constants, inputs, gmpy2.mpfr(0))

@@ -78,8 +78,8 @@ class TrueTransform(PicklesWithoutCaches):
             with balls.precision(self.bits or 128):
                 whole = -part.start().log()
                 if self.bits:
-                    found = enumerate(run_balls(part.binding, last + 1)[1:], 1)
-                    return _upper(whole - sum((c / y for y, c in found), arb(0)))
+                    kept = enumerate(run_balls(part.binding, last + 1)[1:], 1)
+                    return _upper(whole - sum((c / y for y, c in kept), arb(0)))
             entries = shaken_output(part.binding, last + 1, unshaken).floats()[1:]
             left = float(whole) - math.fsum(entries / np.arange(1, last + 1))
             return max(left, 0.0) + 16 * EPSILON * float(whole)

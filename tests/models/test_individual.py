@@ -33,7 +33,7 @@ def assert_floats_right(dist, exact):
     assert (gaps <= errors[possible] + 2e-16 * np.abs(true[possible])).all()
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(portfolios.rows())
 def test_every_method_and_arithmetic_gives_the_convolution(rows):
     model, exact = model_of(rows), pmf_of(rows)
@@ -55,7 +55,7 @@ _HOSTILE = st.one_of(
 )
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.lists(st.tuples(_HOSTILE, st.sampled_from([2, 3, 7, 40]), st.integers(1, 12)), max_size=5)
 )

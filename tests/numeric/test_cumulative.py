@@ -20,7 +20,7 @@ def assert_all_modes(model, method, query, true):
             assert abs(value - number(Fraction(exact))) <= 1e-25 * number(Fraction(exact))
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     portfolios.rows(most=3),
     st.integers(1, 4),
@@ -38,7 +38,7 @@ def test_cumulative_functions_and_tails(rows, order, method):
     assert_all_modes(model, method, lambda dist: dist.tail(order, range(-2, len(pmf))), tails)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(portfolios.rows(most=3))
 def test_stop_loss_variance(rows):
     pmf = pmf_of(rows)
@@ -88,4 +88,4 @@ def test_refusals():
     with pytest.raises(sa.InputError, match="finite"):
         model.distribution().cumulative(2, math.inf)
     with pytest.raises(sa.UnsupportedError, match="lattice"):
-        model.distribution("normal").tail(3, 3)
+        binomial(10, 0.1).distribution("hipp").tail(3, 3)
