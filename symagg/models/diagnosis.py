@@ -9,7 +9,7 @@ import numpy as np
 
 from symagg.errors import LimitError
 from symagg.models.model import Model
-from symagg.models.raw import checked_bits, far_quantile, last_point, law_with_recursion
+from symagg.models.raw import HEAVY, checked_bits, far_quantile, last_point, law_with_recursion
 from symagg.numeric import round_off
 from symagg.numeric.convergence import Convergence, convergence
 from symagg.numeric.cumulative import cumulative_order
@@ -188,15 +188,16 @@ def _measured(
 
 def _length(law: Law, unit: Fraction, up_to: Any) -> int:
     if up_to is None and (law.greatest is None or law.greatest - law.least > _WHOLE_SUPPORT):
-        n = far_quantile(law) - law.least + 1
+        last = far_quantile(law)
+        beyond = HEAVY if law.capped(HEAVY) is not law else math.inf
+        n = beyond if last is None else last - law.least + 1
     else:
         n = last_point(law, unit, up_to) - law.least + 1
     if n > _MOST_POINTS:
         raise LimitError(
-            f"a diagnosis follows at most {_MOST_POINTS} lattice points, not {n}; give up_to or a "
-            "larger step"
+            f"a diagnosis follows at most {_MOST_POINTS} lattice points; give up_to or a larger step"
         )
-    return n
+    return int(n)
 
 
 def _rounding(phi: np.ndarray, found: Convergence, order: int, bits: int) -> tuple[Any, Any]:

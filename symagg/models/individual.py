@@ -14,6 +14,7 @@ from symagg.models.count_families import Binomial
 from symagg.models.discrete import Discrete, common_unit
 from symagg.models.model import Model
 from symagg.models.parameters import PROBABILITY, WHOLE
+from symagg.models.pgf_severity import PgfSeverity
 from symagg.models.policy_table import life_table, moved_sizes
 from symagg.models.severity import Severity
 from symagg.numeric.distribution import checked_order
@@ -122,13 +123,17 @@ class Individual(Model):
         else:
             rule_for_lives = "down" if ratio.denominator == 1 else rule
             lives = lives.resized(moved_sizes(lives.sizes, ratio, rule_for_lives))
+        by_pgf = [
+            _compound(*one)._law(step, rule) for one in others if isinstance(one[1], PgfSeverity)
+        ]
+        others = [one for one in others if not isinstance(one[1], PgfSeverity)]
         shared = {id(severity): severity for _, severity, _ in others}
         claims = {key: severity._claims(step, rule) for key, severity in shared.items()}
         for q, _, count in others:
             if free := sorted(map(str, q.free_symbols | count.free_symbols)):
                 raise InputError(f"the policies need a value for {', '.join(free)} to give numbers")
         policies = [Policy(q, claims[id(severity)], int(count)) for q, severity, count in others]
-        return IndividualLaw(LifeLaw(lives), policies)
+        return IndividualLaw(LifeLaw(lives), policies, by_pgf)
 
     def __repr__(self) -> str:
         policies = int(self._lives.counts.sum()) + sum(count for *_, count in self._others)

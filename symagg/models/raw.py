@@ -22,6 +22,7 @@ from symagg.symbolic.numbers import as_fraction, show
 
 DIRECTIONS = ("forward", "backward", "combined")
 USUAL_TAIL = 1e-12  # where a run over an unbounded support ends, unless told otherwise
+HEAVY = 2**14  # lattice points; how far such a run follows claims that are longer still
 
 
 @dataclass(frozen=True)
@@ -121,19 +122,21 @@ def last_point(law: Law, unit: Fraction, up_to: Any, tail: Any = USUAL_TAIL) -> 
         if last < law.least:
             raise InputError(f"up_to must be at least the least total, {show(law.least * unit)}")
         return last if law.greatest is None else min(last, law.greatest)
-    return law.greatest or far_quantile(law, tail)
+    point = law.greatest or far_quantile(law, tail)
+    if point is None:
+        raise LimitError("the tail goes on beyond the size limit; give up_to or a larger step")
+    return point
 
 
-def far_quantile(law: Law, tail: Any = USUAL_TAIL) -> int:
-    """A lattice point with at most that probability beyond it, found in coarse steps."""
+def far_quantile(law: Law, tail: Any = USUAL_TAIL) -> int | None:
+    """A lattice point with at most that probability beyond it; None if that is far out."""
+    most = law.least + (limits.CERTIFIED_POINTS if law.capped(HEAVY) is law else HEAVY)
     distribution = FloatDistribution(law, Fraction(1))
     mean, std = distribution.mean(), distribution.std()
     point, stride = (int(mean + 6 * std), int(std)) if std < math.inf else (law.least, 0)
-    while point - law.least <= limits.CERTIFIED_POINTS and distribution.sf(point) > tail:
+    while point <= most and distribution.sf(point) > tail:
         point, stride = point + stride + 1, stride + stride // 2 + 1
-    if point - law.least > limits.CERTIFIED_POINTS:
-        raise LimitError("the tail goes on beyond the size limit; give up_to or a larger step")
-    return point if law.greatest is None else min(point, law.greatest)
+    return None if point > most else min(point, law.greatest or point)
 
 
 def _until(entries: Any, level: Fraction | None) -> list:

@@ -27,7 +27,12 @@ from symagg.numeric.cumulative import cumulative_order
 from symagg.numeric.distribution import LEVELS, _points, _shaped
 from symagg.numeric.lattice import FAR, KIND_OF, LatticeDistribution
 from symagg.numeric.logs import EPSILON
-from symagg.numeric.proved_distributions import _mpf, _objects
+from symagg.numeric.proved_distributions import (
+    CertifiedDistribution,
+    ExactDistribution,
+    _mpf,
+    _objects,
+)
 from symagg.numeric.transform_bounds import Bounds
 from symagg.numeric.transform_intervals import Intervals
 from symagg.numeric.uncached import PicklesWithoutCaches
@@ -166,6 +171,14 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
             [0], lambda sums: [sums.cumulant(order) * sums.number(self.unit**order)]
         )
         return found.item(0)
+
+    def _statistic(self, formula: sympy.Expr, cumulants: tuple[sympy.Symbol, ...]) -> Any:
+        if self._exact:
+            return ExactDistribution(self.law, self.unit)._statistic(formula, cumulants)
+        if self.digits:
+            true = CertifiedDistribution(self.law, self.unit, "auto", self.digits)
+            return true._statistic(formula, cumulants)
+        return super()._statistic(formula, cumulants)
 
     def _level_interval(self, measure: str, level: Fraction) -> tuple[Any, Any]:
         point = self._quantile(level)

@@ -7,7 +7,7 @@ import sympy
 from flint import arb
 
 from symagg import limits
-from symagg.errors import LimitError
+from symagg.errors import LimitError, UnsupportedError
 from symagg.numeric import depril_run
 from symagg.numeric.atom_claims import AtomClaims
 from symagg.numeric.class_run import ClassRun
@@ -25,25 +25,30 @@ _MANY_CLASSES = 8
 
 
 class IndividualLaw(SumLaw):
-    """A table of life policies, and classes with other severities."""
+    """A table of life policies, classes with other claims, and classes given by a pgf."""
 
-    def __init__(self, life: LifeLaw, policies: Sequence[Policy]) -> None:
+    def __init__(
+        self, life: LifeLaw, policies: Sequence[Policy], others: Sequence[Law] = ()
+    ) -> None:
         self.life, self.classes = life, [policy.law() for policy in policies]
         short = [
             i
             for i, claims in enumerate(policy.claims for policy in policies)
             if isinstance(claims, AtomClaims) and len(claims.sizes) <= MOST_ATOMS
         ]
-        parts: list[Law] = [life] if life.greatest or not policies else []
+        parts: list[Law] = [life] if life.greatest or not (policies or others) else []
+        parts += others
         if len(short) >= _MANY_CLASSES:
             parts.append(ClassesLaw([self.classes[i] for i in short], [policies[i] for i in short]))
         grouped = set(short) if len(short) >= _MANY_CLASSES else set()
         super().__init__(parts + [law for i, law in enumerate(self.classes) if i not in grouped])
-        self.methods = ("convolution", "de-pril", *BY_CLASSES)
+        self.methods = ("convolution", "de-pril", *(() if others else BY_CLASSES))
 
     def policies(self) -> tuple[int, list[Policy]]:
         """The least total, and the policies whose total is the rest."""
-        return self.least, policies_of(self) or []
+        if (policies := policies_of(self)) is None:
+            raise UnsupportedError("a severity given by its pgf has no table for this recursion")
+        return self.least, policies
 
     def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
         if method in ("auto", "convolution"):
@@ -63,7 +68,7 @@ class IndividualLaw(SumLaw):
         routes.append(depril_run.transform_route(self, n))
         seconds = 1 + 2e-4 * len(self.life.lives) + (1 + SHADOWS) * 1.5e-8 * self._steps(n)
         reason = "Dhaene and Vandebroek's recursion, checked by shaken reruns"
-        for method in BY_CLASSES:
+        for method in self.methods[2:]:
             run = partial(logs_by_recursion, self, n, method)
             routes.append(Route(method, reason, seconds, run, depril.dhaene_vandebroek()))
         return routes

@@ -240,6 +240,14 @@ def test_continuous_severities_on_a_step():
         assert dist.sf([1, 5, 20]) == pytest.approx(true, rel=1e-9)
 
 
+def test_a_severity_given_by_its_pgf():
+    model = sa.Individual([(0.5, sa.Discrete.from_pgf("z/(2 - z)"), 1), (0.5, 1)])
+    for method in ("auto", "de-pril"):
+        assert model.distribution(method, exact=True).pmf(2) == sympy.Rational(3, 16)
+    with pytest.raises(sa.UnsupportedError, match="does not apply"):
+        model.distribution("dhaene-vandebroek")
+
+
 def test_symbols_stay_in_formulas():
     q, n = sympy.Symbol("q", positive=True), sympy.Symbol("n", integer=True, positive=True)
     model = sa.Individual([(q, 3, n), (0.5, 2)])
