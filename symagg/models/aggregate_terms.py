@@ -4,8 +4,10 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
+import mpmath
 import sympy
 
 from symagg.errors import UnsupportedError
@@ -40,22 +42,20 @@ class AggregateTerms(Model):
     def pure_premium(self, method: str = "auto", **options: Any) -> Any:
         """The initial premium that, with the expected reinstatement premiums, pays the mean.
 
-        Each reinstatement costs its rate times that premium, in proportion to the cover used
-        (Sundt 1991). The arguments are those of `distribution`.
+        Each reinstatement costs its rate times that premium, in proportion to the cover used.
+        The arguments are those of `distribution`.
         """
         terms = self._terms
         if terms.side != "ceded":
             raise UnsupportedError(f"a premium is for the ceded side, not the {terms.side} one")
         ceded = self.distribution(method, **options)
-        rates = (0, *terms.reinstatement_rates, 0)
         width = terms.share * (terms.limit or 0)
-        # A premium's factor is the change of rate at each multiple of the layer's width.
+        # A stop-loss premium's factor is the change of rate at that multiple of the layer's width.
+        rates = pairwise([Fraction(0), *terms.reinstatement_rates, Fraction(0)])
         factors = {
-            k * width: (rates[k + 1] - rates[k]) / width
-            for k in range(len(rates) - 1)
-            if rates[k + 1] != rates[k]
+            k * width: (new - old) / width for k, (old, new) in enumerate(rates) if new != old
         }
-        with _precision(options.get("digits")):
+        with mpmath.workdps(getattr(ceded, "digits", 15) + 3):
             paid = sum(
                 ceded.stop_loss(at) * f.numerator / f.denominator for at, f in factors.items()
             )
@@ -126,11 +126,3 @@ class AggregateTerms(Model):
 
     def __repr__(self) -> str:
         return self._label
-
-
-def _precision(digits: Any) -> Any:
-    from contextlib import nullcontext
-
-    import mpmath
-
-    return mpmath.workdps(int(digits) + 3) if digits else nullcontext()

@@ -190,7 +190,7 @@ def _exact_tail(piece: Piece, at: sympy.Expr, upper: bool) -> sympy.Expr:
 
 
 def _inverse_table(piece: Piece) -> tuple[float, np.ndarray, np.ndarray]:
-    """The piece's mass; evenly spaced log-odds; and the logarithms of the offsets that have them."""
+    """The piece's mass; evenly spaced log-odds; and the log offsets that have them."""
     reach = min(piece.width, 1e300)
     panels = piece.panels(np.array([1e-300]), np.array([reach]), jointly=True)[0]
     panels = panels[panels.sizes > panels.logs().max() - 45]

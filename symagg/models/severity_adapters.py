@@ -225,20 +225,18 @@ def _claim_column(claims: Any) -> np.ndarray:
         amounts = column.astype(float)
     else:
         listed = enumerate(as_list(column, "the claims"), 1)
-        amounts = np.array(
-            [
-                v
-                if type(v) is float
-                else float(min(max(as_fraction(v, f"claim {i}"), -1e300), 1e300))
-                for i, v in listed
-            ]
-        )
+        amounts = np.array([v if type(v) is float else _claim(v, i) for i, v in listed])
     if not len(amounts):
         raise InputError("there are no claims")
     if (bad := ~((amounts >= 0) & (amounts < 1e290) & ((amounts == 0) | (amounts > 1e-270)))).any():
         i = int(bad.argmax())
         raise InputError(f"claim {i + 1} must be a number from 0 up, not {amounts[i]:g}")
     return amounts
+
+
+def _claim(value: Any, number: int) -> float:
+    amount = as_fraction(value, f"claim {number}")
+    return float(amount) if abs(amount) < 1e300 else math.inf
 
 
 def _sensible_unit(amounts: np.ndarray) -> Fraction:

@@ -42,7 +42,7 @@ class CappedTotal:
         return Saddle(tilt, float(sums[0]), float(sums[1]), math.sqrt(max(sums[2], 1e-300)))
 
     def centred(self, amount: float, start: float) -> Saddle | None:
-        """A tilt that brings the mean near the amount, from the side of no tilt. None if none does."""
+        """A tilt that brings the mean near the amount, from the side of no tilt."""
         least, target = self.least / self.cap, amount / self.cap
         low, high, best, tilt = -math.inf, math.inf, None, start
         for _ in range(120):

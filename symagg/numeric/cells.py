@@ -56,25 +56,28 @@ class Cells:
 
         return self._gathered(n, shares, sympy.S.Zero)
 
-    def floats(self, n: int) -> tuple[np.ndarray, np.ndarray]:
-        """The masses at 0..n-1, as mantissas and powers of two."""
+    def floats(self, n: int) -> tuple[np.ndarray, np.ndarray | int]:
+        """The masses at 0..n-1, as mantissas and powers of two; a plain 0 if none is needed."""
         count = max(0, self._stop(n) - self.least)
+        if not count:
+            return np.zeros(n), 0
         shares, scales = self._float_shares(count)
+        if not self.spreads and count == n:
+            return shares[0], 0 if scales is None else scales
         mantissa, scale = np.zeros(n + 1), np.zeros(n + 1, np.int64)
         own, next_ = (slice(self.least + i, self.least + count + i) for i in (0, 1))
         mantissa[own] = shares[0]
-        if scaled := scales.any():
-            scale[own] = scales
-        if self.spreads and count and scaled:
-            scale[own.stop] = scales[-1]
+        if scales is None:
+            mantissa[next_] += shares[1] if self.spreads else 0
+            return mantissa[:n], 0
+        scale[own], scale[own.stop] = scales, scales[-1]
+        if self.spreads:
             top = np.maximum(scale[next_], scales)
             kept, passed = (
                 np.maximum(s - top, -2000).astype(np.int32) for s in (scale[next_], scales)
             )
             mantissa[next_] = np.ldexp(mantissa[next_], kept) + np.ldexp(shares[1], passed)
             scale[next_] = top
-        elif self.spreads and count:
-            mantissa[next_] += shares[1]
         return mantissa[:n], scale[:n]
 
     def _stop(self, n: int) -> int:
@@ -95,7 +98,7 @@ class Cells:
             masses[cell + 1] += passed
         return masses[:n]
 
-    def _float_shares(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def _float_shares(self, count: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The shares of the first cells. Where the density is smooth, few values serve many."""
         with balls.precision(128):
             exact = (self.step, self.edge(self.least) - self.piece.ends[0])
@@ -103,14 +106,15 @@ class Cells:
         rows = [1, 2] if self.spreads else [0]
         padded = -(-count // _BLOCKS[0]) * _BLOCKS[0]
         shares, scales = np.zeros((len(rows), padded)), np.zeros(padded, np.int64)
-        error, pending = 0.0, np.arange(0, count, _BLOCKS[0])
+        error, scaled, pending = 0.0, False, np.arange(0, count, _BLOCKS[0])
         for size, smaller in zip(_BLOCKS, (*_BLOCKS[1:], 1), strict=True):
             blocks = self._smooth(first + pending * step, size * step, pending // size)
             factor, powers = _split(blocks.top + np.log(step))
             values = (blocks.values * factor[:, None]).astype(float)
             for row, weights in zip(shares, cell_weights(size)[rows], strict=True):
-                row.reshape(-1, size)[blocks.owners] = values @ weights
+                _multiply_into(row.reshape(-1, size), blocks.owners, values, weights)
             if powers.any():
+                scaled = True
                 scales.reshape(-1, size)[blocks.owners] = powers[:, None]
             error += size * float(np.dot(np.exp(blocks.top) * step, blocks.noise + EPSILON))
             pending = np.setdiff1d(pending, blocks.owners * size, assume_unique=True)
@@ -125,10 +129,11 @@ class Cells:
                 lows, highs = (kind(first) + (batch + i) * kind(step) for i in (0, 1))
                 found = self.piece.integrals(lows, highs)
                 factor, scales[batch] = _split(found.top)
+                scaled |= bool(scales[batch].any())
                 shares[:, batch] = found.sums[rows] * factor / (step if self.spreads else 1)
                 error += float(np.dot(found.sums[0] * np.exp(found.top), found.errors + EPSILON))
         self.error = max(self.error, error)
-        return shares[:, :count], scales[:count]
+        return shares[:, :count], scales[:count] if scaled else None
 
     def _smooth(self, lows: np.ndarray, width: Any, owners: np.ndarray) -> Panels:
         """Those of the blocks on which a polynomial gives every cell's mass to full accuracy."""
@@ -144,6 +149,14 @@ class Cells:
         blocks = Panels.sample(integrand, lows[inside], widths, owners[inside])
         fits = blocks.doubt <= EPSILON + 2 * blocks.noise
         return blocks[fits & (blocks.values.min(axis=1) > 0.1)]
+
+
+def _multiply_into(table: np.ndarray, rows: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
+    """table[rows] = a @ b, with no copy where the rows are consecutive."""
+    if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+        np.matmul(a, b, out=table[rows[0] : rows[-1] + 1])
+    else:
+        table[rows] = a @ b
 
 
 def _split(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy
@@ -113,9 +114,9 @@ class ContinuousClaims(Claims):
         return self._known[order, origin][1]
 
 
-def _added(tables: list[tuple[np.ndarray, np.ndarray]]) -> Wide:
+def _added(tables: list[tuple[np.ndarray, Any]]) -> Wide:
     """The sum of series of mantissas and powers of two."""
-    if not any(scale.any() for _, scale in tables):
+    if not any(np.any(scale) for _, scale in tables):
         return Wide.from_floats(sum((mantissa for mantissa, _ in tables[1:]), tables[0][0]))
     top = np.max([np.where(mantissa != 0, scale, -(2**62)) for mantissa, scale in tables], axis=0)
     total = sum(np.ldexp(m, np.clip(s - top, -2000, 0).astype(np.int32)) for m, s in tables)

@@ -1,4 +1,4 @@
-"""Moments of a discretised density: long or infinite sums, by Euler-Maclaurin with a proved remainder.
+"""Moments of a discretised density: long sums, by Euler-Maclaurin with a proved remainder.
 
 Summing by parts gives Σ w(j)·H(j), for a polynomial w. H(j) is the mass above the start of cell j,
 or the stop-loss premium there if cells spread. Lengths are in steps.
@@ -19,7 +19,7 @@ _MOST_TERMS = 2_000_000
 
 
 def power_sum(cells: Cells, order: int, origin: int, bits: int) -> arb:
-    """E[((Y - origin)+)^order] over one piece's lattice claims Y, with about that many right bits."""
+    """E[((Y - origin)+)^order] over one piece's lattice claims Y, to about that many bits."""
     first = max(cells.least, origin)
     if cells.last is not None and first > cells.last:
         return arb(0)

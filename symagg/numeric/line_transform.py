@@ -140,7 +140,7 @@ class LineTransform:
             return np.array([[*map(float, terms[:-1])], [*map(float, beside[1:])]])
 
     def one_claim(self, amounts: np.ndarray, side: int, order: int) -> np.ndarray:
-        """A continuous claim's tilted density (order 0), tail (1) or premium (2) at some amounts."""
+        """A continuous claim's tilted density (order 0), tail (1) or premium (2)."""
         logs, cap = np.full(len(amounts), -np.inf), self.part.cap
         for piece in self.part.pieces:
             if order:

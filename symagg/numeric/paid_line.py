@@ -58,7 +58,7 @@ def _atom_places(paid: MappedDistribution, total: RefinedDistribution) -> list[F
             raise UnsupportedError(
                 "a sum with these aggregate terms has too many atoms; give a step"
             )
-    return sorted(places | {paid.payment(n * unit) for n in range(count + 1 if unit else 0)})  # type: ignore[operator]
+    return sorted(places | {paid.payment(n * unit) for n in range(count + 1)} if unit else places)
 
 
 class _TabulatedCurve(Curve):
@@ -92,7 +92,8 @@ class _TabulatedCurve(Curve):
         logs = np.full(points.shape, -np.inf)
         for segment in np.unique(segments).tolist():
             if segment not in self.series:
-                self.series[segment] = self._fitted(*self.edges[segment - 1 : segment + 1], _DEPTH)
+                low, high = self.edges[segment - 1 : segment + 1]
+                self.series[segment] = self._fitted(low, high, _DEPTH)
             for low, high, series in self.series[segment]:
                 chosen = (segments == segment) & (inside >= low) & (inside <= high)
                 logs[chosen] = chebval(2 * (inside[chosen] - low) / (high - low) - 1, series)

@@ -54,8 +54,8 @@ def _to_coefficients() -> np.ndarray:
 def cell_weights(cells: int) -> np.ndarray:
     """Weights that take values at NODES to integrals over each of that many cells of width 1.
 
-    The first index picks the factor in the integrand: 1, or the distance to the cell's right or left
-    end. The second is the node and the third the cell.
+    The first index picks the factor in the integrand: 1, or the distance to the cell's right or
+    left end. The second is the node and the third the cell.
     """
     nodes, weights = gauss(DEGREE // 2 + 1)
     basis = chebvander(2 * (np.arange(cells)[:, None] + nodes) / cells - 1, DEGREE)

@@ -133,7 +133,8 @@ class Piece(PicklesWithoutCaches):
 
         A lump is a sliver at a singular end: a flat panel with the sliver's mass and mean.
         """
-        lows, highs, lumps = lows.copy(), highs.copy(), []
+        lows, highs = lows.copy(), highs.copy()
+        lumps: list[tuple[Any, Fraction, End]] = []
         origin = self.integrand().origin
         for i in np.flatnonzero(lows <= 0) if self._singular[0] else ():
             lows[i] = min(max(_LUMP * highs[i], NEAREST * origin), highs[i] / 4)

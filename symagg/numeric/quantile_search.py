@@ -69,8 +69,8 @@ class QuantileSearch:
 
     def _slope(self, x: float, tail: float) -> float:
         """Of the tail's logarithm against that of the distance from the least total."""
-        density, error = self.measure("pdf", x, 0.05)
-        logarithm = density + math.log(x - self.least) - tail if error < 0.9 else -math.inf
+        density, error = self.measure("pdf", x, 2.0)  # as well as the tail's grid gives it
+        logarithm = density + math.log(x - self.least) - tail if error < 0.5 else -math.inf
         return math.exp(min(logarithm, 300)) if logarithm > -300 else math.exp(-300)
 
     def _nearest_atom(self, x: float) -> float:

@@ -9,7 +9,7 @@ from functools import cache
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
@@ -74,7 +74,6 @@ def test_poisson_gamma_series(mean, shape):
                 check(total, measure, at, true, slack=2e-11)
 
 
-@settings(max_examples=8, deadline=None)
 @given(st.floats(0.2, 60), st.floats(0.3, 20), st.floats(0.2, 8), st.floats(1e-3, 1 - 1e-9))
 def test_negative_binomial_quantiles_and_shortfalls(mean, size, shape, level):
     count = sa.NegativeBinomial(mean=mean, shape=size)

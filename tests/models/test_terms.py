@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -71,7 +71,6 @@ def compare(total, table, tolerance):
         assert abs(sympy.Rational(str(found)) - true) <= tolerance * true
 
 
-@settings(max_examples=20, deadline=None)
 @given(contracts, st.sampled_from([MODEL, POLICIES]))
 def test_every_arithmetic_agrees_with_the_list_of_outcomes(terms, model):
     covered, table = model.with_terms(**terms), outcomes(**terms)
