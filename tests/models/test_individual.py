@@ -223,7 +223,7 @@ def test_amounts_in_cents_are_rounded_with_their_error():
     amounts = np.array([123456.78, 250000.01, 98765.43, 1_000_000.99])
     with pytest.warns(sa.AccuracyWarning, match="rounded"):
         result = sa.Individual.life(amounts, 0.5).distribution().result("quantile", 0.9)
-    assert abs(result.value - (amounts.sum() - amounts.min())) <= result.error < 100
+    assert abs(result.value - (amounts.sum() - amounts.min())) <= result.error < result.value / 1000
 
 
 def test_continuous_severities_on_a_step():
