@@ -29,7 +29,7 @@ _OF_PORTFOLIOS = {"dhaene-vandebroek": depril.dhaene_vandebroek, "de-pril": depr
 _WITH_ORDER = ("haldane-a", "haldane-b", "edgeworth", "cornish-fisher", "esscher")
 _APPROXIMATIONS = ("normal", "normal-power", "wilson-hilferty", "gamma", *_WITH_ORDER)
 EXPORTED = ("auto", "recursion", *_OF_PORTFOLIOS, *_APPROXIMATIONS)
-# It only chooses the form. A number is far quicker than a symbol, and this one is special to nothing.
+# This g(0) only chooses the form. A number is far quicker than a symbol, and no pgf singles it out.
 _SOME_MASS = sympy.Rational(1234567, 2**23)
 _MOST_PARTS = 30  # of a sum, each of which brings its own arguments
 
@@ -110,9 +110,9 @@ def _forms(subject: Model | Count) -> list[Recurrence]:
     """The form for any severity, and then one for g(0) = 0 if the first divides by g(0)."""
     if isinstance(subject, Sum):
         return [joined([_of_part(part, subject) for part in _parts(subject)])]
-    if isinstance(subject, Compound) and isinstance(subject.severity, PgfSeverity):
-        if not (short := subject.derive()).inputs:
-            return [_with_literals(short, subject)]
+    has_two_pgfs = isinstance(subject, Compound) and isinstance(subject.severity, PgfSeverity)
+    if has_two_pgfs and not (short := subject.derive()).inputs:
+        return [_with_literals(short, subject)]
     if not isinstance(subject, Compound | Count):
         raise UnsupportedError(
             f"a model of the kind {type(subject).__name__} has no recursion to export; export the "

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice, product
 from typing import Any
 
 import sympy
 
 from symagg.codegen.export.analysis import Form
 from symagg.codegen.export.kernel import Call, Kernel, Value, Vector
-from symagg.errors import InputError, SymaggError
+from symagg.errors import InputError, LimitError, SymaggError
 from symagg.models.compound import Compound
 from symagg.models.discrete import Discrete
 from symagg.models.individual import Individual
@@ -23,7 +24,7 @@ from symagg.symbolic.symbols import entry
 
 # Floats hold all of these exactly.
 _SEVERITIES = ([0.0, 0.5, 0.25, 0.25], [0.25, 0.5, 0.0, 0.25])
-_SAMPLE_VALUES = (0.25, 0.5, 2.0, 3.0)
+_SAMPLES, _TRIES = (0.25, 3.0), 32  # for parameters without values
 _PORTFOLIO = {"probabilities": [0.125, 0.25, 0.0625], "counts": [3.0, 2.0, 8.0]}
 _POINTS = 24
 _LONGEST_EXAMPLE = 24
@@ -36,11 +37,13 @@ def add_to_recursion(kernel: Kernel, forms: list[Form], subject: object, self_te
     inputs = forms[0].recurrence.inputs
     parameters = [*dict.fromkeys(symbol for form in forms for symbol in form.parameters)]
     known = forms[0].facts.values
-    for sample in _SAMPLE_VALUES:
-        values = {
-            s: _float(known[s]) if s in known else 3.0 if s.is_integer else sample
-            for s in parameters
-        }
+    choices = [
+        [_float(known[s])] if s in known else _SAMPLES[bool(s.is_integer) :] for s in parameters
+    ]
+    for chosen in islice(product(*choices), _TRIES):
+        values = dict(zip(parameters, chosen, strict=True))
+        if not all(map(math.isfinite, chosen)):
+            raise LimitError("a parameter of the model is beyond the range of floats")
         given: dict[str, Value] = {s.name: value for s, value in values.items()}
         cases = []
         for masses in _SEVERITIES[: 1 + bool(inputs)]:
@@ -50,7 +53,8 @@ def add_to_recursion(kernel: Kernel, forms: list[Form], subject: object, self_te
             binding = _bound(form, values, arrays)
             if all(c.is_finite() for c in binding.settled_constants(8).values()):
                 cases.append((Call(function, {**given, **arrays, "points": _POINTS}), binding))
-        if cases and (not self_test or _add_vectors(kernel, cases)):
+        if cases and not (function.endswith("_pmf") and _turns_negative(cases[0][1])):
+            kernel.vectors = [_vector(*case, kernel.can_be_unstable) for case in cases if self_test]
             example = cases[0][0].arguments | _own_severity(subject, inputs) | {"log": False}
             kernel.example = Call(function, example)
             return
@@ -90,24 +94,20 @@ def statistics(subject: object, count: int) -> list[float]:
     return [float(f"{value:.12g}") for value in found]
 
 
-def _add_vectors(kernel: Kernel, cases: list[tuple[Call, Binding]]) -> bool:
-    """False if the parameters give negative probabilities. Logarithms show the rescaling too."""
-    vectors = []
-    for call, binding in cases:
-        found = balls.settle(_exact_values(binding))
-        signed = any(value < 0 for value in found)
-        if signed and call.function.endswith("_pmf"):
-            return False
-        with balls.precision(128):
-            expected = [
-                float(v) if signed else float(v.log()) if v != 0 else -math.inf for v in found
-            ]
-        tolerances = (1e-9, 0.0) if signed else (1e-14, 1e-9)
-        call = replace(call, arguments=call.arguments | {"log": not signed})
-        needed = 3 if kernel.can_be_unstable else _POINTS
-        vectors.append(Vector(call, expected, *tolerances, needed))
-    kernel.vectors = vectors
-    return True
+def _turns_negative(binding: Binding) -> bool:
+    with balls.precision(256):
+        return any(value < 0 for value in run_balls(binding, _POINTS))
+
+
+def _vector(call: Call, binding: Binding, can_be_unstable: bool) -> Vector:
+    """In logarithms, which show the rescaling too, unless the series has negative entries."""
+    found = balls.settle(_exact_values(binding))
+    signed = any(value < 0 for value in found)
+    with balls.precision(128):
+        expected = [float(v) if signed else float(v.log()) if v != 0 else -math.inf for v in found]
+    call = replace(call, arguments=call.arguments | {"log": not signed})
+    rtol, atol = (1e-9, 0.0) if signed else (1e-14, 1e-9)
+    return Vector(call, expected, rtol, atol, 3 if can_be_unstable else _POINTS)
 
 
 def _exact_values(binding: Binding) -> Callable[[], list]:

@@ -22,7 +22,7 @@ def is_severity(name: str) -> bool:
 
 @dataclass(frozen=True)
 class Form:
-    """A recurrence whose parameters are free. Its values only guide choices that any value allows."""
+    """A recurrence whose parameters are free. Its values only guide harmless choices."""
 
     recurrence: Recurrence
 
@@ -47,7 +47,7 @@ class Form:
     def unknowns(self) -> set[sympy.Expr]:
         """The parameters, least claims and entries of inputs."""
         lags = (lag for stage in self.program.stages for lag in stage.lags)
-        return unknowns(sympy.Tuple(*self.quantities.values(), *lags)) - set(self.firsts)
+        return {*unknowns(sympy.Tuple(*self.quantities.values(), *lags))} - set(self.firsts)
 
     @cached_property
     def least_claims(self) -> dict[sympy.Expr, str]:
@@ -72,7 +72,8 @@ class Form:
     @cached_property
     def stable(self) -> bool:
         """Whether no terms can cancel at any valid arguments."""
-        return self.stable_signs is not None and _always_stable(self.recurrence)
+        signs = self.stable_signs
+        return signs is not None and (not signs or _always_stable(self.recurrence))
 
     @cached_property
     def stable_signs(self) -> dict[sympy.Expr, int] | None:
@@ -116,16 +117,18 @@ class Form:
 
         That is f(0) of a count that is modified at zero, which no rounded sum could show to be 0.
         """
-        found, whole = {}, self._unfolded(formula)
-        if formula.is_Add:
-            for mass in (entry(name, 0) for name in self.recurrence.inputs):
-                facts = Facts({**dict(self.recurrence.assumed), mass: sympy.S.Zero})
-                values = (sympy.S.Zero, *(s for s in self.parameters if s in formula.args))
-                found |= {mass: v for v in values if whole.has(mass) and facts.sign(whole - v) == 0}
+        found: dict[sympy.Expr, sympy.Expr] = {}
+        whole = self._unfolded(formula)
+        values = (sympy.S.Zero, *(s for s in self.parameters if s in formula.args))
+        for mass in (entry(name, 0) for name in self.recurrence.inputs):
+            facts = Facts({**dict(self.recurrence.assumed), mass: sympy.S.Zero})
+            for value in values if formula.is_Add and whole.has(mass) else ():
+                if facts.sign(whole - value) == 0:
+                    found[mass] = value
         return found
 
     def is_pmf(self, values: dict[sympy.Expr, sympy.Expr] | None = None) -> bool:
-        """Whether the output sums to 1 if the severities do, at the model's values but for these."""
+        """Whether the output sums to 1 if the inputs do, at the model's values but for these."""
         ones = {generating(name): sympy.S.One for name in self.recurrence.inputs} | {z: sympy.S.One}
         total = self._generating_function.xreplace(values or {}).xreplace(ones)
         if total.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):

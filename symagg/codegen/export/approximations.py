@@ -75,9 +75,11 @@ def moment_kernel(
         )
         meanings[array] = f"{'probabilities' if inside else 'amounts of money'}, each {words}"
         each = refusal(f"isfinite({array}[i]){inside}", f"{array} must be {words}")
-        call = f"{measure}_at({', '.join(parameters)}, {array}[i])"
+        value = f"{measure}_at({', '.join(parameters)}, {array}[i])"
         arguments = dict.fromkeys(parameters, "float") | {array: "Floats"}
-        sources.append(_public(f"{name}_{measure}", arguments, _GIVES[measure], checks, each, call))
+        sources.append(
+            _public(f"{name}_{measure}", arguments, _GIVES[measure], checks, each, value)
+        )
     kernel = Kernel(
         name,
         f"{name}: the {method} approximation",
@@ -122,7 +124,7 @@ def esscher_kernel(order: int, name: str, self_test: bool) -> Kernel:
         ratios = [f"ratio{k}" for k in range(1, len(functions))]
         step = in_floats(esscher.moment_ratio(j, following), names)
         far = [
-            "# The closed forms cancel here. Use the moments of exp(-t*u)*phi(t), from their ratios.",
+            "# The closed forms cancel here. Use the moments of exp(-t*u)*phi(t) instead.",
             *(f"{ratio} = 0.0" for ratio in ["ratio", *ratios]),
             f"for i in range({_DEPTH}):",
             *indented([f"j = {_DEPTH} - i", f"ratio = {step}"]),
@@ -136,7 +138,7 @@ def esscher_kernel(order: int, name: str, self_test: bool) -> Kernel:
         body = _assigned([start[0], closed[0]], names)
     arrays = {
         "amounts": "amounts of money x",
-        "tilts": "for each, the h at which K'(h) = x, where K is the cumulant generating function of S",
+        "tilts": "the h with K'(h) = x, for the cumulant generating function K of S",
     }
     arrays |= {"cgfs": "K(h)", "stds": "the square root of K''(h)"}
     arrays |= {

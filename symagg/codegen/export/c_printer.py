@@ -10,7 +10,7 @@ from symagg.codegen.export.printer import Printer
 _TYPES = {"int": "long ", "float": "double ", "bool": "int ", "None": "void "}
 _TYPES |= {"Floats": "const double *", "list[Series]": "Series *"}
 _RESULTS = {"len": "int", "int": "int", "isfinite": "bool", "isnan": "bool"}
-_ALLOCATORS = {"new_series": "Series", "new_table": "list[Series]"}
+_ALLOCATORS = {"series_of_zeros": "Series", "table_of_zeros": "list[Series]"}
 _SERIES_FIELDS = {"length": "int", "mantissa": "Floats", "scale": "Floats", "start": "Indices"}
 _ELEMENTS = {"Floats": "float", "Indices": "int", "list[Series]": "Series"}
 _STATUSES = ("OK", "UNSTABLE", "BAD_ARGUMENT", "OUT_OF_REACH", "NO_MEMORY")
@@ -24,15 +24,15 @@ typedef struct { long length; double *mantissa, *scale; long *start; } Series;""
 static Series series_in(double *memory, long length) {
     return (Series){length, memory, memory + length, (long *)(void *)(memory + 2 * length)};
 }""",
-    "new_series": """
+    "series_of_zeros": """
 /* A series of zeros. Its mantissa is NULL if there is no memory, and is what must be freed. */
-static Series new_series(long length) {
+static Series series_of_zeros(long length) {
     double *memory = calloc((size_t)length, 3 * sizeof(double));
     return memory ? series_in(memory, length) : (Series){0, NULL, NULL, NULL};
 }""",
-    "new_table": """
+    "table_of_zeros": """
 /* A series of zeros for each row, in one block; NULL if there is no memory. */
-static Series *new_table(long rows, long length) {
+static Series *table_of_zeros(long rows, long length) {
     Series *table = calloc((size_t)rows, sizeof(Series) + 3 * sizeof(double) * (size_t)length);
     for (long i = 0; table && i < rows; i++) {
         table[i] = series_in((double *)(void *)(table + rows) + 3 * (size_t)length * i, length);

@@ -14,8 +14,11 @@ _PRECISE = {"exp": "exponential", "log": "logarithm", "LambertW": "lambert_w"}
 _PLAIN = {
     **{name: name + "({})" for name in ("exp", "expm1", "log", "log1p")},
     **{"Abs": "abs({})", "loggamma": "lgamma({})", "Clipped": "clipped({}, {}, {})"},
-    **{"NormalCdf": "normal_cdf({})", "NormalQuantile": "normal_quantile({})"},
-    **{"GammaBelow": "gamma_tail({}, {}, False)", "GammaAbove": "gamma_tail({}, {}, True)"},
+    **{"NormalCdf": "normal_below({})", "NormalQuantile": "normal_point({})"},
+    **{
+        "GammaBelow": "incomplete_gamma({}, {}, False)",
+        "GammaAbove": "incomplete_gamma({}, {}, True)",
+    },
     **{"Erfcx": "scaled_erfc({})", "Not": "(not {})"},
 }
 _MOST_TERMS = 100_000
@@ -125,8 +128,9 @@ def _hypergeometric_source(p: int, q: int) -> str:
     above = _folded("multiply", ["w", *(f"add({a}, exactly(i))" for a in upper)])
     below = _folded("multiply", ["exactly(i + 1)", *(f"add({b}, exactly(i))" for b in lower)])
     settled = ["i > 1", *(f"i > -shifted({c}.high, {c}.scale)" for c in upper + lower)]
+    arguments = ", ".join(f"{name}: Precise" for name in (*upper, *lower, "w"))
     return f'''
-def hypergeometric_{p}f{q}({"".join(f"{c}: Precise, " for c in upper + lower)}w: Precise) -> Precise:
+def hypergeometric_{p}f{q}({arguments}) -> Precise:
     """The hypergeometric series with upper parameters a and lower parameters b, term by term."""
     term = exactly(1)
     total = term

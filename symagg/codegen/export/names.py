@@ -14,10 +14,10 @@ _C = """auto break case char const continue default do double else enum extern f
     unsigned void volatile while asm typeof typeof_unqual alignas alignof bool constexpr false true
     nullptr static_assert thread_local main errno linux unix i386 stdin stdout stderr signgam size_t
     math_errhandling free fabs fmin fmax near far"""
-_R = "function repeat next in Inf NaN turn"  # R finds its functions behind variables of their names
+_R = "function repeat next in Inf NaN turn NA_integer_ NA_real_ NA_complex_ NA_character_"
 _PYTHON = "np math warnings range len Any NamedTuple ValueError ArithmeticError"
 _FUNCTIONS = """abs min max exp expm1 log log1p sqrt pow floor isfinite isnan inf nan Series Floats
-    new_series new_table series_in shifted exponent_of reversed_dot smaller larger indices
+    series_of_zeros table_of_zeros series_in shifted exponent_of reversed_dot smaller larger indices
     warn_unstable as_number as_count as_floats BadArgument OutOfReach"""
 # What generated functions call their own arguments and variables.
 _LOCALS = """x y i out points extent total status done trial runs result reach recursion rows width
@@ -47,7 +47,7 @@ class Names:
 
 
 def checked_name(name: object) -> str:
-    """A kernel's name. Every function and macro adds a suffix, so it can collide with nothing."""
+    """A kernel's name. Its functions and macros add suffixes that no helper or library has."""
     pattern = rf"[A-Za-z](_?[A-Za-z0-9]){{0,{_LONGEST}}}"
     if not isinstance(name, str) or not re.fullmatch(pattern, name):
         raise InputError(

@@ -1,10 +1,10 @@
-"""The subset of Python in which kernels and their helpers are written, and that every target prints.
+"""The subset of Python in which kernels and their helpers are written, for any target to print.
 
 It has annotated functions, records (NamedTuple) and constants; assignments to one name, `if`,
 `while`, `for` over a `range` of step 1, and comments on lines of their own. A name lives in the
 block that first assigns it. The types are int, float, bool, the records, Floats (an array that
-knows its length) and list[Series]. A function that returns None may call `new_series` and
-`new_table`, and raise BadArgument or OutOfReach. One with an argument `out: Output[length]` is
+knows its length) and list[Series]. A function that returns None may call `series_of_zeros` and
+`table_of_zeros`, and raise BadArgument or OutOfReach. One with an argument `out: Output[length]` is
 public, and gives that array to its caller.
 """
 

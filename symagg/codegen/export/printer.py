@@ -19,7 +19,7 @@ from symagg.codegen.export.portable import (
 )
 
 WIDTH = 100
-_OPERATORS = {
+_OPERATORS: dict[type, str] = {
     **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"},
     **{ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="},
 }
@@ -162,8 +162,8 @@ class Printer(ABC):
             return self.comment(_filled(harmless(text), WIDTH - 20))
         match node:
             case ast.If(test, body, [ast.If() as other]):
-                first, *rest = self.statement(other)
-                return [*self.compound("if", test, body)[:-1], self.chained(first), *rest]
+                opening, *rest = self.statement(other)
+                return [*self.compound("if", test, body)[:-1], self.chained(opening), *rest]
             case ast.If(test, body, other):
                 lines = self.compound("if", test, body)
                 if other:
@@ -205,7 +205,7 @@ class Printer(ABC):
             case ast.BinOp(left, operator, right):
                 level = _SUM if isinstance(operator, ast.Add | ast.Sub) else _PRODUCT
                 first = self.dividend(left, right) if isinstance(operator, ast.Div) else left
-                sides = self.code(first, level), self.code(right, level + 1)
+                sides = [self.code(first, level), self.code(right, level + 1)]
                 return f" {_OPERATORS[type(operator)]} ".join(sides), level
             case ast.Compare(left, operators, others):
                 sides = [self.code(side, _SUM) for side in (left, *others)]

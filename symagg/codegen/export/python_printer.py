@@ -61,10 +61,11 @@ class PythonPrinter(Printer):
     def self_test(self, vectors: list[Vector]) -> list[str]:
         body = []
         for vector in vectors:
+            limits = f"{vector.rtol}, {vector.atol}, {vector.needed}"
             body += [
                 f"found = {self.example(vector.call)[0]}",
                 f"expected = {self.literal(vector.expected)}",
-                f"wrong += mismatches(found, expected, {vector.rtol}, {vector.atol}, {vector.needed})",
+                f"wrong += mismatches(found, expected, {limits})",
             ]
         name = f"{self.kernel.name}_self_test"
         quiet = ["with warnings.catch_warnings():", '    warnings.simplefilter("ignore")']

@@ -14,18 +14,20 @@ from symagg.codegen.export.printer import ATOM, Printer
 from symagg.codegen.export.python_printer import COERCIONS
 
 _PRIMITIVES = {
-    "new_series": """
+    "series_of_zeros": """
 # A series of zeros. Entry i is mantissa[i + 1] * 2^scale[i + 1], and its run of equal scales begins
 # at start[i + 1]. It is an environment, so that functions can fill it.
-new_series <- function(length) {
+series_of_zeros <- function(length) {
   series <- new.env(parent = emptyenv())
   series$length <- length
   for (field in c("mantissa", "scale", "start")) series[[field]] <- numeric(length)
   series
 }""",
-    "new_table": """
+    "table_of_zeros": """
 # A series of zeros for each row.
-new_table <- function(rows, length) lapply(seq_len(rows), function(row) new_series(length))""",
+table_of_zeros <- function(rows, length) {
+  lapply(seq_len(rows), function(row) series_of_zeros(length))
+}""",
     "shifted": """
 # mantissa * 2^shift, for a shift of any size.
 shifted <- function(mantissa, shift) {
@@ -82,9 +84,9 @@ class RPrinter(Printer):
     calls = {  # noqa: RUF012
         **{"len": "length({})", "int": "trunc({})"},
         **{"isfinite": "is.finite({})", "isnan": "is.na({})"},
-        **{"normal_cdf": "stats::pnorm({})", "normal_quantile": "stats::qnorm({})"},
+        **{"normal_below": "stats::pnorm({})", "normal_point": "stats::qnorm({})"},
         "erfc": "(2 * stats::pnorm(-sqrt(2) * ({})))",
-        "gamma_tail": "stats::pgamma({1}, {0}, lower.tail = !{2})",
+        "incomplete_gamma": "stats::pgamma({1}, {0}, lower.tail = !{2})",
     }
 
     def file(self, helpers: dict[str, str], kernel: list[str], test: list[str]) -> list[str]:

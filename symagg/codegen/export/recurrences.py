@@ -69,7 +69,7 @@ def recurrence_kernel(
             )
         else:
             meanings[array] = f"the series {array}(0), {array}(1), ..., and zeros after its end"
-            checks += refusal(f"is_series({array})", f"{array} must be finite numbers")
+            checks += refusal(f"are_finite({array})", f"{array} must be finite numbers")
 
     titles = ["recursion", "recursion_without_zero_claims"][: len(forms)]
     sources = [
@@ -107,7 +107,7 @@ def recurrence_kernel(
 def portfolio_kernel(recurrence: Recurrence, name: str, life: bool) -> Kernel:
     """A kernel for any portfolio, from the recurrence of one class of n policies with chance q.
 
-    The series that do not depend on n belong to a class. Whatever reads them is summed over classes.
+    The series that do not depend on n belong to a class. What reads them is summed over classes.
     """
     form = Form(recurrence)
     q, n = sorted(form.parameters, key=lambda s: bool(s.is_integer))
@@ -217,7 +217,7 @@ def _finish(run: list[str], reach: str | None, unstable: bool) -> list[str]:
     length = "max(points, 1)" if reach is None else f"int(min(max(points, 1), {reach} + 1))"
     lines = [
         *refusal("points >= 0", "points must be a whole number from 0 up"),
-        f"result = new_series({length})",
+        f"result = series_of_zeros({length})",
         *run,
         "for x in range(points):",
         "    out[x] = plain(entry(result, x), log)",

@@ -48,7 +48,7 @@ class Recursion:
             "# The series. One whose name starts with y_ holds y * series(y).",
             *self._series(),
         ]
-        lines += [f"{name} = new_series(rows)" for name in self.kept]
+        lines += [f"{name} = series_of_zeros(rows)" for name in self.kept]
         lines += [*self._inputs(), *constants]
         stages = StageWriter(
             self.series,
@@ -103,7 +103,7 @@ class Recursion:
         return lines
 
     def _series(self) -> list[str]:
-        """Each is as long as the result and what is read ahead, unless it is known to end sooner."""
+        """Each is as long as the result and what is read ahead, unless it ends sooner."""
         ahead = [
             f" + {self.lags[lag][2:-1]}"
             for stage in self.program.stages
@@ -124,9 +124,9 @@ class Recursion:
             length = f"min({extent}, {ends[name]})" if ends[name] else extent
             length = self._length(name) if order else length
             if name in self.per_row:
-                lines.append(f"{code.removesuffix('[i]')} = new_table(rows, {length})")
+                lines.append(f"{code.removesuffix('[i]')} = table_of_zeros(rows, {length})")
             elif code != "result":
-                lines.append(f"{code} = new_series({length})")
+                lines.append(f"{code} = series_of_zeros({length})")
         return lines
 
     def _length(self, name: str) -> str:
@@ -250,8 +250,4 @@ class Recursion:
             f"{name} = {' and '.join([name] * (i > 0) + tests[i : i + 2])}"
             for i in range(0, len(tests), 2)
         ]
-        return (
-            [*lines, f"if {name}:", "    # No terms can cancel.", "    runs = 1"]
-            if tests
-            else ["runs = 1"]
-        )
+        return [*lines, f"if {name}:", "    # No terms can cancel.", "    runs = 1"]

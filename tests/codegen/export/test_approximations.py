@@ -57,11 +57,11 @@ def test_esscher(target):
 
 def test_special_functions():
     for level in (1e-300, 1e-20, 0.01, 0.4999999, 0.5, 0.9):
-        assert exported.normal_quantile(level) == pytest.approx(special.ndtri(level), 1e-14, 1e-15)
+        assert exported.normal_point(level) == pytest.approx(special.ndtri(level), 1e-14, 1e-15)
     for y in (0, 1, 4.99, 5, 30, 1e9):
         assert exported.scaled_erfc(y) == pytest.approx(special.erfcx(y), 1e-13, 0)
     for shape in (0.01, 1, 7.5, 31, 4e4):
         for y in np.maximum(shape + np.sqrt(shape) * np.array([-20, -1, 0, 1, 3, 30]), 1e-3):
             for upper, oracle in enumerate([special.gammainc, special.gammaincc]):
-                found = exported.gamma_tail(shape, y, bool(upper))
+                found = exported.incomplete_gamma(shape, y, bool(upper))
                 assert found == pytest.approx(oracle(shape, y), 1e-10, 1e-300)

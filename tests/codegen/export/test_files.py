@@ -10,6 +10,11 @@ import pytest
 
 import symagg as sa
 from symagg.cli.main import main
+from symagg.codegen.export.c_printer import CPrinter
+from symagg.codegen.export.names import Names
+from symagg.codegen.export.portable import library
+from symagg.codegen.export.python_printer import PythonPrinter
+from symagg.codegen.export.r_printer import RPrinter
 from tests.exported import TARGETS, run_as_program
 
 GOLDEN = Path(__file__).parent / "golden"
@@ -35,6 +40,20 @@ def test_the_output_does_not_depend_on_the_process(tmp_path):
     command = [sys.executable, "-m", "symagg", "export", "--pgf", pgf, "--to", "c", "-o", "k.c"]
     subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": "7"}, check=True)
     assert (tmp_path / "k.c").read_text() == sa.Count.from_pgf(pgf).export("c")
+
+
+def test_free_parameters_get_sample_values_that_make_a_distribution():
+    source = sa.Count.from_pgf("(1-p+p*z)**n").export("python", self_test=True)
+    assert "aggregate_pmf(n=3.0, p=0.25," in source
+    assert run_as_program(source, "python") == "self-test passed\n"
+
+
+def test_no_kernel_can_be_named_like_a_helper():
+    helpers = {*library(), *CPrinter.primitives, *PythonPrinter.primitives, *RPrinter.primitives}
+    suffixes = ("_pmf", "_series", "_cdf", "_sf", "_quantile", "_tail", "_self_test")
+    assert [name for name in helpers if name.endswith(suffixes)] == []
+    names = Names()
+    assert [name for name in helpers if names.fresh(name) == name] == []
 
 
 def test_a_stable_kernel_carries_only_what_it_needs():

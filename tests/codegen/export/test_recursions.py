@@ -45,7 +45,7 @@ def certified(model, n):
 
 
 def assert_right(outcome, expected, label, at_least=None):
-    """Every value is right, or else withheld and signalled. `at_least` is the mass that is given."""
+    """Every value is right, or withheld and signalled. `at_least` is the share of mass given."""
     trusted = ~np.isnan(outcome.values)
     assert outcome.status == (OK if trusted.all() else UNSTABLE), label
     np.testing.assert_allclose(
@@ -101,7 +101,7 @@ def test_a_binomial_is_right_or_says_that_it_is_not(target):
 
 def test_an_ordinary_binomial_raises_no_alarm_before_its_far_tail(target):
     cases = [
-        (sa.Compound(sa.Binomial(2000, 0.3), G), 1800),
+        (sa.Compound(sa.Binomial(1000, 0.3), G), 1000),
         (sa.Compound(sa.Binomial(10**12, 2**-38), WITH_ZERO), 40),
         (sa.Compound(sa.Binomial(10, 0.3), sa.Discrete({1: 1})), 30),
     ]

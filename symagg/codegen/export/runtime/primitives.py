@@ -2,11 +2,12 @@
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-Floats = Indices = Any
+Floats: TypeAlias = Any
+Indices: TypeAlias = Any
 
 
 class Series(NamedTuple):
@@ -18,14 +19,14 @@ class Series(NamedTuple):
     start: Indices
 
 
-def new_series(length: int) -> Series:
+def series_of_zeros(length: int) -> Series:
     """A series of zeros."""
     return Series(length, np.zeros(length), [0.0] * length, [0] * length)
 
 
-def new_table(rows: int, length: int) -> list[Series]:
+def table_of_zeros(rows: int, length: int) -> list[Series]:
     """A series of zeros for each row."""
-    return [new_series(length) for _ in range(rows)]
+    return [series_of_zeros(length) for _ in range(rows)]
 
 
 def shifted(mantissa: float, shift: float) -> float:

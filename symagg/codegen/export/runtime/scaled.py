@@ -160,7 +160,7 @@ def largest(values: Floats) -> float:
     return found
 
 
-def is_series(values: Floats) -> bool:
+def are_finite(values: Floats) -> bool:
     for x in range(len(values)):
         if not isfinite(values[x]):
             return False

@@ -7,20 +7,20 @@ def clipped(value: float, least: float, greatest: float) -> float:
     return value if isnan(value) else min(max(value, least), greatest)
 
 
-def normal_cdf(y: float) -> float:
+def normal_below(y: float) -> float:
+    """The standard normal cdf."""
     return erfc(-y * 0.7071067811865476) / 2
 
 
-def normal_quantile(level: float) -> float:
-    """Newton's method on the logarithm of the cdf, which is concave, from below."""
+def normal_point(level: float) -> float:
+    """The standard normal quantile, by Newton's method on the logarithm of the cdf."""
     if level > 0.5:
-        return -normal_quantile(1 - level)
+        return -normal_point(1 - level)
     if level == 0 or level == 0.5:
         return -inf if level == 0 else 0.0
-    y = -sqrt(-2 * log(2 * level))
-    y = max(y, -38.0)
+    y = max(-sqrt(-2 * log(2 * level)), -38.0)
     for _ in range(12):
-        below = normal_cdf(y)
+        below = normal_below(y)
         y -= log(below / level) * exp(log(below) + y * y / 2 + 0.9189385332046728)
     return y
 
@@ -36,7 +36,7 @@ def gamma_term(shape: float, y: float) -> float:
     return sqrt(shape / 6.283185307179586) * exp(-shape * deviance - stirling)
 
 
-def gamma_tail(shape: float, y: float, upper: bool) -> float:
+def incomplete_gamma(shape: float, y: float, upper: bool) -> float:
     """A regularised incomplete gamma function: a series for small y, else a continued fraction."""
     if isnan(y) or not 0 < shape <= 1e12:
         return nan
