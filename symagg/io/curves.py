@@ -86,7 +86,8 @@ def curves(distribution: Distribution, up_to: float | None = None) -> Curves:
     unit = None if exact_unit is None else float(exact_unit)
     above_zero = float(distribution.sf(0))
     mass = above_zero if above_zero > 1e-9 else 1.0
-    tail = tail_points(distribution, mass, 60)
+    is_long = unit is not None and distribution.quantile(1 - mass / 10) > 500 * unit
+    tail = tail_points(distribution, mass, 12 if is_long else 60)  # far points cost more there
     low = float(distribution.quantile(1e-4))
     body = [point for point in tail[:4] if point - low <= 3.5 * (tail[0] - low)]
     high = up_to or body[-1]

@@ -22,6 +22,7 @@ from symagg.io.model_file import ModelFile
 from symagg.io.report_style import STYLE
 from symagg.io.typeset import typeset
 from symagg.io.verdicts import derivable_parts, verdicts
+from symagg.models.aggregate_terms import AggregateTerms
 from symagg.models.comparison import compare
 from symagg.models.model import Model
 
@@ -171,7 +172,10 @@ class _Report:
         )
 
     def _round_off(self) -> Iterator[Html]:
-        diagnosis = self.source.model.diagnose(step=self.lattice.get("step"))
+        model = self.source.model
+        while isinstance(model, AggregateTerms):  # the recursion runs before those terms
+            model = model.inner
+        diagnosis = model.diagnose(step=self.lattice.get("step"))
         yield tag("p", diagnosis.verdict)
         yield table([], diagnosis.rows(), class_="facts")
         if len(diagnosis.amounts):
