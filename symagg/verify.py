@@ -42,27 +42,27 @@ class _Options(TypedDict, total=False):
 
 def identity(claim: Any, **options: Unpack[_Options]) -> Verdict:
     """Judge "left = right", wherever both sides are defined."""
-    return _verdict("identity", [claim], options)
+    return _verdict("identity", claim, options)
 
 
 def inequality(claim: Any, **options: Unpack[_Options]) -> Verdict:
     """Judge "left <= right", or a chain of such comparisons."""
-    return _verdict("inequality", [claim], options)
+    return _verdict("inequality", claim, options)
 
 
 def recursion(pgf: Any, claim: Any, **options: Unpack[_Options]) -> Verdict:
     """Judge f(x) = claim for all x ≥ 1, where the count has this pgf and the severity is g."""
-    return _verdict("recursion", [claim, pgf], options)
+    return _verdict("recursion", claim, options, pgf)
 
 
 def series(claim: Any, **options: Unpack[_Options]) -> Verdict:
     """Judge an expansion about zero, such as "exp(s) = 1 + s + O(s^2)"."""
-    return _verdict("series", [claim], options)
+    return _verdict("series", claim, options)
 
 
 def limit(claim: str, **options: Unpack[_Options]) -> Verdict:
     """Judge a limit, such as "(1 + a/n)^n -> exp(a) as n -> oo"."""
-    return _verdict("limit", [claim], options)
+    return _verdict("limit", claim, options)
 
 
 def files(*paths: Any, time_limit: float = limits.CLAIM_SECONDS) -> list[Result]:
@@ -70,16 +70,15 @@ def files(*paths: Any, time_limit: float = limits.CLAIM_SECONDS) -> list[Result]
     return list(claim_file.results(claim_file.read_derivations(paths), time_limit))
 
 
-def _verdict(kind: str, formulas: list[Any], options: Mapping[str, Any]) -> Verdict:
+def _verdict(kind: str, formula: Any, options: Mapping[str, Any], pgf: Any = "") -> Verdict:
     for key in options.keys() - _Options.__annotations__.keys():
         raise unknown("keyword", key, _Options.__annotations__)
-    written, implied = zip(*map(_as_text, formulas), strict=True)
-    given = {
-        key: claim_file.texts(options.get(key, ()), key)
-        for key in ("assume", "define", "sequences")
-    }
-    given["assume"] = sum(implied, ()) + given["assume"]
-    claim = Claim(kind, *written, cases=claim_file.read_cases(options.get("cases", {})), **given)
+    (statement, implied), (count, also_implied) = _as_text(formula), _as_text(pgf)
+    define, assume, sequences = (
+        claim_file.texts(options.get(key, ()), key) for key in ("define", "assume", "sequences")
+    )
+    cases = claim_file.read_cases(options.get("cases", {}))
+    claim = Claim(kind, statement, count, define, implied + also_implied + assume, sequences, cases)
     return judge(claim, claim_file.checked_seconds(options.get("time_limit", limits.CLAIM_SECONDS)))
 
 

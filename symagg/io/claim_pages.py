@@ -103,7 +103,8 @@ def _judged(claim: Claim, verdict: Verdict, notation: Mapping[str, str]) -> list
         statement = f"f(x) = {statement}"
     typeset = claim_latex.limit if claim.kind == "limit" else claim_latex.relation
     status, _, reason = str(verdict).partition("\n")[0].partition(": ")
-    return [_display(typeset(statement, notation)), f"**{status.title()}**: {_line(reason)}."]
+    stop = "" if reason.endswith("...") else "."
+    return [_display(typeset(statement, notation)), f"**{status.title()}**: {_line(reason)}{stop}"]
 
 
 def _display(latex: str) -> str:

@@ -78,14 +78,20 @@ def _coefficient(series: sympy.Expr, index: sympy.Expr) -> sympy.Expr:
     return Coefficient(series.xreplace(dict.fromkeys(named_z, Z)), index)
 
 
-_ONE_ARGUMENT = "sin cos tan atan erf erfc gamma factorial floor ceiling Abs re im"
+def _kinked(function: type, *arguments: sympy.Expr) -> sympy.Expr:
+    """SymPy would spend seconds on the sign of a sum or a coefficient, and not find it."""
+    opaque = any(argument.has(Coefficient, Sum, Product, Integral) for argument in arguments)
+    return function(*arguments, evaluate=not opaque)
+
+
+_ONE_ARGUMENT = "sin cos tan atan erf erfc gamma factorial floor ceiling re im"
 _TWO_ARGUMENTS = "binomial besseli lowergamma uppergamma KroneckerDelta"
 FUNCTIONS: Functions = {
     **PGF_FUNCTIONS,
     **{name: getattr(sympy, name) for name in f"{_ONE_ARGUMENT} {_TWO_ARGUMENTS}".split()},
-    "abs": sympy.Abs,
-    **dict.fromkeys(("Min", "min"), sympy.Min),
-    **dict.fromkeys(("Max", "max"), sympy.Max),
+    **dict.fromkeys(("Abs", "abs"), partial(_kinked, sympy.Abs)),
+    **dict.fromkeys(("Min", "min"), partial(_kinked, sympy.Min)),
+    **dict.fromkeys(("Max", "max"), partial(_kinked, sympy.Max)),
     "Sum": partial(_bound, Sum),
     "Product": partial(_bound, Product),
     "Integral": partial(_bound, Integral),

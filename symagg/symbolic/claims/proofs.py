@@ -199,6 +199,9 @@ def _forms(e: sympy.Expr, thorough: bool) -> Iterator[sympy.Expr]:
     parted = sympy.expand_log(sympy.expand_power_base(parted), factor=True)
     yield parted
     if thorough and not e.has(*OPEN):
-        yield sympy.expand(sympy.numer(sympy.together(parted)))
+        exponential = (
+            parted.rewrite([sympy.sin, sympy.cos], sympy.exp) if e.has(sympy.I) else parted
+        )
+        yield sympy.expand(sympy.numer(sympy.together(exponential)))
         yield sympy.simplify(e, doit=False)
         yield sympy.simplify(sympy.expand_func(e).rewrite(sympy.exp), doit=False)

@@ -45,7 +45,6 @@ def verdicts(claim: Claim) -> Iterator[Verdict]:
         known = sorted({s.name for s in pgf.free_symbols} - {"z"} | {"x"})
         if not isinstance(name, Sequence):
             raise unknown("name in the recursion:", name.name, known)
-    _check_order(right, total)
     compound, zero_free = right.has(_G) or bool(mentioned), 0 not in mentioned
     series = count.xreplace({Z: severity}) if compound else count
     comparison = Comparison(Coefficient(series, _X), "=", right.xreplace({total: series}))
@@ -54,6 +53,7 @@ def verdicts(claim: Claim) -> Iterator[Verdict]:
     search = Search([comparison], domain, Recursive(_X, partial(_is_pgf, count)))
     verdict = judged(claim, search)
     if verdict.status == PROVED:
+        _check_order(right, total)
         verdict = _without_poles(verdict, right, search)
     if not compound:
         reasons = filter(None, (verdict.detail, "without g, every claim is 1"))

@@ -27,6 +27,7 @@ from symagg.symbolic.claims.sequences import Sequence
 from symagg.symbolic.claims.values import Point, instantiated
 from symagg.symbolic.numbers import exact
 
+_BY_EVALUATION = "by exact or rigorous evaluation"
 _BITS, _MORE_BITS = 256, 1024
 
 
@@ -47,7 +48,8 @@ def _everywhere(search: Search) -> Verdict:
     if (refutation := search.near()) is not None:
         return refutation
     if search.confirmed and not (domain.variables or search.costly):
-        return Verdict(PROVED, "by exact or rigorous evaluation")
+        same = all(c.left == c.right for c in search.comparisons)
+        return Verdict(PROVED, "the sides reduce to the same" if same else _BY_EVALUATION)
     unproved = [c for c in search.comparisons if not proves(c, domain, thorough=False)]
     if unproved or not (search.confirmed or search.unsure):
         with balls.precision(_MORE_BITS):
@@ -60,7 +62,7 @@ def _everywhere(search: Search) -> Verdict:
     if search.unsure:
         return Verdict(UNDECIDED, "neither a proof nor a counterexample was found")
     if not domain.variables:
-        return Verdict(PROVED, "by exact or rigorous evaluation")
+        return Verdict(PROVED, _BY_EVALUATION)
     tried = {name: [point[name] for point in search.confirmed] for name in domain.variables}
     count = len({tuple(point.values()) for point in search.confirmed})
     return Verdict(

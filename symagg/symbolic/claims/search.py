@@ -13,7 +13,7 @@ from flint import acb, arb, fmpq
 from symagg.symbolic.claims.claim import REFUTED, UNDECIDED, Counterexample, Undecidable, Verdict
 from symagg.symbolic.claims.domain import Domain, number
 from symagg.symbolic.claims.language import Comparison
-from symagg.symbolic.claims.sequences import Coefficient, Sequence
+from symagg.symbolic.claims.sequences import Coefficient, Sequence, Z
 from symagg.symbolic.claims.values import Point, Value, evaluate, holds
 
 _SIMPLE = "1 2 1/2 3 1/3 0 -1 2/3 5 1/5 -1/2 -2 3/2 7/3 3/7 -3"
@@ -39,7 +39,8 @@ class Search:
         self.comparisons, self.domain, self.recursive = comparisons, domain, recursive
         self.formulas = sympy.Tuple(*(comparison.sides for comparison in comparisons))
         last = next((n for n in reversed(domain.variables) if n in domain.integers), None)
-        self.index, self.plausible = recursive or (last, None)
+        self.index = recursive.variable if recursive else last
+        self.plausible = recursive.plausible if recursive else None
         self.others = [name for name in domain.variables if name != self.index]
         self.costly = self.formulas.has(sympy.oo, sympy.Limit, sympy.Integral)
         self.discrete = self.formulas.has(sympy.Sum, sympy.Product, Coefficient)
@@ -53,7 +54,7 @@ class Search:
         settings += self._settings(self._random_choices(_NEAR), count)
         # Proofs take parameters as generic, so try where a term drops out.
         reals = [name for name in self.others if not isinstance(name, Sequence)]
-        if self.formulas.has(sympy.Limit, Coefficient):
+        if reals and self.formulas.has(sympy.Limit, Coefficient):
             changes = itertools.product(settings[:1], reals, [fmpq(0), *self._special[:4]])
             settings += filter(self._fits, ({**at, name: value} for at, name, value in changes))
         return self._scan(settings, self._indices(2 if self.costly else _NEAR), _NEAR)
@@ -111,7 +112,9 @@ class Search:
         return next((found for found in outcomes if isinstance(found, Verdict)), None)
 
     def _shrunk(self, point: Point, longest: int) -> Point:
-        for name in 2 * list(point) if not self.costly else ():
+        # Numbers go first, since a short sequence would pin the index.
+        numbers = [name for name in point if not isinstance(name, Sequence)]
+        for name in () if self.costly else (*numbers, *numbers, *point, *numbers):
             options = list(itertools.islice(self._candidates(name, point, longest), 100))
             if isinstance(name, Sequence):
                 options = [*options[:-1], *self._shortened(name, point[name])]
@@ -182,6 +185,7 @@ class Search:
         """The values that a variable may take beside the others, simplest first from a rank on."""
         rest = {other: value for other, value in point.items() if other != name}
         lower, upper = ([] if b is None else _near(b[0], rest) for b in self.domain.bounds(name))
+        options: list
         if isinstance(name, Sequence):
             options = _sequences(name in self.domain.zero_free, longest)
         elif name in self.domain.integers:
@@ -203,11 +207,15 @@ class Search:
     @cached_property
     def _special(self) -> list[fmpq]:
         """Points at and between the roots of the polynomials in one variable that the claim has."""
-        parts = self.formulas.atoms(sympy.Add)
+        parts = {part.xreplace({Z: sympy.S.Zero}) for part in self.formulas.atoms(sympy.Add)}
         parts |= {c.left - c.right for c in self.comparisons if c.sign != "=" and not self.discrete}
         found: set[sympy.Rational] = set()
         for part in parts:
-            if len(part.free_symbols) != 1 or sympy.count_ops(part) > 40:
+            if (
+                len(part.free_symbols) != 1
+                or part.has(sympy.Function)
+                or sympy.count_ops(part) > 40
+            ):
                 continue
             if any(not p.exp.is_Integer or abs(p.exp) > 20 for p in part.atoms(sympy.Pow)):
                 continue

@@ -93,6 +93,11 @@ def test_a_counterexample_is_a_real_count():
     assert Fraction(values["m"]).denominator == 1 and 0 < Fraction(values["q"]) < 1
 
 
+def test_the_least_index_is_found_beside_a_whole_parameter():
+    cut = "q/(1-q)*Sum(((m+1)*y/x - 1)*g(y)*f(x-y), (y, 1, Min(x, m)))"
+    assert verdict("recursion", cut, BINOMIAL).counterexample.values["x"] == "2"
+
+
 def test_a_recursion_may_start_later():
     pgf = "exp(mu/b*(1 - sqrt(1 + 2*b*(1-z))))"
     short = "2*b/(1+2*b)*(1 - 3/(2*x))*f(x-1) + mu^2/((1+2*b)*x*(x-1))*f(x-2)"
