@@ -195,7 +195,8 @@ def _length(law: Law, unit: Fraction, up_to: Any) -> int:
         n = last_point(law, unit, up_to) - law.least + 1
     if n > _MOST_POINTS:
         raise LimitError(
-            f"a diagnosis follows at most {_MOST_POINTS} lattice points; give up_to or a larger step"
+            f"a diagnosis follows at most {_MOST_POINTS} lattice points; "
+            "give up_to or a larger step"
         )
     return int(n)
 

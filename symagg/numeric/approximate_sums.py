@@ -116,14 +116,12 @@ class FloatSums(Sums):
 
     def run(self, order: int) -> np.ndarray:
         phi = self.approximation.floats(self.approximation.length(self.n))
-        if not np.isfinite(phi).all():
-            raise LimitError(
-                "the transform overflows float64; ask for digits, or for an exact method"
-            )
-        start = self.approximation.float_log_start()
-        return depril_run.floats_from(
-            Wide.from_floats(phi), start, self.n, order, unshaken
-        ).floats()
+        if np.isfinite(phi).all():
+            start, entries = self.approximation.float_log_start(), Wide.from_floats(phi)
+            found = depril_run.floats_from(entries, start, self.n, order, unshaken).floats()
+            if np.isfinite(found).all():
+                return found
+        raise LimitError("this approximation overflows float64; use an exact method such as auto")
 
 
 class ExactSums(Sums):

@@ -150,7 +150,7 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
             values = self._values(measure, points).astype(float)
             low, high = self.interval(measure, points)
             with np.errstate(invalid="ignore"):
-                return np.where(low == high, 0.0, np.maximum(high - values, values - low))
+                return np.where(low == np.inf, 0.0, np.maximum(high - values, values - low))
         places = self._ratios(points)
         intervals = Intervals(self._bounds, self._floats(self._last(kind, places)))
         errors = np.array([intervals.bound(kind, x) for x in places])

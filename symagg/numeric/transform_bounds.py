@@ -113,10 +113,10 @@ class Bounds(PicklesWithoutCaches):
                 sums = np.concatenate([sums, np.full(n - len(gaps), rest)])
             before = np.concatenate([[0.0], sums[:-1]])
             factor = np.where(before > 0, _growth().floats(before), 1.0)
-            shift = self._shift + self._allowance(n) * np.exp(sums)
+            shift = self._start_ratio[1] + self._allowance(n) * np.exp(sums)
             for _ in range(order - 1):
                 sums, shift = np.cumsum(sums), np.cumsum(shift)
-            found = _SLACK * (self._scale * factor * sums + shift)
+            found = _SLACK * (self._start_ratio[0] * factor * sums + shift)
         return np.where(np.isnan(found), np.inf, found)
 
     def distance(self) -> float:
@@ -142,7 +142,7 @@ class Bounds(PicklesWithoutCaches):
 
     def _distance(self, total: float, size: int) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
-            found = self._scale * np.expm1(total) + self._shift
+            found = self._start_ratio[0] * np.expm1(total) + self._start_ratio[1]
             return float(_SLACK * (found + self._allowance(size) * np.exp(min(total, 700))))
 
     def _horizon(self, n: int) -> int:
@@ -197,22 +197,16 @@ class Bounds(PicklesWithoutCaches):
         return self.approximation.float_log_start()
 
     @cached_property
-    def _shift(self) -> float:
-        """|a(0) - 1|, where a(0) is the ratio of the two values of f(0) (Remark 3)."""
-        return abs(self._ratio_less_one)
-
-    @cached_property
-    def _scale(self) -> float:
-        return 1 + self._ratio_less_one
-
-    @cached_property
-    def _ratio_less_one(self) -> float:
+    def _start_ratio(self) -> tuple[float, float]:
+        """a(0), the ratio of the two values of f(0), and |a(0) - 1| (Remark 3)."""
         if self.approximation.keeps_start:
-            return 0.0
+            return 1.0, 0.0
         with balls.precision(self.true.bits or 128):
             if self.true.bits is None:
-                return float((self._log_start - self.true.transform.float_log_start()).expm1())
-            return float(self.approximation.start(BALLS) / self.true.transform.ball_start() - 1)
+                ratio = (self._log_start - self.true.transform.float_log_start()).mid().exp()
+            else:
+                ratio = self.approximation.start(BALLS) / self.true.transform.ball_start()
+            return _upper(ratio), _upper(ratio - 1)
 
     def _truncation(self) -> int:
         if not isinstance(self.approximation, Truncated) or self.approximation.keep_mass:

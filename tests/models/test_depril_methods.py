@@ -198,6 +198,15 @@ def test_a_heavy_tail_is_cut_where_its_mass_allows():
     assert dist.truncation == math.ceil((2 / math.log1p(1e-4)) ** (1 / 3) - 1.5)
 
 
+@pytest.mark.filterwarnings("ignore::symagg.RangeWarning")
+def test_a_wildly_divergent_approximation_is_still_bounded_or_refused():
+    rows = [(Fraction(1, 10), {1: 1}, 1), (1 - Fraction(1, 10**7), {5: 1}, 2)]
+    dist = model_of(rows).distribution("truncated-transform", truncation=6)
+    assert_intervals_hold(dist, pmf_of(rows), [0, 5.5], [Fraction(501, 1000), Fraction(97, 100)])
+    with pytest.raises(sa.LimitError, match="overflows"):
+        model_of(rows).distribution("kornya", order=2).cdf(3)
+
+
 def test_refusals_and_warnings():
     with pytest.warns(sa.RangeWarning, match="1/2 or more"):
         dist = sa.Individual.life([1, 2], [0.7, 0.1], 9).distribution("kornya", order=2)
