@@ -10,14 +10,17 @@ import numpy as np
 import sympy
 from flint import arb, fmpq, fmpq_poly
 
+from symagg.numeric.atom_claims import AtomClaims
 from symagg.numeric.compound_law import CompoundLaw
+from symagg.numeric.input_series import FromLeast
 from symagg.numeric.lives import Lives
+from symagg.numeric.policies import Policy
 from symagg.numeric.transform import Part, Transform
 from symagg.symbolic import balls
 from symagg.symbolic.symbols import z
 
 _PROVED_DEGREE = 300  # of a polynomial whose roots are enclosed
-_FLOAT_DEGREE = 2000  # of one whose roots are found in floats
+_FLOAT_DEGREE = 1000  # of one whose roots are found in floats
 
 
 @dataclass(frozen=True)
@@ -49,21 +52,35 @@ def part_convergence(part: Part) -> Convergence:
         with balls.precision(256):
             # Cauchy's bound: no root reaches the unit circle if paying nothing is the likelier.
             likelier = bool(part.start().log() > -part.count * arb(2).log()) or None
-        claims = part.policy.claims
-        if claims.greatest is None or not claims.certified:
-            return Convergence(None, likelier)
-        found = _of_polynomial(part.policy.masses())
+        found = _of_policy(part.policy)
         return Convergence(found.rate, likelier or found.converges, part.count)
     assert law is not None
-    if law.greatest is not None and law.greatest - law.least <= _FLOAT_DEGREE and law.certified:
-        return _of_polynomial(dict(enumerate(law.exact(law.greatest + 1)[law.least :])))
     if not isinstance(law, CompoundLaw):
         return Convergence(None, None)
+    if isinstance(law.claims, AtomClaims) and (law.greatest or math.inf) <= _PROVED_DEGREE:
+        return _of_polynomial(dict(enumerate(law.exact((law.greatest or 0) + 1)[law.least :])))
     found = _of_rational(law)
     if found.rate is None and part.nonnegative:
         # The entries add up to the mean, and the nearest singularity is on the positive axis.
         return Convergence(_positive_rate(law), law.cumulant(1).is_finite() or None)
     return found
+
+
+def _of_policy(policy: Policy) -> Convergence:
+    """Only a table has exact masses that are cheap; other bounded claims are taken as floats."""
+    claims = policy.claims
+    if isinstance(claims.source if isinstance(claims, FromLeast) else claims, AtomClaims):
+        return _of_polynomial(policy.masses())
+    if claims.greatest is None or claims.greatest > _FLOAT_DEGREE:
+        return Convergence(None, None)
+    masses = float(policy.probability) * claims.floats(claims.greatest + 1).floats()
+    masses[0] += float(1 - policy.probability)
+    return Convergence(_float_rate(masses), None)
+
+
+def _float_rate(masses: np.ndarray) -> float | None:
+    """The largest root of the polynomial with these coefficients, highest power first."""
+    return float(np.abs(np.roots(masses)).max(initial=0.0)) if masses[0] > 1e-290 else None
 
 
 def _of_lives(lives: Lives) -> Convergence:
@@ -84,8 +101,8 @@ def _of_polynomial(masses: dict[int, sympy.Expr]) -> Convergence:
         return Convergence(None, None)
     reverse = [masses.get(stride * i, sympy.S.Zero) for i in range(degree, -1, -1)]
     if degree > _PROVED_DEGREE or not all(c.is_Rational for c in reverse):
-        roots = np.roots([float(balls.number(c)) for c in reversed(reverse)])
-        return Convergence(float(np.abs(roots).max(initial=0.0)) ** (1 / stride), None)
+        rate = _float_rate(np.array([float(balls.number(c)) for c in reversed(reverse)]))
+        return Convergence(rate and rate ** (1 / stride), None)
     factors = [f for f, _ in fmpq_poly([fmpq(c.p, c.q) for c in reverse]).factor()[1]]
     sizes, verdicts = zip(*map(_largest_root, factors), strict=True)
     with balls.precision(96):
@@ -113,12 +130,12 @@ def _of_rational(law: CompoundLaw) -> Convergence:
     """Where P′/P is rational, from the zeros of its denominator at G(z)."""
     pgf, claims = law.pgf, law.claims
     ratio = sympy.Add(*(_log_slope(factor) for factor in sympy.Mul.make_args(pgf.expression)))
-    if not ratio.is_rational_function(z) or claims.greatest is None or not claims.certified:
+    if not ratio.is_rational_function(z) or claims.greatest is None:
         return Convergence(None, None)
     poles = sympy.Poly(sympy.denom(sympy.cancel(pgf.exact(ratio))), z)
     if poles.degree() == 0:
         return Convergence(0.0, True)
-    if poles.degree() * claims.greatest > _PROVED_DEGREE:
+    if poles.degree() * claims.greatest > _PROVED_DEGREE or not isinstance(claims, AtomClaims):
         return Convergence(None, None)
     inner = sympy.Poly(claims.exact(claims.greatest + 1)[::-1], z)
     terms = poles.compose(inner).terms()

@@ -48,8 +48,11 @@ class Policy:
     def masses(self) -> dict[int, sympy.Expr]:
         """What one policy pays, for bounded claims: the positive probabilities by size."""
         assert self.claims.greatest is not None
-        if isinstance(self.claims, AtomClaims):
-            atoms = [*zip(self.claims.sizes, map(sympy.S, self.claims.masses), strict=True)]
+        table = self.claims.source if isinstance(self.claims, FromLeast) else self.claims
+        if isinstance(table, AtomClaims):
+            skipped = table.greatest - self.claims.greatest
+            pairs = zip(table.sizes, table.masses, strict=True)
+            atoms = [(size - skipped, sympy.S(mass)) for size, mass in pairs]
         else:
             atoms = [*enumerate(self.claims.exact(self.claims.greatest + 1))]
         found = {size: self.probability * mass for size, mass in atoms if mass != 0}

@@ -87,8 +87,8 @@ class Intervals:
             return math.inf, math.inf
         bound = self.bound("stop_loss", x, 2)
         low, high = _around(self.sums.excess(2, x), bound, -self._side(2), self._noise(x, 2))
-        least, most = self.of("stop_loss", x)
-        return max(low - most * most, 0.0), high - least * least
+        least, most = map(float, self.of("stop_loss", x))
+        return max(float(low) - most * most, 0.0), float(high) - least * least
 
     def _side(self, order: int) -> int:
         approximation = self.bounds.approximation
