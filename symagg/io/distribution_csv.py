@@ -54,7 +54,7 @@ def _default_amounts(
 ) -> tuple[np.ndarray, Iterable[str]]:
     quick = in_floats(distribution)
     tail = tail_points(quick, 1.0, 1000)
-    low, usual = float(quick.quantile(1e-12 if unit else 1e-6)), tail[:3][-1]
+    low, usual = float(quick.quantile(1e-12 if unit else 1e-4)), tail[:3][-1]
     if unit is None:
         high = tail[:4][-1] if tail[:4][-1] > low else max(tail[-1], low + 1)
         step = round_step((high - low) / _SMOOTH_ROWS)

@@ -102,10 +102,10 @@ def draw_digits_lost(figure: Figure, diagnosis: Any) -> None:
     }
     for (name, amount), style in zip(marks.items(), (":", "--"), strict=True):
         if amount is not None:
-            label = f"{name} {float(amount):g}"
+            label = f"{name} {_amount(float(amount), None)}"
             axes.axvline(float(amount), color=_ORANGE, linestyle=style, linewidth=1.2, label=label)
     if any(amount is not None for amount in marks.values()):
-        axes.legend(frameon=False, fontsize=9, loc="upper left")
+        axes.legend(frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
     axes.set_ylim(0, max(axes.get_ylim()[1], 4))
     _label(axes, "Decimal digits lost along the recursion")
 

@@ -175,8 +175,14 @@ class _Report:
         model = self.source.model
         while isinstance(model, AggregateTerms):  # the recursion runs before those terms
             model = model.inner
-        diagnosis = model.diagnose(step=self.lattice.get("step"))
+        diagnosis = model.diagnose(**self.lattice)
         yield tag("p", diagnosis.verdict)
+        yield tag(
+            "p",
+            "This is how the recursion would fare unchecked; the risk measures above have their "
+            "own errors. Equation numbers are those of Viquerat's thesis.",
+            class_="aside",
+        )
         yield table([], diagnosis.rows(), class_="facts")
         if len(diagnosis.amounts):
             yield _image(plots.draw_digits_lost, diagnosis, 2.8, "Digits lost along the recursion")

@@ -27,7 +27,7 @@ th, td { padding: .32rem .6rem; border-bottom: 1px solid var(--rule); text-align
 th { color: var(--soft); font-size: .85rem; font-weight: 600; }
 th, td:first-child { overflow-wrap: break-word; }
 .numbers :is(th, td):not(:first-child) { min-width: 5.5em; text-align: right; }
-.facts td:first-child { width: 30%; color: var(--soft); }
+.facts td:first-child { width: 35%; color: var(--soft); }
 .equations { width: auto; font-size: 1.2rem; }
 .equations td { padding: .2rem; border: 0; }
 .equations td:first-child { text-align: right; }
