@@ -11,6 +11,7 @@ import numpy as np
 
 from symagg import limits
 from symagg.errors import InputError, LimitError, UnsupportedError, unknown
+from symagg.models.aggregate_terms import AggregateTerms
 from symagg.models.lattice_methods import lattice_law
 from symagg.models.methods import checked_request
 from symagg.models.model import Model
@@ -107,6 +108,10 @@ def checked_bits(bits: Any, name: str) -> int:
 def law_with_recursion(model: Model, method: str, step: Any, rule: str) -> tuple[Law, Fraction]:
     if method not in METHODS:
         raise unknown("recursion", method, METHODS)
+    if isinstance(model, AggregateTerms):
+        raise UnsupportedError(
+            "aggregate terms apply after the recursion; use the model without them, its `inner`"
+        )
     law, unit = lattice_law(model, checked_request(method, False, None, step, rule, {}))
     if law.least == law.greatest:
         raise UnsupportedError(

@@ -20,7 +20,7 @@ from symagg.symbolic import balls
 from symagg.symbolic.symbols import z
 
 _PROVED_DEGREE = 300  # of a polynomial whose roots are enclosed
-_FLOAT_DEGREE = 1000  # of one whose roots are found in floats
+_FLOAT_DEGREE = 600  # of one whose roots are found in floats
 
 
 @dataclass(frozen=True)

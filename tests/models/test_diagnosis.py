@@ -158,6 +158,11 @@ def test_raw_refusals(options, error, message):
         sa.Compound(sa.Poisson(1), sa.Discrete(PW)).raw_recursion(**options)
 
 
+def test_aggregate_terms_have_no_recursion_of_their_own():
+    with pytest.raises(sa.UnsupportedError, match="aggregate terms"):
+        UNSTABLE.with_terms(aggregate_deductible=300).diagnose()
+
+
 def test_the_command(tmp_path, capsys):
     table = tmp_path / "policies.csv"
     rows = (f"{max(g)},{float(q)},{count}" for q, g, count in gerber(10))
