@@ -37,7 +37,7 @@ class AggregateTerms(Model):
 
     def __init__(self, inner: Model, payment: Payment, terms: "Terms", label: str) -> None:
         self.inner, self.payment, self._terms, self._label = inner, payment, terms, label
-        self.unit = inner.unit and self._unit_on(inner.unit)
+        self.unit = inner.unit and self.payment.unit_on(inner.unit)
 
     def pure_premium(self, method: str = "auto", **options: Any) -> Any:
         """The initial premium that, with the expected reinstatement premiums, pays the mean.
@@ -74,7 +74,7 @@ class AggregateTerms(Model):
         if (request.exact or request.digits) and METHODS[request.method] == "lattice_methods":
             self.inner._distribution(request)  # refuses what the total itself would
             law, unit = lattice_law(self.inner, request)
-            own = self._unit_on(unit)
+            own = self.payment.unit_on(unit)
             mapped = self._mapped(law, unit, own, request.rule, must_prove=True)
             return lattice_distribution(mapped, own, replace(request, method="auto"))
         request.floats_only()
@@ -105,7 +105,9 @@ class AggregateTerms(Model):
         assert isinstance(paid, MappedDistribution)
         unit = getattr(paid.total, "atom_unit", None)
         levels = [stretch.shift for stretch in self.payment if not stretch.slope]
-        return PaidLine(paid, common_unit([self._unit_on(unit), *levels] if unit else levels))
+        return PaidLine(
+            paid, common_unit([self.payment.unit_on(unit), *levels] if unit else levels)
+        )
 
     def _mapped(
         self, law: Law, unit: Fraction, step: Fraction, rule: str, must_prove: bool = False
@@ -114,11 +116,6 @@ class AggregateTerms(Model):
         in_steps = Payment.of(lambda point: self.payment(point * unit) / step, bends)
         claims = MappedClaims(law, in_steps, partial(lattice_shares, rule=rule), must_prove)
         return CompoundLaw(Pgf(z, ()), claims)
-
-    def _unit_on(self, unit: Fraction) -> Fraction:
-        """What divides the payment for every multiple of `unit`."""
-        firsts = (s.at((s.low // unit + 1) * unit) for s in self.payment)
-        return common_unit([*firsts, *(s.slope * unit for s in self.payment)])
 
     @cached_property
     def _floats(self) -> Distribution:

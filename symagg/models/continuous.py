@@ -111,11 +111,6 @@ class ContinuousSeverity(PicklesWithoutCaches, Severity):
             self._lattices[step, rule] = ContinuousClaims(self._pieces, atoms, step, rule)
         return self._lattices[step, rule]
 
-    @property
-    def _breaks(self) -> list[float]:
-        """Where the density may jump."""
-        return sorted({end for p in self._pieces for end in (p.start, p.end) if end < np.inf})
-
     @cached_property
     def _lattices(self) -> dict[tuple[Fraction, str], Claims]:
         return {}

@@ -108,7 +108,7 @@ def model_with_terms(model: Model, **given: Any) -> Model:
         )
     each = Terms(terms.inflation, terms.franchise, terms.deductible, terms.limit, terms.layers)
     inner = _with_payment(model, covered, f"with_terms({each})")
-    return AggregateTerms(inner, aggregate, terms, f"({model!r}).with_terms({terms})")
+    return AggregateTerms(inner, aggregate, terms, f"{_named(model)}.with_terms({terms})")
 
 
 def checked_terms(given: dict[str, Any]) -> Terms:
@@ -176,11 +176,15 @@ def _with_payment(model: Model, payment: Payment, label: str) -> Model:
     if payment.greatest == 0:
         return Compound(Fixed(1), Discrete({0: 1}))
     if payment.is_proportional:
-        return AggregateTerms(model, payment, Terms(), f"({model!r}).{label}")
+        return AggregateTerms(model, payment, Terms(), f"{_named(model)}.{label}")
     raise UnsupportedError(
         f"{excerpt(model)} has no single claims to put terms on; give terms for each claim "
         "before those in aggregate"
     )
+
+
+def _named(model: Model) -> str:
+    return f"({model!r})" if isinstance(model, Sum) else repr(model)
 
 
 def _layer(loss: Fraction, limit: Fraction | None, deductible: Fraction) -> Fraction:

@@ -1,14 +1,13 @@
 """The float64 distribution of a payment for a total, read off the total's own distribution."""
 
 import math
-import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from symagg.errors import AccuracyWarning, UnsupportedError
+from symagg.errors import AccuracyWarning, UnsupportedError, warn
 from symagg.numeric.bracket import Bracketed
 from symagg.numeric.distribution import Distribution
 from symagg.numeric.float_distribution import FloatDistribution
@@ -16,7 +15,7 @@ from symagg.numeric.logs import EPSILON, PROMISE, Logs
 from symagg.numeric.real_distribution import Extent, RealDistribution
 from symagg.numeric.tail_integrals import tail_integral
 from symagg.symbolic.composition import cumulants_from_moments, moment_from_cumulants
-from symagg.symbolic.numbers import as_fraction
+from symagg.symbolic.numbers import as_fraction, show
 from symagg.symbolic.payment import Payment, Stretch
 
 _NO_PROMISE = 1e30  # a simulation reports its errors, and has no tolerance to miss
@@ -33,6 +32,7 @@ class MappedDistribution(Bracketed):
         promise = PROMISE if isinstance(total, FloatDistribution) else _NO_PROMISE
         self.tolerance = tolerance or getattr(total, "tolerance", promise)
         self.error_kind = total.error_kind
+        self.unit = payment.unit_on(total.unit) if isinstance(total, FloatDistribution) else None
         self._rising = [stretch for stretch in payment if stretch.slope]
         greatest = math.inf if payment.greatest is None else float(payment.greatest)
         self._extent = Extent(-math.inf, greatest, -math.inf, 1.0)
@@ -49,6 +49,10 @@ class MappedDistribution(Bracketed):
         return self._inside(measure, points.astype(float))
 
     def _inside(self, measure: str, points: np.ndarray) -> Logs:
+        if measure == "pdf" and self.unit is not None:
+            raise UnsupportedError(
+                f"payments are multiples of {show(self.unit)}, so they have a pmf and no density"
+            )
         losses, slopes = self._losses(points)
         if measure == "stop_loss":
             return self._premiums(points, losses)
@@ -171,7 +175,7 @@ class MappedDistribution(Bracketed):
             )
             if error > 100 * self.tolerance * size and self.error_kind == "estimated":
                 message = f"the central moment of order {order} is {value:g} ± {error:.1g} only"
-                warnings.warn(message, AccuracyWarning, stacklevel=5)
+                warn(message, AccuracyWarning)
             self._central_moments[order] = value
         return self._central_moments[order]
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from symagg.numeric.logs import EPSILON
 
+_FLAT = 1e-130  # the least slope
 _ROUGH = 1e-3  # the tail's tolerance while the search is still far off
 
 
@@ -22,56 +23,59 @@ class QuantileSearch:
     least: float
     greatest: float
     tolerance: float
+    _last: tuple[float, float] = (math.nan, math.nan)  # an amount and its excess
+    _step: float = math.inf
+    _stride: float = 0.5
 
     def run(self, below: float, above: float, x: float) -> tuple[float, float]:
         """The amount with these chances below and above it, and its error; x is a first guess."""
-        kind, sign, target = (
-            ("cdf", 1, math.log(below)) if below < above else ("sf", -1, math.log(above))
-        )
-        low, high, least = self.least, self.greatest, self.least
-        tolerance, stride, last_step, last = _ROUGH, 1.0, math.inf, None
+        kind, sign = ("cdf", 1) if below < above else ("sf", -1)
+        target, low, high = math.log(min(below, above)), self.least, self.greatest
+        tolerance, tie = _ROUGH, 0.0
         for _ in range(400):
             x = self._on_atom(x, low, high)
             tail, error = self.measure(kind, x, tolerance)
             excess, slope = sign * (tail - target), self._slope(x, tail)
+            is_reached = excess >= (error if tolerance == _ROUGH else -error)
+            if is_reached and self._is_jump(x, sign * (excess + error), target):
+                return x, max(tie - x, 0.0)
             wanted = self.tolerance / 8 * min(max(slope, 1e-5), 1)
-            if abs(excess) < 30 * max(error, tolerance) and tolerance > wanted:
+            if abs(excess) < 3 * (error + tolerance) and tolerance > wanted:
                 tolerance = wanted / 2
                 continue
-            if excess >= -error and self._is_jump(x, sign * (excess + error), target):
-                return x, 0.0
-            step = -excess / slope
-            if abs(excess) <= max(error, wanted / 1000) or abs(step) < 4 * EPSILON * x / (
-                x - least
-            ):
-                doubt = 2 * min((abs(excess) + error) / slope, 1.0) * (x - least)
-                return min(max(x + step * (x - least), low), high), doubt + 8 * EPSILON * x
+            room, step = x - self.least, -excess / slope
+            if abs(excess) <= error and slope == _FLAT:  # a gap at the very level: seek its start
+                tie, excess, step = max(tie, x), 1e-300, -math.inf
+            elif abs(excess) <= max(error, wanted / 1000) or abs(step) * room < 4 * EPSILON * x:
+                doubt = 2 * min((abs(excess) + error) / slope, 1.0) * room + 8 * EPSILON * x
+                return min(max(x + step * room, low), high), max(doubt, tie - x)
             low, high = (x, high) if excess < 0 else (low, x)
-            if high - low <= self.tolerance / 1000 * low:
+            x = self._next(x, excess, step, low, high)
+            if high - low <= self.tolerance / 1000 * low or not low < x < high:
                 break
-            if self.unit and last and abs(x - last[0]) > 2 * self.unit and excess != last[1]:
-                # Across many atoms a secant sees the mass that the density leaves out.
-                step = excess * math.log((x - least) / (last[0] - least)) / (last[1] - excess)
-            last, stride = (x, excess), min(2 * stride, 64) if not abs(step) <= stride else stride
-            step = (
-                step
-                if abs(step) <= stride and step * excess < 0
-                else -math.copysign(stride, excess)
-            )
-            x = least + (x - least) * math.exp(step)
-            is_closed = least < low and high < math.inf
-            if is_closed and (abs(step) > last_step / 2 or not low < x < high):
-                x = least + math.sqrt(low - least) * math.sqrt(high - least)
-            x, last_step = x if low < x < high else (low + high) / 2, abs(step)
-            if not low < x < high:
-                break
-        return high, high - low
+        return high, max(high, tie) - low
+
+    def _next(self, x: float, excess: float, step: float, low: float, high: float) -> float:
+        """Newton's step if it is modest and shrinking, and else a stride or a bisection."""
+        least, (last_x, last_excess) = self.least, self._last
+        if self.unit and abs(x - last_x) > 2 * self.unit and excess != last_excess:
+            # Across many atoms a secant sees the mass that the density leaves out.
+            step = excess * math.log((x - least) / (last_x - least)) / (last_excess - excess)
+        if not (abs(step) <= self._stride and step * excess < 0):
+            self._stride = min(2 * self._stride, 64)
+            step = -math.copysign(self._stride, excess)
+        following = least + (x - least) * math.exp(step)
+        is_slow = abs(step) > self._step / 2 or not low < following < high
+        if is_slow and least < low and high < math.inf:
+            following = least + math.sqrt(low - least) * math.sqrt(high - least)
+        self._last, self._step = (x, excess), abs(step)
+        return following if low < following < high else (low + high) / 2
 
     def _slope(self, x: float, tail: float) -> float:
         """Of the tail's logarithm against that of the distance from the least total."""
         density, error = self.measure("pdf", x, 2.0)  # as well as the tail's grid gives it
         logarithm = density + math.log(x - self.least) - tail if error < 0.5 else -math.inf
-        return math.exp(min(logarithm, 300)) if logarithm > -300 else math.exp(-300)
+        return max(math.exp(min(logarithm, 300)), _FLAT)
 
     def _nearest_atom(self, x: float) -> float:
         return float(round(x / self.unit) * self.unit) if self.unit else math.nan

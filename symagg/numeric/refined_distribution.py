@@ -172,8 +172,8 @@ class RefinedDistribution(Bracketed):
             raise LimitError(
                 f"the amount {amount:g} is outside 1e±300, where a continuous model works"
             )
-        unit = self.atom_unit and float(self.atom_unit)
-        self._windows.append(SpectralWindow(self.lines, unit, amount, self.mean()))  # type: ignore[arg-type]
+        unit = float(self.atom_unit) if self.atom_unit else None
+        self._windows.append(SpectralWindow(self.lines, unit, amount, self.mean(), self.tolerance))
         while (
             len(self._windows) > _KEPT_WINDOWS or sum(w.n for w in self._windows[:-1]) > MOST_POINTS
         ):

@@ -39,7 +39,12 @@ class SpectralWindow:
     """Serves amounts from `bottom` to `reach`. `unit` divides every atom."""
 
     def __init__(
-        self, lines: Sequence[Line], unit: float | None, amount: float, mean: float
+        self,
+        lines: Sequence[Line],
+        unit: float | None,
+        amount: float,
+        mean: float,
+        tolerance: float,
     ) -> None:
         self.amount, self.mean = amount, mean
         self.total, saddle, self.reach = focused(lines, amount)
@@ -51,8 +56,9 @@ class SpectralWindow:
             self.bottom = min(self.bottom, amount)
             return
         top, cap = self.total.far_point(saddle, 1), self.total.cap
-        if top > 400 * amount:  # a count with a long tail must be damped
-            saddle = self.total.saddle(min(saddle.theta, 0) - 3 * cap / amount) or saddle
+        if top > (8 if tolerance > 1e-8 else 400) * amount:
+            # Damping costs a digit or so, and shortens the period that a long tail would need.
+            saddle = self.total.saddle(saddle.theta - 3 * cap / amount) or saddle
             top = self.total.far_point(saddle, 1)
         self.theta, self.std = saddle.theta / cap, saddle.std * cap
         self.side = 1 if (self.theta or amount - saddle.mean * cap) > 0 else -1

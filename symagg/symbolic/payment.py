@@ -1,5 +1,6 @@
 """What a contract pays for a loss: a piecewise linear function that never falls."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -60,6 +61,13 @@ class Payment:
     def greatest(self) -> Fraction | None:
         last = self.stretches[-1]
         return None if last.slope else last.shift
+
+    def unit_on(self, unit: Fraction) -> Fraction:
+        """An amount that divides the payment for every multiple of `unit`."""
+        firsts = (stretch.at((stretch.low // unit + 1) * unit) for stretch in self)
+        amounts = [*firsts, *(stretch.slope * unit for stretch in self)]
+        top = math.gcd(*(amount.numerator for amount in amounts))
+        return Fraction(top or 1, math.lcm(*(amount.denominator for amount in amounts)))
 
     def largest_loss(self, payment: Fraction) -> Fraction | None:
         """The greatest loss that is paid at most this much; None if every loss is."""

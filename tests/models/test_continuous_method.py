@@ -205,6 +205,8 @@ def test_a_modified_count_far_to_the_left(zero):
 def test_the_ends_of_the_support_and_its_gaps():
     total = sa.Compound(sa.Binomial(2, 0.5), sa.Uniform(2, 3)).distribution()
     assert total.quantile([0, 0.25, 1]).tolist() == [0, 0, 6]
+    with pytest.warns(sa.AccuracyWarning):  # floats cannot tell this level from one just above it
+        assert total.quantile(0.75) == pytest.approx(3, rel=1e-6)
     assert total.pdf([-1, 0, 1, 3.5, 7]).tolist() == [0] * 5
     np.testing.assert_allclose(total.cdf([-1, 0, 1, 3.5, 6]), [0, 0.25, 0.25, 0.75, 1], rtol=1e-7)
     check(total, "sf", 6 - 2**-10, 2.0**-23)

@@ -100,6 +100,13 @@ def test_an_unbounded_total_keeps_its_far_tail():
     assert ceded.distribution(exact=True).mean() == 9 * sympy.exp(-2) - 1
 
 
+def test_a_lattice_payment_has_a_unit_and_no_density():
+    total = MODEL.with_terms(aggregate_deductible=2.5, share=0.3).distribution()
+    assert total.unit == Fraction(3, 20)
+    with pytest.raises(sa.UnsupportedError, match="no density"):
+        total.pdf(1)
+
+
 def test_layers_and_life_policies():
     layers = [(2, 1), (None, 5, 0.5)]
     severity = MODEL.with_terms(layers=layers).severity
