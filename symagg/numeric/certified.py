@@ -1,6 +1,7 @@
 """Answers that ball arithmetic proves: the precision rises until the enclosures are tight."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from itertools import accumulate
 
 import numpy as np
@@ -24,6 +25,7 @@ class BallTable:
         self.bits = 0
         self.sums: list[list[arb]] = [[]]
         self.zeros: set[int] = set()
+        self.ties: dict[Fraction, int] = {}  # where the cdf is known to equal a level
 
     def __reduce__(self) -> tuple:
         return BallTable, (self.law, self.method)

@@ -35,14 +35,20 @@ def reaches(table: BallTable, x: int, level: Fraction) -> bool:
     law = table.law
     if x < law.least or (law.greatest is not None and x >= law.greatest):
         return x >= law.least
-    bits = max(table.bits, 96 + level.denominator.bit_length())
-    for attempt in range(64):
+    tie = table.ties.get(level)
+    if tie is not None and (x >= tie or table.sums[0][tie] > 0):
+        return x >= tie
+    bits = max(table.bits, 192 + level.denominator.bit_length())
+    for _ in range(64):
         table.prepare(x + 1, bits)
         with balls.precision(table.bits):
             gap = table.enclose("cdf", np.array([x]))[0] - balls.rational_ball(level)
         if gap >= 0 or gap < 0:
             return bool(gap >= 0)
-        if attempt and gap.rad() < 2.0**-150 and _is_tie(law, x, level):
+        # The cdf is flat back to the last total that can occur.
+        last = next(j for j in range(x, -1, -1) if not table.sums[0][j].is_zero())
+        if gap.rad() < 2.0**-150 and _is_tie(law, last, level):
+            table.ties[level] = last
             return True
         bits = 2 * table.bits
     raise AssertionError("the precision limit ends the loop")

@@ -8,6 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from symagg.symbolic.identities import tidy, vanishes
 from symagg.symbolic.recurrence import Convolution, Lagged, Term, generating
@@ -85,8 +86,12 @@ def _panjer_form(weight: sympy.Expr, pivot: sympy.Expr) -> sympy.Expr:
     divisor, moving = pivot.as_independent(x, as_Add=False)
     if moving not in (1, x):
         return tidy(weight / pivot)
-    number, divisor = divisor.as_coeff_Mul()
-    if divisor.could_extract_minus_sign() or divisor.as_coeff_Add()[0] < 0:
+    firsts = dict.fromkeys(divisor.atoms(AppliedUndef), sympy.S.Zero)
+    number, divisor = (
+        divisor.as_independent(*firsts, as_Add=False) if firsts else divisor.as_coeff_Mul()
+    )
+    plain = divisor.xreplace(firsts)
+    if (plain.as_coeff_Add()[0] or -plain.could_extract_minus_sign()) < 0:
         number, divisor = -number, -divisor
     ratio = weight / (number * moving)
     constant, slope = tidy(ratio.xreplace({y: 0})), tidy(ratio.diff(y))

@@ -108,6 +108,13 @@ def test_impossible_totals_are_proved_to_be_zero():
     assert even.distribution(digits=20).pmf(3) == 0
 
 
+def test_a_tie_along_a_long_gap_is_settled_once():
+    model = sa.Compound(sa.Binomial(1, 0.1), sa.Discrete({4001: 0.99, 30_000: 0.01}))
+    distribution = model.distribution()
+    assert distribution.quantile(0.999) == 4001
+    assert distribution.expected_shortfall(0.999) == pytest.approx(30_000, rel=1e-12)
+
+
 def test_results_do_not_underflow():
     found = sa.Compound(sa.Poisson(2000), sa.Discrete({1: 1})).distribution().result("pmf", 0)
     assert abs(found.value - mpmath.exp(-2000)) <= found.error < 1e-10 * found.value
