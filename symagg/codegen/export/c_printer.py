@@ -21,18 +21,18 @@ _PRIMITIVES = {
 typedef struct { long length; double *mantissa, *scale; long *start; } Series;""",
     "series_in": """
 /* A series laid out in 3 * length doubles. */
-static Series series_in(double *memory, long length) {
+static inline Series series_in(double *memory, long length) {
     return (Series){length, memory, memory + length, (long *)(void *)(memory + 2 * length)};
 }""",
     "series_of_zeros": """
 /* A series of zeros. Its mantissa is NULL if there is no memory, and is what must be freed. */
-static Series series_of_zeros(long length) {
+static inline Series series_of_zeros(long length) {
     double *memory = calloc((size_t)length, 3 * sizeof(double));
     return memory ? series_in(memory, length) : (Series){0, NULL, NULL, NULL};
 }""",
     "table_of_zeros": """
 /* A series of zeros for each row, in one block; NULL if there is no memory. */
-static Series *table_of_zeros(long rows, long length) {
+static inline Series *table_of_zeros(long rows, long length) {
     Series *table = calloc((size_t)rows, sizeof(Series) + 3 * sizeof(double) * (size_t)length);
     for (long i = 0; table && i < rows; i++) {
         table[i] = series_in((double *)(void *)(table + rows) + 3 * (size_t)length * i, length);
@@ -41,7 +41,7 @@ static Series *table_of_zeros(long rows, long length) {
 }""",
     "shifted": """
 /* mantissa * 2^shift, for a shift of any size. */
-static double shifted(double mantissa, double shift) {
+static inline double shifted(double mantissa, double shift) {
     if (fabs(shift) < 1023) {
         union { unsigned long long bits; double value; } power;
         power.bits = (unsigned long long)(long)(shift + 1023) << 52;
@@ -51,27 +51,39 @@ static double shifted(double mantissa, double shift) {
 }""",
     "exponent_of": """
 /* The e for which |value| / 2^e lies from 1/2 to 1. */
-static double exponent_of(double value) {
+static inline double exponent_of(double value) {
     int exponent;
     frexp(value, &exponent);
     return exponent;
 }""",
     "reversed_dot": """
-/* The sum of left[y] * right[x - y] over y = low..high. Eight partial sums let it vectorise. */
-static double reversed_dot(const double *left, const double *right, long x, long low, long high) {
-    double total = 0, sums[8] = {0};
-    long y = low;
-    if (high - low >= 15) {
-        for (; y + 7 <= high; y += 8) {
-            for (int i = 0; i < 8; i++) sums[i] += left[y + i] * right[x - y - i];
+/* The sum of left[y] * right[x - y] over y = low..high. The newest entries of `right` come last,
+ * so that the sum can start before they are ready.
+ */
+static inline double reversed_dot(const double *left, const double *right, long x, long low,
+        long high) {
+    double total = 0;
+    long y = high;
+#ifdef __GNUC__ /* Eight terms at a time in vector registers. The loop below is right without it. */
+    if (high - low >= 16) {
+        typedef double Pair __attribute__((vector_size(16)));
+        Pair s0 = {0, 0}, s1 = s0, s2 = s0, s3 = s0;
+        for (; y - 8 >= low; y -= 8) {
+            const double *a = left + (y - 7), *b = right + (x - y);
+            s0 += (Pair){a[0], a[1]} * (Pair){b[7], b[6]};
+            s1 += (Pair){a[2], a[3]} * (Pair){b[5], b[4]};
+            s2 += (Pair){a[4], a[5]} * (Pair){b[3], b[2]};
+            s3 += (Pair){a[6], a[7]} * (Pair){b[1], b[0]};
         }
-        for (int i = 0; i < 8; i++) total += sums[i];
+        s0 += s1 + s2 + s3;
+        total = s0[0] + s0[1];
     }
-    for (; y <= high; y++) total += left[y] * right[x - y];
+#endif
+    for (; y >= low; y--) total += left[y] * right[x - y];
     return total;
 }""",
-    "smaller": "static long smaller(long a, long b) { return a < b ? a : b; }",
-    "larger": "static long larger(long a, long b) { return a > b ? a : b; }",
+    "smaller": "static inline long smaller(long a, long b) { return a < b ? a : b; }",
+    "larger": "static inline long larger(long a, long b) { return a > b ? a : b; }",
 }
 
 
@@ -217,7 +229,11 @@ class CPrinter(Printer):
                 *(f"    free({self._memory(name)});" for name in owned),
                 "    return status;",
             ]
-        static = "" if node.name in self.public else "static "
+        static = (
+            "static inline "
+            if node.name not in self.own
+            else "static " * (node.name not in self.public)
+        )
         return [*comment, f"{static}{self.signature(node)} {{", *opening, *lines, *closing, "}"]
 
     def block(self, body: list[ast.stmt]) -> list[str]:

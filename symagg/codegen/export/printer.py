@@ -12,6 +12,7 @@ from symagg.codegen.export.names import harmless
 from symagg.codegen.export.portable import (
     Constant,
     Definition,
+    arguments_of,
     comment_of,
     library,
     output_length,
@@ -28,7 +29,7 @@ _CHOICE, _LOGIC, _COMPARISON, _SUM, _PRODUCT, _SIGN, ATOM = range(7)
 
 
 class Printer(ABC):
-    """A target fills in these spellings and the abstract methods. The defaults are C's and R's."""
+    """A target fills in these spellings and the abstract methods. What two share is the default."""
 
     indent: ClassVar[str] = "    "
     breaks_outside_brackets: ClassVar[bool] = True
@@ -51,16 +52,10 @@ class Printer(ABC):
         """The paragraphs that follow the header."""
 
     @abstractmethod
-    def comment(self, lines: list[str]) -> list[str]: ...
-
-    @abstractmethod
     def definition(self, node: Definition) -> list[str]: ...
 
     @abstractmethod
     def simple_statement(self, node: ast.stmt) -> list[str]: ...
-
-    @abstractmethod
-    def signature(self, function: ast.FunctionDef) -> str: ...
 
     @abstractmethod
     def loop(self, index: str, first: ast.expr, stop: ast.expr) -> str: ...
@@ -74,6 +69,15 @@ class Printer(ABC):
 
     @abstractmethod
     def self_test(self, vectors: list[Vector]) -> list[str]: ...
+
+    def comment(self, lines: list[str]) -> list[str]:
+        return [f"# {line}".rstrip() for line in lines]
+
+    def signature(self, function: ast.FunctionDef) -> str:
+        flag = self.spellings["optional"] if function.name in self.public else "{}"
+        pairs = arguments_of(function).items()
+        arguments = (flag.format(name) if kind == "bool" else name for name, kind in pairs)
+        return f"{function.name}({', '.join(arguments)})"
 
     def text(self) -> str:
         kernel = [self.printed(name) for name in self.own]

@@ -28,7 +28,7 @@ class PythonPrinter(Printer):
     spellings = {  # noqa: RUF012
         **{"and": " and ", "or": " or ", "not": "not ", "choice": "{1} if {0} else {2}"},
         **{"True": "True", "False": "False", "inf": "math.inf", "nan": "math.nan"},
-        **{"field": "{}.{}", "list": "[{}]", "else": "else:", "end": "end"},
+        **{"field": "{}.{}", "list": "[{}]", "optional": "{}=False", "else": "else:", "end": "end"},
     }
     # NumPy's functions give inf and NaN, as C's do, where those of `math` would raise.
     calls = {  # noqa: RUF012
@@ -84,17 +84,6 @@ class PythonPrinter(Printer):
             '        raise SystemExit("self-test FAILED")',
             '    print("self-test passed")',
         ]
-
-    def comment(self, lines: list[str]) -> list[str]:
-        return [f"# {line}".rstrip() for line in lines]
-
-    def signature(self, function: ast.FunctionDef) -> str:
-        optional = function.name in self.public
-        arguments = (
-            f"{name}=False" if optional and kind == "bool" else name
-            for name, kind in arguments_of(function).items()
-        )
-        return f"{function.name}({', '.join(arguments)})"
 
     def definition(self, node: Definition) -> list[str]:
         comment, body = self.described(node)

@@ -79,7 +79,7 @@ class RPrinter(Printer):
     spellings = {  # noqa: RUF012
         **{"and": " && ", "or": " || ", "not": "!", "choice": "if ({}) {} else {}"},
         **{"True": "TRUE", "False": "FALSE", "inf": "Inf", "nan": "NaN", "field": "{}${}"},
-        **{"list": "c({})", "else": "} else {", "end": "}"},
+        **{"optional": "{} = FALSE", "list": "c({})", "else": "} else {", "end": "}"},
     }
     calls = {  # noqa: RUF012
         **{"len": "length({})", "int": "trunc({})"},
@@ -138,17 +138,6 @@ class RPrinter(Printer):
             "  wrong",
             "}",
         ]
-
-    def comment(self, lines: list[str]) -> list[str]:
-        return [f"# {line}".rstrip() for line in lines]
-
-    def signature(self, function: ast.FunctionDef) -> str:
-        optional = function.name in self.public
-        arguments = (
-            f"{name} = FALSE" if optional and kind == "bool" else name
-            for name, kind in arguments_of(function).items()
-        )
-        return f"{function.name}({', '.join(arguments)})"
 
     def definition(self, node: Definition) -> list[str]:
         comment, body = self.described(node)
