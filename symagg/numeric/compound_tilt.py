@@ -29,7 +29,7 @@ class _State(NamedTuple):
     mean: float
     variance: float
     spread: float  # at least the mean distance from the likeliest size
-    count: tuple[float, float, float] | None
+    cumulants: tuple[float, float, float] | None
 
 
 class CompoundTilts:
@@ -65,9 +65,9 @@ class CompoundTilts:
 
     def saddle(self, theta: float) -> tuple[float, float, float] | None:
         claim = self.state(theta) if len(self.sizes) else None
-        if claim is None or claim.count is None:
+        if claim is None or claim.cumulants is None:
             return None
-        log_mgf, mean, variance = claim.count
+        log_mgf, mean, variance = claim.cumulants
         return log_mgf, mean * claim.mean, variance * claim.mean**2 + mean * claim.variance
 
     def exact_size(self, theta: float) -> arb:
@@ -95,7 +95,7 @@ class CompoundTilt(Tilt):
         if self.shares.min() < _NEGLIGIBLE:
             kept = self.shares >= _NEGLIGIBLE
             self.sizes, self.shares = self.sizes[kept], self.shares[kept]
-        self.count = state.count or (math.nan,) * 3
+        self.count = state.cumulants or (math.nan,) * 3
         rounded = abs(_dot(state.shares, shared.logs)) + abs(theta) * state.spread
         self.share_error = EPSILON * (2 + rounded)
         size_error = (
