@@ -124,10 +124,7 @@ class Column:
         style = notation(shape_of(text), digits.startswith("0"))
         self.kinds[i] = self.mantissas[i] = self.exponents[i] = 0
         if style and len(digits) <= limits.NUMBER_DIGITS:
-            # int() alone refuses long text.
-            top, tail = (
-                int(Decimal(d or 1)) for d in (digits[: style.digits], digits[style.digits :])
-            )
+            top, tail = _whole(digits[: style.digits]), _whole(digits[style.digits :] or "1")
             if divisor := 1 if style.exponent_sign else tail:
                 self.kinds[i], self.exponents[i] = self._kind(style), style.exponent_sign * tail
                 if divisor == 1 and top < 10**18:
@@ -163,7 +160,7 @@ def _taken_apart(
             weights &= low
             weights *= later
         if offset >= 16:
-            is_long |= total * weights.astype(float) >= 1e18
+            is_long |= total * weights.astype(float) >= 9e18
         total *= weights.view(np.int64)
         total += values.view(np.int64)
     return total, shapes, is_long
@@ -182,6 +179,10 @@ def _alike(shapes: list[np.ndarray]) -> np.ndarray:
     if len(clashes):
         likes[clashes] = clashes[_alike([word[clashes] for word in shapes])]
     return likes
+
+
+def _whole(digits: str) -> int:
+    return int(digits if len(digits) < 600 else Decimal(digits))  # int() refuses long text
 
 
 def _floats(mantissas: np.ndarray, exponents: np.ndarray) -> np.ndarray:

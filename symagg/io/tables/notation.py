@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from symagg.io.tables.grid import TYPED
 
@@ -35,8 +35,7 @@ _BODY = {
 _PLAIN = str.maketrans("−–—’‘´`ʼ\t", "---''''' ", "\u200b\u200e\u200f\ufeff")
 
 
-@dataclass(frozen=True)
-class Notation:
+class Notation(NamedTuple):
     """A cell's first `digits` digits are its mantissa; the `tail` are an exponent or a divisor.
 
     `places` gives the number of decimal places under each decimal mark that fits.
