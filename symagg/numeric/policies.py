@@ -50,7 +50,7 @@ class Policy:
         assert self.claims.greatest is not None
         table = self.claims.source if isinstance(self.claims, FromLeast) else self.claims
         if isinstance(table, AtomClaims):
-            skipped = table.greatest - self.claims.greatest
+            skipped = table.least - self.claims.least
             pairs = zip(table.sizes, table.masses, strict=True)
             atoms = [(size - skipped, sympy.S(mass)) for size, mass in pairs]
         else:
