@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 if find_spec("hypothesis") is None:
     raise ModuleNotFoundError(
-        "symagg.testing needs Hypothesis; install it with: pip install 'symagg[testing]'",
+        "symagg.testing needs Hypothesis; in symagg's folder, run: pip install '.[testing]'",
         name="hypothesis",
     )
 

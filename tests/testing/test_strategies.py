@@ -105,4 +105,4 @@ def test_bad_arguments_are_refused_at_once(make, message):
 def test_a_missing_hypothesis_names_the_extra():
     code = "import sys; sys.modules['hypothesis'] = None; import symagg.testing"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert "pip install 'symagg[testing]'" in done.stderr
+    assert "pip install '.[testing]'" in done.stderr
