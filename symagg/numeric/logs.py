@@ -63,7 +63,9 @@ class Logs:
     def rounded(self) -> "Logs":
         """With the rounding error of the logarithms themselves."""
         size = np.abs(self.values)
-        return Logs(self.values, self.errors + np.where(size < np.inf, 3 * EPSILON * size, 0.0))
+        return Logs(
+            self.values, self.errors + np.where(size < np.inf, EPSILON * (1 + 3 * size), 0.0)
+        )
 
     def accurate(self, tolerance: float = PROMISE) -> np.ndarray:
         """Which meet the tolerance; below the float range it grows with the logarithm."""
@@ -108,22 +110,15 @@ class Logs:
         result = Logs.full(n, -np.inf)
         peak = np.maximum.accumulate(self.values)
         errors = np.where(np.isfinite(self.errors), self.errors, 0.0)
-        start, base, carried, carried_doubt = (
-            int(np.searchsorted(peak, -np.inf, "right")),
-            0.0,
-            0.0,
-            0.0,
-        )
+        start = int(peak.searchsorted(-np.inf, "right"))
         while start < n:
-            stop = int(np.searchsorted(peak, peak[start] + _SPAN, "right"))
-            shrink, base = np.exp(min(base - peak[start], 0.0)), peak[start]
-            terms = np.exp(self.values[start:stop] - base)
-            sums = np.cumsum(terms, dtype=np.longdouble).astype(float) + carried * shrink
-            doubts = np.cumsum(terms * errors[start:stop]) + carried_doubt * shrink
+            base, stop = peak[start], int(peak.searchsorted(peak[start] + _SPAN, "right"))
+            before = result[start - 1 : start].rounded() if start else Logs.full(1, -np.inf)
+            carried, terms = np.exp(before.values - base), np.exp(self.values[start:stop] - base)
+            sums = np.cumsum(terms, dtype=np.longdouble).astype(float) + carried
+            doubts = np.cumsum(terms * errors[start:stop]) + carried * before.errors
             logs = np.log(sums)
             result[start:stop] = Logs(base + logs, doubts / sums + 3 * EPSILON * (logs + 1))
-            base, carried, carried_doubt = base + logs[-1], 1.0, result.errors[stop - 1]
-            carried_doubt += EPSILON * min(abs(base), 1e300)
             start = stop
         summing = float(np.finfo(np.longdouble).eps) * np.sqrt(n)
         result.errors[result.values > -np.inf] += summing
