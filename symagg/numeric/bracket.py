@@ -10,9 +10,15 @@ import numpy as np
 from symagg.errors import UnsupportedError
 from symagg.numeric.distribution import LEVELS, Distribution, _measure, _points, _shaped
 from symagg.numeric.real_distribution import RealDistribution
+from symagg.symbolic.numbers import as_fraction
 
 _POINTS = 2**16  # at least, up to the largest amount of a query
 _NOT_MONOTONE = ("pmf", "logpmf", "pdf", "logpdf")
+
+
+def exact_levels(levels: np.ndarray) -> np.ndarray:
+    """A float stands for its shortest decimal, which matters to the chance above 0.999999999."""
+    return np.array([as_fraction(level, "a level") for level in levels.tolist()], object)
 
 
 class Bracketed(RealDistribution):
@@ -34,6 +40,9 @@ class Bracketed(RealDistribution):
         finite = np.isfinite(values)
         values = np.where(finite, values, 0.0)
         return np.where(finite, np.maximum(values - low, high - values), 0.0)
+
+    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return super()._at_levels(measure, exact_levels(levels))
 
     def _bounds(self, measure: str, points: np.ndarray, step: Any) -> tuple[np.ndarray, np.ndarray]:
         if measure in _NOT_MONOTONE:

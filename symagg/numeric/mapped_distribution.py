@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from symagg.errors import AccuracyWarning, UnsupportedError, warn
-from symagg.numeric.bracket import Bracketed
+from symagg.numeric.bracket import Bracketed, exact_levels
 from symagg.numeric.distribution import Distribution
 from symagg.numeric.float_distribution import FloatDistribution
 from symagg.numeric.logs import EPSILON, PROMISE, Logs
@@ -127,6 +127,7 @@ class MappedDistribution(Bracketed):
         return layers
 
     def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        levels = exact_levels(levels)
         new = np.array([level not in self._quantiles for level in levels.tolist()], bool)
         losses, errors, wanted = np.full(new.sum(), np.inf), np.zeros(new.sum()), levels[new]
         below = np.ones(len(wanted), bool)

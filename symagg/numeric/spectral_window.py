@@ -134,8 +134,9 @@ class SpectralWindow:
         """The series' part, with lengths in periods: its value, truncation error and noise."""
         sums, gains = self._integrated(self._rest, amounts, order)
         value, (first, second, third) = sums[:, -1].real, sums[:, :-1].T
-        # Errors at different frequencies are all but independent.
-        noise = 8 * np.linalg.norm(self._noise * gains)
+        # Errors at different frequencies are all but independent, except that they add up at atoms.
+        spread, nearness = self._noise * gains, 1 + self._steps_to_atoms(amounts) / 4
+        noise = 8 * np.linalg.norm(spread) + spread.sum() / (2 * nearness**3)
         with np.errstate(all="ignore"):
             # Complex differences are envelopes, which no lucky phase makes small.
             ratio = np.where(np.abs(third) > noise, third / second, 0)
@@ -151,7 +152,13 @@ class SpectralWindow:
         bell = self._rough * np.exp(-36 * (np.arange(count) / count) ** 2)
         hidden = np.abs(self._integrated(bell[:, None], amounts, 0)[0][:, 0].real) / count**order
         self._may_hide |= bool((hidden > 1e-3 * error + noise).any())
-        return value, error + np.maximum(hidden - noise, 0), np.full(len(amounts), noise)
+        return value, error + np.maximum(hidden - noise, 0), noise
+
+    def _steps_to_atoms(self, amounts: np.ndarray) -> np.ndarray:
+        places = np.concatenate([[0], self._atom_tables[0][0].places, [np.inf]])
+        after = np.searchsorted(places, amounts, "right")
+        gaps = np.minimum(amounts - places[after - 1], places[after] - amounts)
+        return gaps / self.period * self.n
 
     def _integrated(
         self, series: np.ndarray, amounts: np.ndarray, order: int
