@@ -30,7 +30,7 @@ def bare_fft():
         masses[list(STAGES)] = list(STAGES.values())
         return scipy.fft.irfft(np.exp(10_000 * (scipy.fft.rfft(masses) - 1)))
 
-    return best_seconds(work), work()
+    return best_seconds(work, 15), work()
 
 
 def aggregate_stages():
@@ -45,6 +45,7 @@ def aggregate_lognormal(step, log2):
 def gemact_lognormal(step, log2):
     _module("gemact")
     models, points = import_module("gemact.lossmodel"), 2**log2
+    import_module("twiggy").emitters.clear()  # its log
 
     def work():
         return models.LossModel(
@@ -96,7 +97,7 @@ def _quietly(work, masses):
     logging.disable(logging.WARNING)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return best_seconds(work), masses(work())
+        return best_seconds(work, 15), masses(work())
 
 
 def _module(name):

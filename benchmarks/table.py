@@ -61,7 +61,7 @@ def memory(row, function, at_most):
 
 def row_a():
     points = samples(work.A_POINTS - 1)
-    truth, ours = certified_logs(work.poisson_model(), points), best_seconds(work.row_a, 9)
+    truth, ours = certified_logs(work.poisson_model(), points), best_seconds(work.row_a, 15)
     beside("A", ours, "a bare SciPy FFT", peers.bare_fft, points, truth, 1 / 2)
     beside("A", ours, "aggregate", peers.aggregate_stages, points, truth, 1 / 5)
     accuracy("symagg", work.row_a()[points], truth)
@@ -78,7 +78,7 @@ def row_b():
 
     report(
         "B",
-        best_seconds(work.row_b, 9),
+        best_seconds(work.row_b, 15),
         "Algorithm 3 on gmpy2",
         best_seconds(algorithm_3, 1),
         1 / 50,
@@ -91,7 +91,7 @@ def lognormal_row(row, ours, step, log2):
     points = samples(2**log2 - 1)
     truth, seconds = (
         certified_logs(work.lognormal_model(), points, step=step),
-        best_seconds(ours, 9),
+        best_seconds(ours, 15),
     )
     others = [("aggregate", peers.aggregate_lognormal, 1), ("gemact", peers.gemact_lognormal, 1)]
     for peer, measure, at_most in [("actuar", peers.actuar_lognormal, 1 / 300)] * (
@@ -117,7 +117,7 @@ def row_e():
 
 
 def row_f():
-    report("F", best_seconds(work.row_f, 9), "row A", best_seconds(work.row_a, 9), 1)
+    report("F", best_seconds(work.row_f, 15), "row A", best_seconds(work.row_a, 15), 1)
     quantile, sf = work.row_f()
     placed = contour_sf(int(quantile)) <= 0.005 < contour_sf(int(quantile) - 1)
     print(f"    by a 40-digit contour integral the quantile is {'right' if placed else 'WRONG'}")
@@ -157,10 +157,12 @@ def row_g():
 
 def scaling():
     for row in "abcd":
-        function, warm = getattr(work, f"row_{row}"), "from workloads import *; row_c()"
+        function = getattr(work, f"row_{row}")
         small, large = (best_seconds(partial(function, scale), 3) for scale in (1, 10))
         report(f"{row.upper()} at ten times the points", large, "as above", small, 15)
-        small, large = (peak_megabytes(f"{warm}; row_{row}({scale})") for scale in (1, 10))
+        small, large = (
+            peak_megabytes(f"from workloads import *; row_{row}({scale})") for scale in (1, 10)
+        )
         met = verdict(large <= 10 * small)
         print(f"    peak memory {large:.0f} MB against {small:.0f} MB, at most 10 times: {met}")
 

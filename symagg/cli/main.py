@@ -4,6 +4,7 @@ import argparse
 import gc
 import io
 import os
+import re
 import sys
 import warnings
 from importlib import import_module
@@ -66,7 +67,11 @@ def _dispatch(argv: list[str]) -> int:
     module = _imported(f"symagg.cli.{argv[0]}")  # only the one that runs, to start quickly
     module.add_arguments(parsers[argv[0]])
     sys.set_int_max_str_digits(0)  # exact results are long
-    return module.run(parser.parse_args(argv))
+    arguments, extra = parser.parse_known_args(argv)
+    if extra and extra[0].startswith("--"):
+        flags = re.findall(r"--[\w-]+", parsers[argv[0]].format_usage())
+        raise unknown("flag", extra[0].partition("=")[0], flags)
+    return module.run(parser.parse_args(argv) if extra else arguments)
 
 
 def _imported(name: str) -> Any:

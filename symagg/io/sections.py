@@ -163,9 +163,11 @@ class Reader:
         else:
             section.allow(["claims", "unit"])
             claims = section.take("claims")
-        severity = Severity.from_claims(claims, unit=unit)
-        if rounding := getattr(severity, "rounding", None):
-            self.cautions.append(str(rounding))
+        from symagg.models.severity_adapters import from_claims
+
+        severity = from_claims(claims, unit)
+        if severity.rounding:
+            self.cautions.append(str(severity.rounding))
         return severity
 
     def _named_table(self, section: Section, key: str, kind: str) -> Columns:

@@ -39,7 +39,7 @@ class Discrete(Severity):
         table: dict[Any, Any] = {}
         for given, probability in zip(amounts, probability_table(probabilities), strict=True):
             amount = number_or_expression(given, "an amount")
-            if amount < 0 if isinstance(amount, Fraction) else amount.is_negative:
+            if amount.numerator < 0 if isinstance(amount, Fraction) else amount.is_negative:
                 raise InputError(f"an amount must not be negative, but one is {show(amount)}")
             if probability != 0:
                 table[amount] = table[amount] + probability if amount in table else probability

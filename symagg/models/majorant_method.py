@@ -1,11 +1,10 @@
 """The method `majorant`: Pesonen's (1967) simple total with a more dangerous tail."""
 
 import math
-import warnings
 from fractions import Fraction
 from typing import Any
 
-from symagg.errors import InputError, RangeWarning, UnsupportedError
+from symagg.errors import InputError, RangeWarning, UnsupportedError, warn
 from symagg.models import ingredients
 from symagg.models.compound import Compound
 from symagg.models.count_families import Fixed, Poisson
@@ -42,6 +41,6 @@ def build(model: Model, request: Request, *, largest: Any = None) -> Distributio
         else "a conjecture, as it is proved only for claims of one size"
     )
     if not is_proved:
-        warnings.warn(reason, RangeWarning, stacklevel=6)
+        warn(reason, RangeWarning)
     simpler = Compound(Poisson(mean / top), size) + Compound(Fixed(1), size)
     return StandIn(simpler.distribution(), request.method, reason, valid_from=float(mean + top))

@@ -1,7 +1,6 @@
 """Amounts in money, such as 123 456.78, whose own lattice is too long to compute on."""
 
 import math
-import warnings
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -9,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from symagg.errors import AccuracyWarning, LimitError, UnsupportedError
+from symagg.errors import AccuracyWarning, LimitError, UnsupportedError, warn
 from symagg.models import methods
+from symagg.models.compound import Compound
 from symagg.models.model import Model
 from symagg.numeric.distribution import LEVELS, LOGARITHM_OF, Distribution
 from symagg.symbolic import balls
@@ -20,6 +20,7 @@ TOO_MANY_POINTS = 2**23  # across the bulk of the distribution
 TOO_MANY_CENTS = 2**21  # the same, for a unit of 0.01 or less
 POINTS = 2**18  # about what the rounded model has there
 _NEAR_ZERO = 2**18  # points of the model's own lattice that are always cheap
+_NARROW_BAND = 2**16  # lattice points in a large claim
 _WORST_SHIFT = 0.02  # of the mean, if every claim were rounded one way
 _MASSES = ("pmf", LOGARITHM_OF["pmf"])
 
@@ -34,6 +35,8 @@ def rounded_distribution(model: Model, request: methods.Request) -> Distribution
     width = min(mean + 8 * std, 16 * std) + 4 * large_claim
     if width < (TOO_MANY_POINTS if 100 * model.unit > 1 else TOO_MANY_CENTS) * model.unit:
         return None
+    if isinstance(model, Compound) and mean > 12 * std and large_claim < _NARROW_BAND * model.unit:
+        return None  # with many claims, tilted windows serve a lattice of any length
     step = round_step(width / POINTS)
     try:
         down, nearest, up = (
@@ -94,12 +97,11 @@ class RoundedDistribution(Distribution):
             values[~far] = self._own._values(measure, points[~far])
         if far.any():
             values[far] = self.rounded._values(measure, points[far])
-            warnings.warn(
+            warn(
                 f"the amounts are rounded to multiples of {show(self.step)}, since their own unit "
                 f"{show(self.model.unit)} needs too many points. The errors allow for that; give a "
                 "step to choose another",
                 AccuracyWarning,
-                stacklevel=4,
             )
         return values
 

@@ -75,7 +75,7 @@ def probability_table(values: Sequence[Any]) -> list[Fraction | sympy.Expr]:
     if not table:
         raise InputError("there are no probabilities")
     for p in table:
-        if p < 0 if isinstance(p, Fraction) else p.is_negative:
+        if p.numerator < 0 if isinstance(p, Fraction) else p.is_negative:
             raise InputError(f"a probability must not be negative, but one is {show(p)}")
     total = _total(table)
     if total == 1:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
+from symagg.errors import AccuracyWarning, warn
 from symagg.symbolic.symbols import t
 
 if TYPE_CHECKING:
@@ -57,10 +58,13 @@ class Severity(ABC):
 
     @staticmethod
     def from_claims(claims: Any, **options: Any) -> "Severity":
-        """The empirical distribution of observed claims."""
+        """The empirical distribution of observed claims. It warns if it chooses to round them."""
         from symagg.models.severity_adapters import from_claims
 
-        return from_claims(claims, **options)
+        severity = from_claims(claims, **options)
+        if severity.rounding and options.get("unit") is None:
+            warn(f"{severity.rounding}; the answers' errors leave that out", AccuracyWarning)
+        return severity
 
 
 def as_argument(argument: Any) -> sympy.Expr:

@@ -94,7 +94,7 @@ class ObservedClaims(Discrete):
     rounding: Rounding | None = None
 
 
-def from_claims(claims: Any, unit: Any = None) -> Severity:
+def from_claims(claims: Any, unit: Any = None) -> ObservedClaims:
     amounts = _claim_column(claims)
     if unit is not None and not 1e-290 < (unit := as_fraction(unit, "unit")) < 1e290:
         raise InputError(f"unit must be positive and within 1e±290, not {show(unit)}")

@@ -4,11 +4,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
+from operator import mul
 from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
-from flint import arb
+from flint import arb, ctx
 
 from symagg.numeric.claims import Claims
 from symagg.numeric.logs import EPSILON
@@ -46,6 +47,17 @@ class AtomClaims(Claims):
         scale[self.sizes[:count]] = self._wide.scale[:count]
         return Wide.from_parts(mantissa, scale) if scale.any() else Wide.from_floats(mantissa)
 
+    @cached_property
+    def _enclosed(self) -> dict[int, list[arb]]:
+        return {}
+
+    def _balls(self) -> list[arb]:
+        """The masses at FLINT's current precision."""
+        if ctx.prec not in self._enclosed:
+            self._enclosed.clear()
+            self._enclosed[ctx.prec] = [*map(_ball, self.masses)]
+        return self._enclosed[ctx.prec]
+
     def balls(self, n: int) -> list[arb]:
         return self._spread(n, _ball, arb(0))
 
@@ -70,8 +82,7 @@ class AtomClaims(Claims):
         return sum((_ball(mass) * (size - n) for size, mass in pairs if size > n), arb(0))
 
     def moment(self, order: int) -> arb:
-        pairs = zip(self.sizes, self.masses, strict=True)
-        return sum((_ball(mass) * size**order for size, mass in pairs), arb(0))
+        return sum(map(mul, self._balls(), (size**order for size in self.sizes)), arb(0))
 
     def exact_moment(self, order: int) -> sympy.Expr:
         pairs = zip(self.sizes, self.masses, strict=True)

@@ -15,7 +15,7 @@ from symagg.symbolic import balls
 
 # Cell j runs from j + offset to j + 1 + offset steps.
 _OFFSETS = {"rounding": Fraction(-1, 2), "up": Fraction(-1)}
-_BLOCKS = (512, 32)  # cells that share one interpolating polynomial
+_BLOCKS = (512, 64, 8)  # cells that share one interpolating polynomial
 _BATCH = 2**15
 _LOG2 = np.log(LONG(2))
 

@@ -18,7 +18,7 @@ from symagg.symbolic import balls
 from symagg.symbolic.pgf import Pgf
 
 _NEGLIGIBLE = 1e-41  # a tilted claim mass that changes no transform
-_BAND_NATS = 52.0
+_BAND_NATS = 51.0
 
 
 class _State(NamedTuple):
@@ -122,8 +122,10 @@ class CompoundTilt(Tilt):
         # |G|² bends by at most twice the variance, which bounds it between the grid's points.
         bulge = variance * (math.pi / cells) ** 2
         open_cells = np.flatnonzero(np.maximum(squares[:-1], squares[1:]) + bulge > level**2)
-        # Up to π/spread, 1 - |G|² ≥ variance·(2t/π)².
-        near = math.sqrt((1 - level**2) / variance) * period / 4
+        # Up to π/spread, 1 - |G|² ≥ variance·(t·sinc(t·spread/2))², and that sinc is over 2/π.
+        least = math.sqrt((1 - level**2) / variance)
+        angle = min(least * spread * math.pi / 4, math.pi / 2)
+        near = least * angle / math.sin(angle) * period / (2 * math.pi)
         inner = int(open_cells.searchsorted(cells // (2 * spread)))  # the cells within π/spread
         reach = min(int(near), (int(open_cells[inner - 1]) + 1) * period // cells)
         if inner == len(open_cells):
@@ -140,7 +142,7 @@ class CompoundTilt(Tilt):
         return self.shared.count.log_ratio(self.size, self._claim_transform(period, band))
 
     def _negligible_level(self) -> float | None:
-        drop = 1.1 * _BAND_NATS / max(self.count[1], 1e-9)
+        drop = 1.06 * _BAND_NATS / max(self.count[1], 1e-9)
         while drop < 1.5:
             lower = self.shared.count.log_value(self.size * math.exp(-drop))
             if lower < self.count[0] - _BAND_NATS:
@@ -154,9 +156,10 @@ class CompoundTilt(Tilt):
         if len(frequencies) * len(self.sizes) <= period + 2000:
             half = np.pi * turns(frequencies, self.sizes % period, period)
             sine = np.sin(half)
-            parts = np.array([-sine * sine, sine * np.cos(half), np.abs(sine)])
-            real, imaginary, size = 2 * np.einsum("kij,j->ki", parts, self.shares)
-            value = real + 1j * imaginary
+            doubled = 2 * self.shares
+            value = np.empty(len(sine), complex)
+            value.real, value.imag = -(sine * sine).dot(doubled), (sine * np.cos(half)).dot(doubled)
+            size = np.abs(sine).dot(doubled)
             return Tracked(value, (2.5 * EPSILON + self.share_error / 2) * size)
         folded = np.bincount(self.sizes % period, self.shares)
         value = np.fft.rfft(folded, period)[frequencies].conj() - 1

@@ -14,10 +14,11 @@ from symagg import limits
 from symagg.errors import LimitError
 from symagg.numeric.certified import BallTable
 from symagg.numeric.law import Law
-from symagg.numeric.logs import PROMISE, Logs, allowance, join
+from symagg.numeric.logs import Logs, allowance, join
 from symagg.numeric.pmf_table import TILTED, WINDOWS, PmfTable
 from symagg.numeric.tails import Tails
 from symagg.numeric.uncached import PicklesWithoutCaches
+from symagg.numeric.window import ACCEPTED
 from symagg.symbolic import balls
 
 Test = Callable[[Logs], np.ndarray]
@@ -61,7 +62,7 @@ class FloatEngine(PicklesWithoutCaches):
         """
         if not self.table.used[TILTED, WINDOWS]:
             return logs
-        floor = np.where(logs.errors > 0, allowance(logs.values, PROMISE / 2), 0.0)
+        floor = np.where(logs.errors > 0, allowance(logs.values, ACCEPTED), 0.0)
         return Logs(logs.values, np.maximum(logs.errors, floor))
 
     @cached_property
@@ -102,7 +103,7 @@ class FloatEngine(PicklesWithoutCaches):
                 below = self._premiums(below, points[: len(below)])
             below = below.complement() if kind == "sf" else below
             result = join(below, above.complement() if kind == "cdf" else above)
-        self.table.used[TILTED, WINDOWS] += int(np.count_nonzero(enough(result)))
+        self.table.used[TILTED, WINDOWS] += int(np.count_nonzero(result.errors < np.inf))
         return result
 
     def _premiums(self, shortfalls: Logs, points: np.ndarray) -> Logs:

@@ -196,9 +196,9 @@ class FloatRun:
             lags,
             *((w.mantissa, w.scale, w.start) for w in arrays.values()),
         )
-        # Short chunks let Ctrl-C through, even if every blocked sum has to be redone.
-        seconds = 2e-10 * size * size / 8 if blocks else self._stage_seconds(stage, self.kernel)
-        chunk = max(256, int(size * min(1.0, 0.05 / seconds)))
+        # Short chunks let Ctrl-C through. A redone blocked sum costs as much as a direct one.
+        chunk = max(256, int(0.05 * size / self._stage_seconds(stage, self.kernel)))
+        chunk = min(chunk, max(4096, int(1e10 / size))) if blocks else chunk
         if compiled and not run.signatures:  # type: ignore[attr-defined]
             with notice("compiling a kernel; later runs reuse it"):
                 run(1, 1, *arguments, *plans)

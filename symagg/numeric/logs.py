@@ -70,7 +70,10 @@ class Logs:
     def accurate(self, tolerance: float = PROMISE) -> np.ndarray:
         """Which meet the tolerance; below the float range it grows with the logarithm."""
         good = self.errors <= tolerance
-        return good if good.all() else self.errors <= allowance(self.values, tolerance)
+        if not good.all():
+            rest = np.nonzero(~good)
+            good[rest] = self.errors[rest] <= allowance(self.values[rest], tolerance)
+        return good
 
     def improve(self, where: np.ndarray | slice, other: "Logs") -> None:
         """Take the other's entries for those at `where`, if they are better."""

@@ -1,7 +1,5 @@
 """What the approximations from moments share: queries, diagnostics and their range."""
 
-import inspect
-import warnings
 from abc import abstractmethod
 from decimal import Context, Decimal
 from functools import cached_property
@@ -13,7 +11,7 @@ import sympy
 
 from symagg import limits
 from symagg.codegen.formula import Formula
-from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, excerpt
+from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, excerpt, warn
 from symagg.numeric.distribution import LEVELS, LOGARITHM_OF, Distribution
 from symagg.numeric.moment_fit import Fit
 from symagg.symbolic.numbers import as_fraction
@@ -170,12 +168,8 @@ class MomentDistribution(Distribution):
         self._warn("a query", cause)
 
     def _warn(self, what: str, cause: str) -> None:
-        """A RangeWarning that points at the user's line, however deep the call."""
-        frame, level = inspect.currentframe(), 1
-        while frame and frame.f_globals.get("__name__", "").startswith("symagg."):
-            frame, level = frame.f_back, level + 1
         message = f"{what} is outside the range of the method {self.method!r}: {cause}"
-        warnings.warn(message, RangeWarning, stacklevel=level)
+        warn(message, RangeWarning)
 
     @cached_property
     def _reach(self) -> float:

@@ -1,7 +1,6 @@
 """What the methods that work at any real amount share: the ends, quantiles, errors and warnings."""
 
 import math
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from symagg.errors import AccuracyWarning, RangeWarning, UnsupportedError
+from symagg.errors import AccuracyWarning, RangeWarning, UnsupportedError, warn
 from symagg.numeric.distribution import LEVELS, LOGARITHM_OF, Distribution
 from symagg.numeric.logs import EPSILON, PROMISE, Logs
 from symagg.numeric.uncached import PicklesWithoutCaches
+from symagg.symbolic.numbers import as_fraction
 
 PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
 _LARGEST = 1e300
@@ -96,15 +96,14 @@ class RealDistribution(WithModelMoments):
             accurate, amounts = logs.accurate(self.tolerance), points.astype(float)
         if self.error_kind == "estimated" and not accurate.all():
             at = float(points[~accurate][0])
-            warnings.warn(
+            warn(
                 f"{measure}({at:g}) misses the relative error of {self.tolerance:g} by the method "
                 f"{self.method!r}; error({measure!r}, {at:g}) gives the error reached",
                 AccuracyWarning,
-                stacklevel=4,
             )
         amounts = amounts[self._is_inside(plain, amounts)]
         if len(amounts) and (doubt := self._doubt(plain, amounts)):
-            warnings.warn(doubt, RangeWarning, stacklevel=4)
+            warn(doubt, RangeWarning)
         return values
 
     def _errors(self, measure: str, points: np.ndarray) -> np.ndarray | None:
@@ -129,11 +128,11 @@ class RealDistribution(WithModelMoments):
         found = []
         for level in levels.tolist():
             if level not in self._quantiles:
-                self._quantiles[level] = self._quantile(float(level), float(1 - level))
+                self._quantiles[level] = self._quantile(float(level), _tail(level))
             x, error = self._quantiles[level]
             if measure != "quantile" and level < 1:
                 excess = self._logs("stop_loss", np.array([x]))
-                share = math.exp(excess.values[0]) / float(1 - level)
+                share = math.exp(excess.values[0]) / _tail(level)
                 # The shortfall is stationary in the quantile, so that error hardly carries over.
                 error = min(error, self.tolerance * error) + 4 * EPSILON * x
                 x, error = x + share, error + (share * excess.errors[0] if share < np.inf else 0)
@@ -192,3 +191,8 @@ class RealDistribution(WithModelMoments):
                 return min(x, following), max(x, following)
             x, step = following, 2 * step if step < 1e3 * self._extent.scale else 32 * step
         raise UnsupportedError(f"the quantile is above {_LARGEST:g}")
+
+
+def _tail(level: Any) -> float:
+    """1 - level, where a float stands for its shortest decimal."""
+    return float(1 - as_fraction(level, "a probability level"))

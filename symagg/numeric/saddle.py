@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from symagg.numeric.law import Law
 
-_STRIDE = 6.2  # deviations between neighbouring windows, whose tilts then bound each other's tails
+_STRIDE = 6.7  # deviations between neighbouring windows, whose tilts then bound each other's tails
 
 
 class Saddle(NamedTuple):

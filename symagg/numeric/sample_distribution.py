@@ -1,12 +1,11 @@
 """The empirical distribution of simulated totals, with standard errors."""
 
-import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from symagg.errors import RangeWarning
+from symagg.errors import RangeWarning, warn
 from symagg.numeric.distribution import (
     LEVELS,
     _measure,
@@ -43,11 +42,10 @@ class SampleDistribution(WithModelMoments):
             beyond = size - np.searchsorted(self._sorted, at, "right")
         is_tail = plain in ("sf", "stop_loss", *LEVELS)
         if is_tail and (thin := (beyond < _FEW) & (at < np.inf)).any():
-            warnings.warn(
+            warn(
                 f"{measure}({at[thin][0]:g}) rests on fewer than {_FEW} of the {size} simulated "
                 "totals; ask for more samples",
                 RangeWarning,
-                stacklevel=4,
             )
         return values
 

@@ -1,12 +1,11 @@
 """The distribution of another, simpler total, given as an approximation to a model's."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from symagg.errors import RangeWarning
+from symagg.errors import RangeWarning, warn
 from symagg.numeric.distribution import LEVELS, Distribution
 
 
@@ -35,7 +34,7 @@ class StandIn(Distribution):
             values = self.simpler._values(measure, amounts - self.shift if self.shift else points)
         if (amounts < self.valid_from).any():
             message = f"the method {self.method!r} holds from {self.valid_from:g} on, not below"
-            warnings.warn(message, RangeWarning, stacklevel=4)
+            warn(message, RangeWarning)
         if not self.escaped:
             return values
         with np.errstate(divide="ignore"):

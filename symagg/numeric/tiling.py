@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from symagg.numeric.law import Law
-from symagg.numeric.logs import PROMISE, Logs
+from symagg.numeric.logs import Logs
 from symagg.numeric.progress import progress
 from symagg.numeric.saddle import Saddle, Saddles
-from symagg.numeric.window import HALF_WIDTH, Window, open_window
+from symagg.numeric.window import ACCEPTED, HALF_WIDTH, Window, open_window
 
 WINDOW_SECONDS = 3e-4  # predicted, besides its transforms
 _SIDE_TILT = 1.5  # over the deviation: the least tilt that makes a one-sided sum summable
@@ -54,14 +54,14 @@ class Tiling:
                 if shared:
                     result.improve(slice(done, done + shared), found[:shared])
                 result[done + shared : stop], covered = found[shared:], max(covered, stop)
-                good = found.accurate(PROMISE / 2)
+                good = found.accurate(ACCEPTED)
                 self.kept[order, side] = window
                 if not good[0]:
                     del self.kept[order, side]
                 if not good[0] and (kept or lead):  # once more, centred on the first failure
                     lead = lead if kept else 0.0
                     continue
-                served = len(good) - int(good[::-1].argmax()) if good.any() else 0
+                served = len(good) - int(good[::-1].argmax()) if good[0] or good.any() else 0
                 done = max(done + served, min(_after(points, max(first, window.saddle.mean)), stop))
                 failures = 0 if served else failures + 1
                 lead = window.half_width - 0.45 if good[0] else 0.0

@@ -12,10 +12,11 @@ from symagg.symbolic import balls
 
 MAX_PERIOD = 2**25  # for a transform that is needed at every frequency
 TILT_BITS = 192
+ACCEPTED = 0.7 * PROMISE  # leaves room for sums and complements
 HALF_WIDTH = 4.0  # deviations; further out the masses are too small for any window
 _ALIAS_NATS = 33.0
 _FEW_FREQUENCIES = 96  # up to here a matrix product beats the inverse FFT
-_ROW = 128
+_ROW, _BATCH = 128, 16
 
 
 @dataclass
@@ -31,7 +32,8 @@ class Window:
     low: int
     high: int
     frequencies: np.ndarray
-    terms: np.ndarray
+    weights: np.ndarray
+    terms: np.ndarray  # weighted
     peak: float  # a bound on the sequence
     noise: float  # absolute
     error: float  # relative
@@ -40,34 +42,34 @@ class Window:
     @property
     def half_width(self) -> float:
         """How many deviations a bell-shaped sequence stays above its noise."""
-        room = (
-            PROMISE
-            / 2
-            * (1 - 1e-4 * self.log_factor * (self.log_factor < -708))
-            * self.peak
-            / self.noise
-        )
+        allowed = ACCEPTED * (1 - 1e-4 * self.log_factor * (self.log_factor < -708))
+        room = allowed * self.peak / self.noise
         return min(math.sqrt(2 * math.log(max(room, 1.5))), HALF_WIDTH)
 
     @property
     def reach(self) -> int:
         """The last point that is worth evaluating."""
-        end = self.saddle.mean + (self.half_width + 0.3) * max(self.saddle.std, 1.0)
+        end = self.saddle.mean + (self.half_width + 0.1) * max(self.saddle.std, 1.0)
         return min(self.high, math.ceil(end))
 
     def logs(self, points: np.ndarray) -> Logs:
         """The untilted values at ascending points from `low` to `high`."""
         values = self._tilted(points)
-        lost = values < 100 * self.noise if values.min() < 100 * self.noise else slice(0)
-        values[lost] = 1.0
+        lost = values < 100 * self.noise if values.min() < 100 * self.noise else None
+        if lost is not None:
+            values[lost] = 1.0
         errors = self.noise / values
         logs = np.log(values, out=values)
-        untilt = (self.low - points) * self.saddle.theta
-        untilt += self.log_factor
-        logs += untilt
+        first, last = int(points[0]) - self.low, int(points[-1]) - self.low
+        whole = last - first == len(points) - 1
+        untilt = np.arange(first, last + 1.0) if whole else (points - self.low).astype(float)
+        untilt *= self.saddle.theta
+        logs += self.log_factor
+        logs -= untilt
         size = abs(self.log_factor) + abs(self.saddle.theta) * (self.high - self.low) + 40
         errors += self.error + 3 * EPSILON * size
-        logs[lost], errors[lost] = -np.inf, np.inf
+        if lost is not None:
+            logs[lost], errors[lost] = -np.inf, np.inf
         return Logs(logs, errors)
 
     def _tilted(self, points: np.ndarray) -> np.ndarray:
@@ -92,20 +94,24 @@ class Window:
 
     def _by_rows(self, first: int, span: int) -> np.ndarray:
         """Write x as first + row·_ROW + column: a product of two small matrices."""
-        batches = -(-span // (8 * _ROW))  # products this small run on one thread
-        within = self._waves(np.arange(8) * _ROW)
-        rows = (self._waves(first + np.arange(batches) * (8 * _ROW)) * self.terms)[:, None] * within
+        batches = -(-span // (_BATCH * _ROW))  # products this small run on one thread
+        within = self._waves(np.arange(_BATCH) * _ROW)
+        rows = (self._waves(first + np.arange(batches) * (_BATCH * _ROW)) * self.terms)[
+            :, None
+        ] * within
         columns = (self._waves(np.arange(0, _ROW, 16))[:, None] * self._waves(np.arange(16))).conj()
-        return (rows.view(float) @ columns.reshape(_ROW, -1).view(float).T).ravel()[:span]
+        return (
+            rows.view(float) @ np.ascontiguousarray(columns.reshape(_ROW, -1).view(float).T)
+        ).ravel()[:span]
 
     def _by_fft(self, first: int, span: int) -> np.ndarray:
         spectrum = np.zeros(self.period // 2 + 1, complex)
-        spectrum[self.frequencies] = self.terms.conj() / _weights(self.frequencies, self.period)
+        spectrum[self.frequencies] = self.terms.conj() / self.weights
         values = np.fft.irfft(spectrum, self.period)
         start = first % self.period
-        return np.concatenate(
-            [values[start : start + span], values[: max(0, start + span - self.period)]]
-        )
+        if start + span <= self.period:
+            return values[start : start + span]
+        return np.concatenate([values[start:], values[: start + span - self.period]])
 
 
 def open_window(saddles: Saddles, saddle: Saddle, order: int, low: int, high: int) -> Window | None:
@@ -135,10 +141,12 @@ def open_window(saddles: Saddles, saddle: Saddle, order: int, low: int, high: in
         logs, errors = tilt.log_transform(period, band)
     frequencies = np.arange(period // 2 + 1) if band is None else band
     with np.errstate(all="ignore"):
-        # An error in the logarithm can hide a transform that is not small at all.
-        kept = ~(logs.real + np.minimum(errors, 3.0) < -50)
-        frequencies, logs, errors = frequencies[kept], logs[kept], errors[kept]
-        terms = np.exp(logs) * _weights(frequencies, period)
+        if band is None or len(band) > _FEW_FREQUENCIES // 2:
+            # An error in the logarithm can hide a transform that is not small at all.
+            kept = ~(logs.real + np.minimum(errors, 3.0) < -50)
+            frequencies, logs, errors = frequencies[kept], logs[kept], errors[kept]
+        weights = _weights(frequencies, period)
+        terms = np.exp(logs) * weights
         aliasing = 2 * math.exp(-nats)
         if order:
             terms *= _summing(theta + 2j * np.pi / period * frequencies, order)
@@ -149,7 +157,7 @@ def open_window(saddles: Saddles, saddle: Saddle, order: int, low: int, high: in
     if not math.isfinite(noise):
         return None
     return Window(
-        saddle, period, low, high, frequencies, terms, peak, noise, tilt.error, log_factor
+        saddle, period, low, high, frequencies, weights, terms, peak, noise, tilt.error, log_factor
     )
 
 
@@ -170,7 +178,10 @@ def _summing(log_z: np.ndarray, order: int) -> np.ndarray:
 
 def _weights(frequencies: np.ndarray, period: int) -> np.ndarray:
     """Each frequency but the two ends stands for its mirror image too."""
-    return np.where((frequencies == 0) | (2 * frequencies == period), 1.0, 2.0) / period
+    weights = np.full(len(frequencies), 2 / period)
+    weights[0] /= 1 + (frequencies[0] == 0)
+    weights[-1] /= 1 + (2 * frequencies[-1] == period)
+    return weights
 
 
 def _fast_length(needed: float) -> int:

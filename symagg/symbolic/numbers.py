@@ -17,6 +17,8 @@ _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 
 def as_fraction(value: Any, name: str) -> Fraction:
     """A finite number, exactly: a float by its shortest repr, text as a decimal or a fraction."""
+    if type(value) in (Fraction, int):
+        return Fraction(value)
     if isinstance(value, bool):
         raise InputError(f"{name} must be a number, not {value}")
     if isinstance(value, numbers.Rational):

@@ -70,7 +70,8 @@ def test_observed_claims_are_exact_on_a_short_lattice(column):
 
 def test_money_is_rounded_and_the_error_reported():
     claims = np.array([123_456.78, 9_876.54, 55_555.55])
-    severity = sa.Severity.from_claims(claims)
+    with pytest.warns(sa.AccuracyWarning, match="multiples of 10"):
+        severity = sa.Severity.from_claims(claims)
     moves = np.array(severity.amounts, float) - np.sort(claims)
     assert severity.rounding.unit == 10 and "multiples of 10" in str(severity.rounding)
     assert severity.rounding.largest_error == pytest.approx(np.abs(moves).max())

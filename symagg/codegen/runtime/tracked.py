@@ -30,9 +30,13 @@ def expm1(a: Tracked) -> Tracked:
 def log1p(a: Tracked) -> Tracked:
     """NumPy's complex log1p rounds 1 + a first, which loses a small a."""
     p, q = a.value.real, a.value.imag
+    rise = p * (2 + p) + q * q  # |1 + a|² - 1
+    if np.abs(rise).max(initial=0.0) < 0.7:  # as in a narrow band
+        value = np.log1p(rise) / 2 + 1j * np.arctan2(q, 1 + p)
+        return Tracked(value, a.error / np.sqrt(1 + rise) + 2 * EPSILON * np.abs(value))
     # A zero is kept just off zero, so that its logarithm and its error stay finite.
     size = np.maximum(np.hypot(1 + p, q), np.maximum(a.error, 1e-300))
-    near = np.log1p(np.maximum(p * (2 + p) + q * q, -0.9)) / 2
+    near = np.log1p(np.maximum(rise, -0.9)) / 2
     value = np.where((size > 0.5) & (size < 2), near, np.log(size)) + 1j * np.arctan2(q, 1 + p)
     return Tracked(value, a.error / size + 2 * EPSILON * np.abs(value))
 
