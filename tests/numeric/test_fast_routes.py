@@ -141,6 +141,14 @@ def test_the_blocked_convolution_agrees_with_the_direct_sum(count, shape):
         assert_covered(blocked.values, blocked.errors + direct.errors, direct.values)
 
 
+def test_blocks_larger_than_the_cache_agree_with_the_direct_sum():
+    law = sa.Compound(sa.Poisson(100), sa.Lognormal(0, 2))._law(F(1, 2), "rounding")
+    runs = (FloatRun(law.binding("classical"), 70_000, Settings("numba", n)) for n in (64, 10**9))
+    blocked, direct = (run.probabilities(law._depth) for run in runs)
+    assert_covered(blocked.values, blocked.errors + direct.errors, direct.values)
+    assert blocked.accurate().all()
+
+
 def test_the_blocked_convolution_agrees_with_exact_arithmetic():
     model = sa.Compound(sa.Poisson(5), sa.Discrete(dict.fromkeys(range(1, 701), "1/700")))
     law = model._law(F(1), "rounding")

@@ -18,6 +18,7 @@ from symagg.codegen.runtime.negacyclic import forward, get, inverse, product, pu
 from symagg.codegen.runtime.scaled import Number, Series, plus, span
 
 BLOCK, RADIX = 64, 8
+TILE = 4096
 NOISE = 4 * 2.0**-53  # of an FFT product's entries, relative to the product of its factors' norms
 EMPTY = -(2**61)  # the scale of a block of zeros
 
@@ -91,14 +92,17 @@ def multiply_blocks(
     if top == EMPTY:
         return
     total, size_of_terms = spectra[:width], 0.0
-    total[:] = 0.0
-    for i in range(1, count + 1):
-        j = RADIX + (now - i) % RADIX
-        if norms[i] * norms[j] > 0.0:
-            weight = power_of_two(scales[i] + scales[j] - top)
-            size_of_terms += weight * norms[i] * norms[j]
-            a, b = spectra[i * width : (i + 1) * width], spectra[j * width : (j + 1) * width]
-            add_product(total, a, b, weight / size)
+    for start in range(0, size, TILE):  # the sum's tile stays in the cache for all its terms
+        stop = min(start + TILE, size)
+        total[start:stop] = 0.0
+        total[size + start : size + stop] = 0.0
+        for i in range(1, count + 1):
+            j = RADIX + (now - i) % RADIX
+            if norms[i] * norms[j] > 0.0:
+                weight = power_of_two(scales[i] + scales[j] - top)
+                size_of_terms += 0.0 if start else weight * norms[i] * norms[j]
+                a, b = spectra[i * width : (i + 1) * width], spectra[j * width : (j + 1) * width]
+                add_product(total, a, b, weight / size, start, stop)
     inverse(total, plan[5])
     deposit(total, top, NOISE * size_of_terms, x, plan)
 
@@ -151,9 +155,11 @@ def fraction(bits: float) -> float:
     return 2.0**bits if bits else 1.0
 
 
-def add_product(total: np.ndarray, a: np.ndarray, b: np.ndarray, weight: float) -> None:
+def add_product(
+    total: np.ndarray, a: np.ndarray, b: np.ndarray, weight: float, start: int, stop: int
+) -> None:
     factor = lanes.spread(weight)
-    for i in range(0, len(total) // 2, 4):
+    for i in range(start, stop, 4):
         old, new = get(total, i), product(get(a, i), get(b, i))
         put(total, i, (old[0] + factor * new[0], old[1] + factor * new[1]))
 

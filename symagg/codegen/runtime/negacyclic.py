@@ -13,6 +13,9 @@ import numpy as np
 
 from symagg.codegen.runtime import lanes
 
+PIECE = 4096  # a power of four
+ODD_LEVELS = 0x2AAAAAAAAAAAAAAA  # the odd powers of two
+
 Complex = tuple[lanes.Lanes, lanes.Lanes]
 Four = tuple[Complex, Complex, Complex, Complex]
 
@@ -21,39 +24,49 @@ def forward(values: np.ndarray, roots: np.ndarray) -> None:
     """The spectrum, in place."""
     m = len(values) // 2
     groups = 1
-    if m & 0x2AAAAAAAAAAAAAAA:  # an odd number of levels
+    if m & ODD_LEVELS:
         w = root(roots, 0, 1)
         for i in range(0, m // 2, 4):
             a, b = split(get(values, i), get(values, i + m // 2), w)
             put(values, i, a)
             put(values, i + m // 2, b)
         groups = 2
-    while m > 4 * groups:
-        step = m // (4 * groups)
-        for group in range(groups):
-            w, u = root(roots, 0, groups + group), root(roots, 2, groups + group)
-            for i in range(4 * step * group, 4 * step * group + step, 4):
-                put_four(values, i, step, split_twice(get_four(values, i, step), w, u))
-        groups *= 4
-    for i in range(0, m, 16):  # groups of four, with a group in each lane
-        w, u = four_roots(roots, 0, groups + i // 4), four_roots(roots, 2, groups + i // 4)
-        put_four(values, i, 4, split_twice(transposed(get_four(values, i, 4)), w, u))
+    # Depth first: a piece that fits the cache is finished before the next is touched.
+    piece = min(m // groups, PIECE)
+    for start in range(0, m, piece):
+        size = m // groups
+        while size > 4:
+            step, column = size // 4, (m + start) // size
+            for begin in range(start, start + piece if start % size == 0 else start, size):
+                w, u = root(roots, 0, column), root(roots, 2, column)
+                for i in range(begin, begin + step, 4):
+                    put_four(values, i, step, split_twice(get_four(values, i, step), w, u))
+                column += 1
+            size = step
+        for i in range(start, start + piece, 16):  # groups of four, with a group in each lane
+            w, u = four_roots(roots, 0, (m + i) // 4), four_roots(roots, 2, (m + i) // 4)
+            put_four(values, i, 4, split_twice(transposed(get_four(values, i, 4)), w, u))
 
 
 def inverse(values: np.ndarray, roots: np.ndarray) -> None:
     """m times the polynomial with this spectrum, in place."""
     m = len(values) // 2
-    groups = m // 4
-    for i in range(0, m, 16):
-        w, u = four_roots(roots, 0, groups + i // 4), four_roots(roots, 2, groups + i // 4)
-        put_four(values, i, 4, transposed(merge_twice(get_four(values, i, 4), w, u)))
-    while groups >= 4:
-        groups //= 4
-        step = m // (4 * groups)
-        for group in range(groups):
-            w, u = root(roots, 0, groups + group), root(roots, 2, groups + group)
-            for i in range(4 * step * group, 4 * step * group + step, 4):
-                put_four(values, i, step, merge_twice(get_four(values, i, step), w, u))
+    groups = 2 if m & ODD_LEVELS else 1
+    piece = min(m // groups, PIECE)
+    for start in range(0, m, piece):
+        stop = start + piece
+        for i in range(start, stop, 16):
+            w, u = four_roots(roots, 0, (m + i) // 4), four_roots(roots, 2, (m + i) // 4)
+            put_four(values, i, 4, transposed(merge_twice(get_four(values, i, 4), w, u)))
+        step = 4
+        while 4 * step * groups <= m and stop % (4 * step) == 0:
+            column = (m + min(start, stop - 4 * step)) // (4 * step)
+            for begin in range(min(start, stop - 4 * step), stop, 4 * step):
+                w, u = root(roots, 0, column), root(roots, 2, column)
+                for i in range(begin, begin + step, 4):
+                    put_four(values, i, step, merge_twice(get_four(values, i, step), w, u))
+                column += 1
+            step *= 4
     if groups == 2:
         w = root(roots, 0, 1)
         for i in range(0, m // 2, 4):
