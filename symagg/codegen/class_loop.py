@@ -65,8 +65,10 @@ def class_kernel(kind: str) -> Callable:
     parts = [object_rings] if kind == "python" else [scaled, scaled_rings]
     lines = [line for part in parts for line in inspect.getsource(part).splitlines(keepends=True)]
     text = "".join(line for line in lines if not line.startswith("from symagg"))
-    module = disk.load(f"{text}\n\n{source(kind)}", {}, on_disk=kind == "numba")
+    module = disk.load(
+        f"{text}\n\n# The generated loops.\n{source(kind)}", {}, on_disk=kind == "numba"
+    )
     for name, value in [*vars(module).items()] if kind == "numba" else []:
         if inspect.isfunction(value):
-            setattr(module, name, kernels._jit(value, module))
+            setattr(module, name, kernels.jit(value, module, entry=name == "run"))
     return module.run

@@ -19,7 +19,7 @@ from symagg.symbolic.recurrence import Recurrence
 KERNELS = ("python", "numpy", "numba")
 # The runtime's larger functions, which are called and not inlined.
 _CALLED = {
-    *("stage", "shifted", "across_runs", "advance", "multiply_blocks", "transform_block"),
+    *("shifted", "across_runs", "advance", "multiply_blocks", "transform_block"),
     *("deposit", "forward", "inverse"),
 }
 _COMPILER = threading.RLock()
@@ -35,7 +35,7 @@ def kernel(loop: Loop, kind: str, strategies: tuple[str, ...] = ()) -> Callable[
     with _COMPILER:
         names, fingerprint = _compiled_runtime(BLOCKED in strategies)
         module = disk.load(f"# runtime {fingerprint}\n{text}", names, on_disk=True)
-        return _jit(module.stage, module)
+        return jit(module.stage, module, entry=True)
 
 
 def source(recurrence: Recurrence, kind: str) -> str:
@@ -84,7 +84,7 @@ def _compiled_runtime(with_blocks: bool) -> tuple[dict[str, Any], str]:
     module = disk.load(text, names, on_disk=True)
     for name, value in _public(module).items():
         if inspect.isfunction(value):
-            setattr(module, name, _jit(value, module))
+            setattr(module, name, jit(value, module))
     return _public(module), _digest(text)
 
 
@@ -92,7 +92,8 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
-def _jit(function: Callable, module: ModuleType) -> Callable:
+def jit(function: Callable, module: ModuleType, *, entry: bool = False) -> Callable:
+    """Compile a function of a generated module. Only an `entry` may be called from Python."""
     import numba
 
     compiled = numba.njit(
@@ -101,9 +102,9 @@ def _jit(function: Callable, module: ModuleType) -> Callable:
         fastmath={"reassoc", "contract"},  # no flag that assumes anything about the values
         error_model="numpy",
         nogil=True,
-        no_cpython_wrapper=function.__name__ != "stage",  # compiling takes half as long without
+        no_cpython_wrapper=not entry,  # compiling takes half as long without
         no_cfunc_wrapper=True,
-        forceinline=function.__name__ not in _CALLED,
+        forceinline=not entry and function.__name__ not in _CALLED,
         _nrt=False,  # nothing allocates, and counting references would cost more than the sums
     )
     # Numba would compile a function again for every constant that is passed to it.

@@ -194,7 +194,10 @@ class FloatRun:
         arguments = (
             tuple(constants),
             lags,
-            *((w.mantissa, w.scale, w.start) for w in arrays.values()),
+            *(
+                tuple(map(np.ascontiguousarray, (w.mantissa, w.scale, w.start)))
+                for w in arrays.values()
+            ),
         )
         # Short chunks let Ctrl-C through. A redone blocked sum costs as much as a direct one.
         chunk = max(256, int(0.05 * size / self._stage_seconds(stage, self.kernel)))

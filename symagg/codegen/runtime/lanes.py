@@ -44,7 +44,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
 
-    return LANES(array, types.intp), emit
+    return (LANES(array, types.intp), emit) if array.layout == "C" else None
 
 
 @intrinsic
@@ -53,7 +53,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, LANES), emit
+    return (types.none(array, types.intp, LANES), emit) if array.layout == "C" else None
 
 
 @intrinsic
