@@ -1,4 +1,4 @@
-"""The same work in other tools. Each gives (seconds, pmf from 0 on), or raises Missing."""
+"""The same work in other tools. A peer gives (seconds, pmf from 0 on), or raises Missing."""
 
 import logging
 import shutil
@@ -25,12 +25,9 @@ def version(peer):
 
 
 def bare_fft():
-    def work():
-        masses = np.zeros(2**21)
-        masses[list(STAGES)] = list(STAGES.values())
-        return scipy.fft.irfft(np.exp(10_000 * (scipy.fft.rfft(masses) - 1)))
-
-    return best_seconds(work, 15), work()
+    masses = np.zeros(2**21)
+    masses[list(STAGES)] = list(STAGES.values())
+    return scipy.fft.irfft(np.exp(10_000 * (scipy.fft.rfft(masses) - 1)))
 
 
 def aggregate_stages():

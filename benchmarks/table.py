@@ -17,7 +17,7 @@ import mpmath
 import numpy as np
 import peers
 import workloads as work
-from timing import best_seconds, peak_megabytes, report, verdict
+from timing import best_in_turn, best_seconds, peak_megabytes, report, verdict
 
 ROOT = Path(__file__).parent.parent
 
@@ -61,14 +61,13 @@ def memory(row, function, at_most):
 
 def row_a():
     points = samples(work.A_POINTS - 1)
-    truth, ours = certified_logs(work.poisson_model(), points), best_seconds(work.row_a, 15)
-    beside("A", ours, "a bare SciPy FFT", peers.bare_fft, points, truth, 1 / 2)
+    recursion = partial(work.row_a, method="recursion")
+    ours, by_recursion, fft = best_in_turn(work.row_a, recursion, peers.bare_fft)
+    truth = certified_logs(work.poisson_model(), points)
+    beside("A", ours, "a bare SciPy FFT", lambda: (fft, peers.bare_fft()), points, truth, 1 / 2)
     beside("A", ours, "aggregate", peers.aggregate_stages, points, truth, 1 / 5)
     accuracy("symagg", work.row_a()[points], truth)
-    recursion = partial(work.row_a, method="recursion")
-    report(
-        "A by the recursion", best_seconds(recursion), "a bare SciPy FFT", peers.bare_fft()[0], 1
-    )
+    report("A by the recursion", by_recursion, "a bare SciPy FFT", fft, 1)
     accuracy("the recursion", recursion()[points], truth)
     memory("A", "row_a", 500)
 

@@ -18,6 +18,12 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+def best_in_turn(*works: Callable[[], object], rounds: int = 15) -> list[float]:
+    """The least time of each, run in turn, so that a slow spell of the machine falls on all."""
+    times = [[best_seconds(work, 1) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def peak_megabytes(code: str) -> float:
     """The peak resident memory of a new process that runs this code. Linux only."""
     # getrusage would count the memory of the process that forked it.
