@@ -103,7 +103,7 @@ def _kernel_product(a: Wide, b: Wide, n: int) -> tuple[Wide, float]:
     binding = Binding(product_recurrence(), {"g": _Series(a), "h": _Series(b)})
     size, runs = min(n, len(a) + len(b) - 1), len(np.unique(a.start)) + len(np.unique(b.start))
     gaps = 2 * np.count_nonzero(a.mantissa) < len(a)  # an FFT cannot tell a zero from its noise
-    kernel = "numba" if 1e-6 * size * runs > COMPILE_ABOVE else None
+    kernel = "numba" if 2e-5 * size * runs > COMPILE_ABOVE else None
     run = FloatRun(binding, size, Settings(kernel, 2**62 if gaps else BLOCKED_FROM))
     return run.output(_BLOCK_NOISE), run.noise + _summing_error(len(a))
 

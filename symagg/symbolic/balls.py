@@ -199,10 +199,9 @@ def _hypergeometric(upper: list[arb], lower: list[arb], argument: Any) -> Any:
     if not isinstance(argument, arb_series):
         if len(upper) == len(lower) + 1 and isinstance(argument, arb) and argument > 1:
             return arb.nan()  # beyond the branch point
-        if isinstance(argument, arb) and len(upper) == len(lower) == 1:
-            return argument.hypgeom_1f1(upper[0], lower[0])  # which transforms a negative argument
-        if isinstance(argument, arb) and (len(upper), len(lower)) == (2, 1):
-            return argument.hypgeom_2f1(upper[0], upper[1], lower[0])
+        if isinstance(argument, arb) and len(upper) == len(lower) == 1 and argument < 0:
+            # Kummer's transformation, since the series itself alternates.
+            return argument.exp() * (-argument).hypgeom([lower[0] - upper[0]], lower)
         return argument.hypgeom(upper, lower)
     first, *rest = coefficients(argument, ctx.cap)
     # Taylor's series about the constant term: each derivative is hypergeometric again.

@@ -16,6 +16,7 @@ UNSEEN = [
     "1 - sqrt(1 - z)",  # an infinite mean
     "cosh(z)/cosh(1)",  # even counts only
     "2^(z - 1)",
+    "hyp1f1(3/2, 4, 30*(z - 1))",  # an alternating series
     "(exp(4*(z/5 + 1/10 + 7*z/(30 - 20*z)) - 4) - exp(-4))/(1 - exp(-4))",
     "z^7*exp(z - 1)",
     "hyp1f1(1, 1/2, 2*z)/hyp1f1(1, 1/2, 2)",  # resonant where the least claim is even
