@@ -7,8 +7,10 @@ import numpy as np
 from symagg import limits
 from symagg.errors import LimitError
 from symagg.numeric.progress import progress
+from symagg.threads import over_blocks
 
 _CHUNK = 2**21
+_SEARCHES = 2**15  # in a table, for one thread at a time
 _TRIMMED = 1e-14  # the mass left off each end of a power's table, which no sample could show
 COARSENED_ABOVE = 2**16
 _LONGEST = 2**21
@@ -91,7 +93,16 @@ def table_sampler(
 ) -> Callable[[int], np.ndarray]:
     cumulative = np.cumsum(masses)
     cumulative /= cumulative[-1]
-    return lambda size: amounts[np.searchsorted(cumulative, rng.random(size), "right")]
+
+    def draw(size: int) -> np.ndarray:
+        levels = rng.random(size)  # in one thread, so that the seed alone decides the sample
+
+        def look_up(part: slice) -> np.ndarray:
+            return amounts[np.searchsorted(cumulative, levels[part], "right")]
+
+        return np.concatenate([amounts[:0], *over_blocks(look_up, size, _SEARCHES)])
+
+    return draw
 
 
 def _checked(draws: float) -> int:

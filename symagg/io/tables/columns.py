@@ -5,6 +5,7 @@ shapes, and the notation of each says where the point, the exponent or the divis
 """
 
 import re
+import threading
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
@@ -14,11 +15,13 @@ from operator import or_
 import numpy as np
 
 from symagg import limits
-from symagg.io.tables.grid import WIDEST, Grid
+from symagg.io.tables.grid import Grid
 from symagg.io.tables.notation import Notation, notation, shape_of
+from symagg.threads import over_blocks
 
 EXACT_ROWS = 50_000  # in a longer table, decimals of more than 15 digits are read as floats
-_CHUNK = 2**15  # rows at a time, which stay in the processor's cache
+_WIDEST = 48  # bytes in a cell that NumPy reads
+_CHUNK = 2**16  # rows at a time, which stay in the processor's cache
 _MASKS = np.array([2 ** (8 * n) - 1 for n in range(9)], np.uint64)
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _TENS = np.array([10**n for n in range(250)], float)
@@ -37,11 +40,14 @@ class Column:
         self.exponents = np.zeros(len(rows), np.int32)
         self.long: dict[int, Fraction] = {}
         self.is_rounded = False
-        for first in range(0, len(rows), _CHUNK):
-            part = slice(first, first + _CHUNK)
+        self._numbering = threading.Lock()
+
+        def read(part: slice) -> None:
             starts, lengths = grid.spans(rows[part], index)
             for i in np.flatnonzero(self._read(grid, part, starts, lengths)).tolist():
-                self._read_long(first + i, grid.text(starts[i], lengths[i]))
+                self._read_long(part.start + i, grid.text(starts[i], lengths[i]))
+
+        over_blocks(read, len(rows), _CHUNK)
 
     @property
     def unread(self) -> np.ndarray:
@@ -92,7 +98,7 @@ class Column:
 
     def _read(self, grid: Grid, part: slice, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """Read a chunk, and say which of its cells are too long for that."""
-        if (is_wide := lengths > WIDEST).any():
+        if (is_wide := lengths > _WIDEST).any():
             lengths = np.where(is_wide, 0, lengths)
         digits, shapes, is_long = _taken_apart(grid, starts, lengths)
         is_long |= is_wide
@@ -133,22 +139,25 @@ class Column:
                     self.long[i] = Fraction(style.sign * top, divisor)
 
     def _kind(self, style: Notation | None) -> int:
-        return self._kinds.setdefault(style, len(self._kinds))
+        with self._numbering:
+            return self._kinds.setdefault(style, len(self._kinds))
 
 
 def _taken_apart(
     grid: Grid, starts: np.ndarray, lengths: np.ndarray
-) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
-    """Each cell's digits as a number, its shape in 8-byte words, and whether int64 overflows."""
-    anywhere = np.ndarray(len(grid.data) - 7, "<u8", grid.data, strides=(1,))
-    shapes, is_long = [], np.zeros(len(starts), bool)
-    total = np.zeros(len(starts), np.int64)
-    for offset in range(0, max(int(lengths.max()), 1), 8):
-        word = anywhere[starts + offset] & _MASKS.take(lengths - offset, mode="clip")
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each cell's digits as a number, its shape as rows of words, and whether int64 overflows."""
+    count = max(1, -(-int(lengths.max()) // 8))
+    shapes = np.ascontiguousarray(grid.leading(starts, 8 * count).view("<u8").reshape(-1, count).T)
+    total, is_long = np.zeros(len(starts), np.int64), np.zeros(len(starts), bool)
+    shortest = int(lengths.min())
+    for offset, word in zip(range(0, 8 * count, 8), shapes, strict=True):
+        if shortest < offset + 8:
+            word &= _MASKS.take(lengths - offset, mode="clip")
         values = word.view(np.uint8) - np.uint8(ord("0"))
         is_digit = (values < 10).view(np.uint8)
         values *= is_digit
-        shapes.append(word - values.view("<u8"))
+        word -= values.view("<u8")
         weights = is_digit * np.uint8(9) + np.uint8(1)
         for size in (2, 4, 8):  # join neighbours, three times over
             values, weights = values.view(f"<u{size}"), weights.view(f"<u{size}")
@@ -166,7 +175,7 @@ def _taken_apart(
     return total, shapes, is_long
 
 
-def _alike(shapes: list[np.ndarray]) -> np.ndarray:
+def _alike(shapes: np.ndarray) -> np.ndarray:
     """For each cell, the index of the one cell that stands for its shape, by a hash table."""
     keys = shapes[0] * _MIXER
     for word in shapes[1:]:
@@ -177,7 +186,7 @@ def _alike(shapes: list[np.ndarray]) -> np.ndarray:
     likes = table.take(slots)
     clashes = np.flatnonzero(reduce(or_, (word != word.take(likes) for word in shapes)))
     if len(clashes):
-        likes[clashes] = clashes[_alike([word[clashes] for word in shapes])]
+        likes[clashes] = clashes[_alike(shapes[:, clashes])]
     return likes
 
 
@@ -188,9 +197,11 @@ def _whole(digits: str) -> int:
 def _floats(mantissas: np.ndarray, exponents: np.ndarray) -> np.ndarray:
     """Up to 15 digits and 10^22 both operands are exact, so this is the float of that decimal."""
     values = np.empty(len(mantissas))
-    for first in range(0, len(values), _CHUNK):
-        part = slice(first, first + _CHUNK)
+
+    def convert(part: slice) -> None:
         values[part] = mantissas[part] / _TENS.take(-exponents[part], mode="clip")
         if exponents[part].max() > 0:
             values[part] *= _TENS.take(exponents[part], mode="clip")
+
+    over_blocks(convert, len(values), _CHUNK)
     return values

@@ -13,11 +13,10 @@ import numpy as np
 
 from symagg import limits
 from symagg.errors import InputError, LimitError
+from symagg.threads import over_blocks
 
 TYPED = "\x01"  # starts a cell that a workbook holds as a number, whatever the locale
-WIDEST = 48  # bytes that may be read from any cell's start
-_PADDING = bytes(WIDEST + 8)
-_BLOCK = 2**18
+_BLOCK = 2**19
 _NEWLINE = ord("\n")
 
 
@@ -61,6 +60,14 @@ class Grid:
         starts = np.add(self.cuts[cells], 1, dtype=np.int64)
         return starts, (self.cuts[cells + 1] - starts) * present
 
+    def leading(self, starts: np.ndarray, size: int) -> np.ndarray:
+        """So many bytes from each of these offsets, as one item; zeros past the end."""
+        data = self.data
+        if len(starts) and starts.max() + size > len(data):
+            data, starts = data[starts.min() :] + bytes(size), starts - starts.min()
+        anywhere = np.ndarray(max(len(data) - size + 1, 0), f"V{size}", data, strides=(1,))
+        return anywhere[starts]
+
     def _width(self, first: int, last: int) -> int:
         """The number of cells in each of these rows, or 0 if they differ."""
         widths = self.widths[first : last + 1]
@@ -89,14 +96,13 @@ class Grid:
 
 def split(text: bytes, delimiter: str) -> Grid:
     """The grid of delimited UTF-8 text. With no delimiter, each line is one cell."""
-    data = b"".join((text, b"\n"[text.endswith(b"\n") :], _PADDING))
-    characters = np.frombuffer(data, np.uint8)[: -len(_PADDING)]
-    cuts = _places(characters, f"\n{delimiter}")
-    is_newline = characters.take(cuts) == _NEWLINE  # also true of the first cut, which is -1
+    data = text if text.endswith(b"\n") else text + b"\n"
+    characters = np.frombuffer(data, np.uint8)
+    cuts, is_newline = _places(characters, f"\n{delimiter}")
     lines = np.arange(1, np.count_nonzero(is_newline), dtype=np.int32)
     check_rows(len(lines))
     if quoted := b'"' in text:
-        quotes = _places(characters, '"')[1:]
+        quotes = _places(characters, '"')[0][1:]
         # Counting quotes is enough if they only enclose whole cells, or are doubled.
         beside = characters.take(np.concatenate((quotes[::2] - 1, quotes[1::2] + 1)))
         if len(quotes) % 2 or not np.isin(beside, list(f'\n"{delimiter}'.encode())).all():
@@ -118,7 +124,7 @@ def packed(
         firsts.append(firsts[-1] + max(len(cells), 1))
         lines.append(line)
     cuts = np.concatenate(([-1], np.flatnonzero(np.frombuffer(data, np.uint8) == 0)))
-    return Grid(bytes(data + _PADDING), cuts, np.array(firsts), np.array(lines), delimiter, sheet)
+    return Grid(bytes(data), cuts, np.array(firsts), np.array(lines), delimiter, sheet)
 
 
 def check_rows(rows: int) -> None:
@@ -128,14 +134,17 @@ def check_rows(rows: int) -> None:
         )
 
 
-def _places(characters: np.ndarray, wanted: str) -> np.ndarray:
-    """-1, and where the one or two wanted characters are. Blocks keep the work in the cache."""
-    found = [np.array([-1], np.int32)]
-    for start in range(0, len(characters), _BLOCK):
-        block = characters[start : start + _BLOCK]
-        is_wanted = (block == ord(wanted[0])) | (block == ord(wanted[-1]))
-        found.append(np.flatnonzero(is_wanted).astype(np.int32) + start)
-    return np.concatenate(found)
+def _places(characters: np.ndarray, wanted: str) -> tuple[np.ndarray, np.ndarray]:
+    """Where the one or two wanted characters are, and which end a line. So does a first, -1."""
+
+    def places(part: slice) -> tuple[np.ndarray, np.ndarray]:
+        block = characters[part]
+        found = np.flatnonzero((block == ord(wanted[0])) | (block == ord(wanted[-1])))
+        return np.add(found, part.start, dtype=np.int32), block.take(found) == _NEWLINE
+
+    first = np.array([-1], np.int32), np.array([True])
+    offsets, are_ends = zip(first, *over_blocks(places, len(characters), _BLOCK), strict=True)
+    return np.concatenate(offsets), np.concatenate(are_ends)
 
 
 def _records(text: str, delimiter: str) -> Iterable[tuple[int, list[str]]]:

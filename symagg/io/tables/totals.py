@@ -19,13 +19,12 @@ _SUM = int.from_bytes(b"sum", "little")
 def labelled(grid: Grid, rows: np.ndarray, width: int, used: set[int]) -> np.ndarray:
     """Which rows say Total, or the like, in a column that is not read."""
     found = np.zeros(len(rows), bool)
-    anywhere = np.ndarray(len(grid.data) - 3, "<u4", grid.data, strides=(1,))
     for column in sorted(set(range(width)) - used)[:4]:
         starts, lengths = grid.spans(rows, column)
         for _ in range(2 if grid.quoted else 1):
-            first = anywhere[starts] & 0xFF
+            first = grid.leading(starts, 1).view(np.uint8)
             starts += (first == ord('"')) | (first == ord(" "))
-        words = anywhere[starts] | 0x20202020
+        words = grid.leading(starts, 4).view("<u4") | 0x20202020
         near = (np.isin(words, _STARTS) | (words & 0xFFFFFF == _SUM)) & (lengths < 20)
         for i in np.flatnonzero(near):
             found[i] |= bool(_LABEL.fullmatch(grid.cell(rows[i], column)))
