@@ -11,6 +11,7 @@ EXACT_POINTS = 100_000
 EXACT_POWER_BITS = 2**25
 CERTIFIED_POINTS = 5_000_000
 DIGITS = 10_000
+FLOAT_UNIT = 10**60  # and its reciprocal; a fourth moment must fit in a float
 TABLE_BITS = 2**35
 WORKING_BITS = 2**20
 SERIES_ORDER = 24

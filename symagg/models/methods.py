@@ -99,4 +99,21 @@ def build(model: "Model", request: Request) -> "Distribution":
         if option not in known:
             shared = ["method", "exact", "digits", "step", "discretisation"]
             raise unknown(f"option of the method {request.method!r}:", option, known + shared)
+    if not (request.exact or request.digits):
+        _check_float_range(model, request)
     return builder(model, request, **request.options)
+
+
+def _check_float_range(model: "Model", request: Request) -> None:
+    """A tiny unit may only be what ordinary amounts have in common, and those are rounded."""
+    unit, limit = request.step or model.unit or 1, limits.FLOAT_UNIT
+    if unit > limit or (unit * limit < 1 and (request.step or _has_tiny_mean(model))):
+        raise LimitError(
+            f"amounts in steps of {show(unit)} are outside {1 / limit:g} to {limit:g}, the range "
+            "for float64; use another unit of money, or give digits"
+        )
+
+
+def _has_tiny_mean(model: "Model") -> bool:
+    mean = model.cumulant(1)
+    return bool(mean.is_number and mean * limits.FLOAT_UNIT < 1)

@@ -15,7 +15,7 @@ from symagg.models.ingredients import Claim, real_option
 from symagg.models.methods import Request
 from symagg.models.model import Model
 from symagg.models.severity_combinations import Parts, parts_of
-from symagg.models.simulation_method import SAMPLES, Simulation
+from symagg.models.simulation_method import SAMPLES, Simulation, on_lattice
 from symagg.numeric.distribution import Distribution
 from symagg.numeric.sample_distribution import SampleDistribution
 from symagg.symbolic import pesonen
@@ -54,6 +54,7 @@ def build(
     bands = [band(parts, small, large), band(parts, large, None)]
     if weighted := [(severity, chance) for severity, chance in bands if severity is not None]:
         totals = sum(simulation.summands(split(expected, weighted)), totals)
+    totals = totals if square else on_lattice(totals, model.unit)
     reason = f"normal up to claims of {float(small):g}, and above them {simulation}"
     distribution = SampleDistribution(model, totals, request.method, reason, faithful=False)
     distribution.thresholds = float(small), float(large)  # type: ignore[attr-defined]

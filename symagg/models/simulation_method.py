@@ -38,11 +38,20 @@ def build(
     if sampler not in _SAMPLERS:
         raise unknown("sampler", sampler, _SAMPLERS)
     simulation = Simulation(samples, seed, sampler)
-    totals = sum(simulation.summands(model), np.zeros(simulation.size))
-    if model.unit is not None:  # so that a total equals the float of its decimal
-        totals = np.rint(totals / float(model.unit)) * model.unit.numerator / model.unit.denominator
+    totals = on_lattice(sum(simulation.summands(model), np.zeros(simulation.size)), model.unit)
     reason = f"{simulation}; each error is one standard error"
     return SampleDistribution(model, totals, request.method, reason, faithful=True)
+
+
+def on_lattice(totals: np.ndarray, unit: Fraction | None) -> np.ndarray:
+    """Each total as the float nearest to its exact amount, so that a query there finds it."""
+    if unit is None or not float(totals.max()) < 2**48 * unit:  # finer than the sums' rounding
+        return totals
+    ticks = np.rint(totals / float(unit))
+    if max(int(ticks.max()) * unit.numerator, unit.denominator) < 2**53:
+        return ticks * unit.numerator / unit.denominator
+    distinct, back = np.unique(ticks, return_inverse=True)
+    return np.array([float(int(tick) * unit) for tick in distinct])[back]
 
 
 class Simulation:

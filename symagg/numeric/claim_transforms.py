@@ -137,7 +137,8 @@ class _TiltedPiece:
     def __init__(self, piece: Piece, bulk: float, theta: float) -> None:
         self.piece, self.theta = piece, theta
         reach = min(piece.width, _reach(piece, bulk, theta))
-        edges = min(bulk, 1 / abs(theta)) * 4.0 ** np.arange(-1, 500)
+        with np.errstate(over="ignore"):  # an infinite edge is dropped with those out of reach
+            edges = min(bulk, 1 / abs(theta)) * 4.0 ** np.arange(-1, 500)
         edges = np.r_[0.0, edges[edges < reach * 0.9], reach].astype(np.longdouble)
 
         def series(tilt: float) -> Series:

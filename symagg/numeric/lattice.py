@@ -60,7 +60,8 @@ class LatticeDistribution(Distribution):
         """A float that misses a lattice point by rounding alone, like 0.1 + 0.2, is on it."""
         if amounts.dtype.kind == "i" and self.unit == 1:
             return Places(amounts, np.ones(len(amounts), bool))
-        size = np.abs(amounts).max(initial=0)
+        # A Python number, since NumPy's integers overflow when they are compared with a Fraction.
+        size = np.abs(amounts).max(initial=0, keepdims=True).item()
         if (
             amounts.dtype.kind == "O"
             or 2**48 * self.unit < size < np.inf

@@ -15,6 +15,7 @@ from symagg.numeric.distribution import (
 from symagg.numeric.real_distribution import PLAIN, WithModelMoments
 
 _FEW = 10  # totals in a tail, below which a standard error says little
+_TIE = 2.0**-44  # a sum of claims at a limit misses the multiple of that limit by less than this
 
 
 class SampleDistribution(WithModelMoments):
@@ -36,10 +37,7 @@ class SampleDistribution(WithModelMoments):
     def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
         values, _ = self._estimate(measure, points)
         plain, at, size = PLAIN.get(measure, measure), points.astype(float), len(self.sample)
-        if measure in LEVELS:
-            beyond = size * (1 - at)
-        else:
-            beyond = size - np.searchsorted(self._sorted, at, "right")
+        beyond = size * (1 - at) if measure in LEVELS else size - self._at_most(at)
         is_tail = plain in ("sf", "stop_loss", *LEVELS)
         if is_tail and (thin := (beyond < _FEW) & (at < np.inf)).any():
             warn(
@@ -56,6 +54,9 @@ class SampleDistribution(WithModelMoments):
     def _sorted(self) -> np.ndarray:
         return np.sort(self.sample)
 
+    def _at_most(self, amounts: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._sorted, amounts * (1 + _TIE), "right")
+
     def _estimate(self, measure: str, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A measure and its standard error."""
         at, totals, size = points.astype(float), self._sorted, len(self.sample)
@@ -69,9 +70,9 @@ class SampleDistribution(WithModelMoments):
             return self._excess(at)
         if measure in LEVELS:
             return self._at_levels(measure, at)
-        hits = np.searchsorted(totals, at, "right")
+        hits = self._at_most(at)
         if measure != "cdf":
-            hits = size - hits if measure == "sf" else hits - np.searchsorted(totals, at, "left")
+            hits = size - hits if measure == "sf" else hits - totals.searchsorted(at * (1 - _TIE))
         smoothed = (hits + 1) / (size + 2)  # so that an event never seen has an error too
         is_certain = (at < 0) | (at == np.inf)
         return hits / size, np.where(is_certain, 0.0, np.sqrt(smoothed * (1 - smoothed) / size))

@@ -248,3 +248,12 @@ def test_the_majorant_is_pesonens_poisson_law():
 def test_refusals_name_the_cause(model, method, options, cause):
     with pytest.raises(sa.SymaggError, match=cause):
         model.distribution(method, **options)
+
+
+@pytest.mark.parametrize("method", ["simulation", "mixed"])
+@pytest.mark.parametrize("unit", [Fraction(1, 10), Fraction(repr(math.pi)), Fraction(7, 10**25)])
+def test_simulated_totals_fall_on_the_points_of_any_lattice(method, unit):
+    total = sa.Compound(sa.Poisson(8), sa.Discrete({unit: 1})).distribution(method)
+    for claims in range(4, 14):
+        miss = total.pmf(claims * unit) - stats.poisson.pmf(claims, 8)
+        assert abs(miss) < 4 * total.standard_error("pmf", claims * unit)

@@ -187,3 +187,20 @@ def test_a_sweep_gives_the_same_on_any_executor():
     for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(1, get_context("spawn"))):
         with executor:
             assert list(executor.map(query, [model.distribution() for model in models])) == expected
+
+
+@pytest.mark.parametrize("amount", ["1e400", "1e200", "1e-200", "1e-400"])
+def test_a_unit_beyond_floats_is_refused_there_and_served_with_digits(amount):
+    model = sa.Compound(sa.Poisson(2), sa.Discrete({amount: 1}))
+    for method in ("auto", "fft", "esscher", "simulation"):
+        with pytest.raises(sa.LimitError, match="another unit of money"):
+            model.distribution(method)
+    certified = model.distribution(digits=12)
+    assert abs(certified.quantile(0.9) / mpmath.mpf(amount) - 4) < 1e-11
+    assert abs(certified.stop_loss(0) / mpmath.mpf(amount) - 2) < 1e-11
+
+
+def test_whole_amounts_on_a_lattice_with_a_long_denominator():
+    unit = F(2, 3) + F(1, 10**30)
+    total = sa.Compound(sa.Poisson(2), sa.Discrete({unit: 1})).distribution()
+    assert total.cdf(1) == pytest.approx(3 * np.exp(-2), rel=1e-10)
