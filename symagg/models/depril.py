@@ -23,7 +23,7 @@ from symagg.models.severity import as_argument
 from symagg.numeric import depril_run
 from symagg.numeric.convergence import Convergence, convergence
 from symagg.numeric.distribution import _points, _shaped, checked_order
-from symagg.numeric.proved_distributions import _mpf, _objects
+from symagg.numeric.proved_distributions import _objects
 from symagg.numeric.transform import Transform
 from symagg.numeric.uncached import PicklesWithoutCaches
 from symagg.symbolic import balls, depril, symbols
@@ -81,7 +81,9 @@ class DePrilTransform(PicklesWithoutCaches):
             table = self._lattice[0].balls(n)
             return [table[max(x, 0)] * balls.rational_ball(unit) for x in places]
 
-        return _shaped(_objects([_mpf(b.mid()) for b in balls.settle(enclosures, bits + n)]), shape)
+        return _shaped(
+            _objects([balls.as_mpf(b.mid()) for b in balls.settle(enclosures, bits + n)]), shape
+        )
 
     def floats(self, y: Any) -> Any:
         """φ at amounts in float64, which is quick on large portfolios. Terms may cancel in it."""

@@ -8,8 +8,7 @@ import sympy
 
 from symagg.errors import UnsupportedError
 from symagg.models import methods
-from symagg.symbolic.composition import moment_from_cumulants
-from symagg.symbolic.generating import logarithm
+from symagg.symbolic.generating import last_derivative, logarithm
 from symagg.symbolic.symbols import t
 
 if TYPE_CHECKING:
@@ -63,7 +62,7 @@ class Model(ABC):
         top = self.cumulant(order)
         if top is sympy.oo:
             return top
-        return sympy.S(moment_from_cumulants([*map(self.cumulant, range(1, order)), top]))
+        return last_derivative([1] * order, [*map(self.cumulant, range(1, order)), top])
 
     def mgf(self, argument: Any = t) -> sympy.Expr:
         """The moment generating function E[exp(tS)]."""

@@ -30,7 +30,6 @@ from symagg.numeric.logs import EPSILON
 from symagg.numeric.proved_distributions import (
     CertifiedDistribution,
     ExactDistribution,
-    _mpf,
     _objects,
 )
 from symagg.numeric.transform_bounds import Bounds
@@ -254,7 +253,7 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
             return np.array(compute(self._floats(last)), float)
         bits = math.ceil(3.33 * ((self.digits or 13) + 3))
         found = balls.settle(lambda: compute(BallSums(self._approximation, last)), bits)
-        return _objects([_mpf(ball.mid()) for ball in found])
+        return _objects([balls.as_mpf(ball.mid()) for ball in found])
 
     def _logarithms(self, values: np.ndarray) -> np.ndarray:
         if self._exact:

@@ -27,7 +27,7 @@ from symagg.symbolic import balls
 from symagg.symbolic.composition import compound_cumulants, cumulants_from_moments
 from symagg.symbolic.derive import MASS_AT_ZERO, derive_form
 from symagg.symbolic.first_order import degree_bound
-from symagg.symbolic.generating import factorial_cumulants
+from symagg.symbolic.generating import factorial_cumulants, last_derivative
 from symagg.symbolic.pgf import Pgf
 from symagg.symbolic.symbols import k, z
 
@@ -330,4 +330,4 @@ def symbolic_cumulant(
         return sympy.S.Zero
     if sympy.oo in (*count, *claims):
         return sympy.oo
-    return sympy.S(compound_cumulants(factorial_cumulants(count), claims)[-1])
+    return last_derivative(factorial_cumulants(count), claims)

@@ -25,7 +25,6 @@ from symagg.numeric.policies import is_portfolio
 from symagg.numeric.proved_distributions import (
     CertifiedDistribution,
     ExactDistribution,
-    _mpf,
     _objects,
 )
 from symagg.symbolic import balls
@@ -182,7 +181,10 @@ class _Sums:
 
     def solve(self, order: int, points: np.ndarray, compute: Callable[[Gamma], list]) -> np.ndarray:
         return _objects(
-            [_mpf(b.mid()) for b in self.enclose(order, points, compute, self.distribution._bits)]
+            [
+                balls.as_mpf(b.mid())
+                for b in self.enclose(order, points, compute, self.distribution._bits)
+            ]
         )
 
     def enclose(self, order: int, points: np.ndarray, compute: Callable, bits: int) -> list[arb]:

@@ -60,7 +60,9 @@ class Distribution(ABC):
         """A formula in the cumulants of orders 1, 2, ..., in the number type of the answers."""
         used = formula.free_symbols
         values = {c: self._cumulant(i) for i, c in enumerate(cumulants, 1) if c in used}
-        return float(formula.xreplace({c: sympy.Float(v, 30) for c, v in values.items()}))
+        return float_if_it_fits(
+            formula.xreplace({c: sympy.Float(v, 30) for c, v in values.items()})
+        )
 
     def pmf(self, x: Any) -> Any:
         """P(S = x)."""
@@ -152,13 +154,13 @@ class Distribution(ABC):
 
     def moment(self, order: int) -> Any:
         """E[S^order]."""
-        from symagg.symbolic.composition import moment_from_cumulants
+        from symagg.symbolic.generating import last_derivative
 
         cumulants = _cumulant_symbols(checked_order(order))
         top = self._cumulant(order)
         if top == np.inf or top is sympy.oo:
             return top
-        return self._statistic(moment_from_cumulants(cumulants), cumulants)
+        return self._statistic(last_derivative([1] * order, cumulants), cumulants)
 
     def mean(self) -> Any:
         """E[S]."""
@@ -215,6 +217,14 @@ class Distribution(ABC):
 
     def _lacks(self, measure: str) -> UnsupportedError:
         return UnsupportedError(f"the method {self.method!r} gives no {measure} for this model")
+
+
+def float_if_it_fits(number: Any) -> Any:
+    """Beyond the float range an mpmath number, since inf says that a moment does not exist."""
+    if 1e-300 < abs(value := float(number)) < np.inf:
+        return value
+    wide = sympy.N(number, 20)
+    return mpmath.mpf(wide) if wide.is_Float and wide else value
 
 
 def checked_order(order: Any) -> int:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from symagg.errors import AccuracyWarning, warn
+from symagg.numeric.distribution import float_if_it_fits
 from symagg.numeric.lattice import KIND_OF, LatticeDistribution
 from symagg.numeric.logs import EPSILON, PROMISE, Logs
 from symagg.symbolic import balls
@@ -84,7 +85,7 @@ class FloatDistribution(LatticeDistribution):
         found = balls.settle(
             lambda: [self.law.cumulant(order) * balls.rational_ball(self.unit**order)], 44
         )
-        return float(found[0])
+        return float_if_it_fits(balls.as_mpf(found[0].mid()))
 
     def _logs(self, kind: str, amounts: np.ndarray) -> Logs:
         places = self._places(amounts)

@@ -179,8 +179,8 @@ class CertifiedDistribution(_ProvedDistribution):
             self._table.masses(points, 8)  # finds the zeros, which have no logarithm
         n = int(points.max(initial=0)) + 1
         found = self._table.refined(n, enclosures, self._bits, masses if measure == "pmf" else None)
-        return _objects([_mpf(ball.mid()) for ball in found]), _objects(
-            [_mpf(ball.rad()) for ball in found]
+        return _objects([balls.as_mpf(ball.mid()) for ball in found]), _objects(
+            [balls.as_mpf(ball.rad()) for ball in found]
         )
 
     def _has_no_mean(self, measure: str) -> bool:
@@ -188,7 +188,7 @@ class CertifiedDistribution(_ProvedDistribution):
         return premium and not self.law.cumulant(1).is_finite()
 
     def _cumulant(self, order: int) -> Any:
-        return _mpf(balls.settle(lambda: [self._cumulant_ball(order)], self._bits)[0].mid())
+        return balls.as_mpf(balls.settle(lambda: [self._cumulant_ball(order)], self._bits)[0].mid())
 
     def _cumulant_ball(self, order: int) -> arb:
         ball = self.law.cumulant(order)
@@ -202,14 +202,7 @@ class CertifiedDistribution(_ProvedDistribution):
         def compute() -> list[arb]:
             return [balls.evaluate(formula, {c: self._cumulant_ball(i) for i, c in used})]
 
-        return _mpf(balls.settle(compute, self._bits)[0].mid())
-
-
-def _mpf(point: arb) -> Any:
-    """An exact ball as an mpmath number, without rounding to mpmath's precision."""
-    if not point.is_finite():
-        return mpmath.inf if point > 0 else -mpmath.inf
-    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(*map(int, point.man_exp())))
+        return balls.as_mpf(balls.settle(compute, self._bits)[0].mid())
 
 
 def _objects(values: list) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symagg.errors import AccuracyWarning, RangeWarning, UnsupportedError, warn
-from symagg.numeric.distribution import LEVELS, LOGARITHM_OF, Distribution
+from symagg.numeric.distribution import LEVELS, LOGARITHM_OF, Distribution, float_if_it_fits
 from symagg.numeric.logs import EPSILON, PROMISE, Logs
 from symagg.numeric.uncached import PicklesWithoutCaches
 from symagg.symbolic.numbers import as_fraction
@@ -35,7 +35,7 @@ class WithModelMoments(PicklesWithoutCaches, Distribution):
 
     def _cumulant(self, order: int) -> float:
         if order not in self._cumulants:
-            self._cumulants[order] = float(self.model.cumulant(order))
+            self._cumulants[order] = float_if_it_fits(self.model.cumulant(order))
         return self._cumulants[order]
 
     @cached_property
@@ -176,8 +176,8 @@ class RealDistribution(WithModelMoments):
         """Amounts on both sides of the root, sought from the normal quantile with this score."""
         least, greatest = self._extent.least, self._extent.greatest
         x, step = least + self._extent.scale, self._extent.scale
-        if self._cumulant(2) < np.inf:
-            mean, std = self.mean(), math.sqrt(self._cumulant(2))
+        if float(self._cumulant(2)) < np.inf:
+            mean, std = self.mean(), self.std()
             x = min(max(mean + score * std, (least + mean) / 2), (mean + greatest) / 2)
             step = std * max(abs(score), 1) / 4
         rising, shrink = excess(x) < 0, 0.5

@@ -7,6 +7,7 @@ from functools import lru_cache, reduce
 from operator import add, mul
 from typing import Any
 
+import mpmath
 import sympy
 from flint import arb, arb_series, ctx, fmpq
 from sympy.core.function import AppliedUndef
@@ -56,6 +57,13 @@ def evaluate(expression: sympy.Expr, environment: Environment | None = None) -> 
 def enclose(values: Mapping[sympy.Expr, sympy.Expr]) -> dict[sympy.Expr, Any]:
     """Exact values as balls."""
     return {name: evaluate(value) for name, value in values.items()}
+
+
+def as_mpf(point: arb) -> Any:
+    """An exact ball as an mpmath number, without rounding to mpmath's precision."""
+    if not point.is_finite():
+        return mpmath.inf if point > 0 else -mpmath.inf
+    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(*map(int, point.man_exp())))
 
 
 def rational_ball(number: Any) -> arb:

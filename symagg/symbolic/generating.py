@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 import sympy
+from flint import fmpz_mpoly_ctx
 
 from symagg.symbolic.composition import compose, cumulants_from_moments
 from symagg.symbolic.lowest_terms import in_lowest_terms
@@ -53,6 +54,28 @@ def factorial_moment(pgf: sympy.Expr, known: Known, order: int) -> sympy.Expr | 
 def factorial_cumulants(moments: Sequence[sympy.Expr]) -> list[sympy.Expr]:
     """The derivatives of log P at 1 from those of P."""
     return in_lowest_terms(cumulants_from_moments, moments)
+
+
+def last_derivative(outer: Sequence[sympy.Expr | int], inner: Sequence[sympy.Expr]) -> sympy.Expr:
+    """The last result of `compose` as a flat sum. Nested, it takes SymPy minutes by order 16."""
+    values = [*outer, *inner]
+    return sympy.Add(
+        *(
+            sympy.Mul(weight, *(values[i] ** power for i, power in powers))
+            for weight, powers in _chain_rule(len(inner))
+            if all(values[i] != 0 for i, _ in powers)
+        )
+    )
+
+
+@lru_cache(maxsize=32)
+def _chain_rule(order: int) -> list[tuple[int, list[tuple[int, int]]]]:
+    """Faà di Bruno's terms: a weight, and powers of the outer and then the inner derivatives."""
+    unknowns = fmpz_mpoly_ctx.get(("d", 2 * order)).gens()
+    return [
+        (int(weight), [(i, int(power)) for i, power in enumerate(powers) if power])
+        for powers, weight in compose(unknowns[:order], unknowns[order:])[-1].terms()
+    ]
 
 
 def _derivatives(e: sympy.Expr, known: Known, order: int) -> list[sympy.Expr]:

@@ -1,5 +1,6 @@
 import pickle
 
+import mpmath
 import pytest
 import sympy
 from hypothesis import given
@@ -82,3 +83,25 @@ def test_a_mixed_poisson_count_serves_the_moment_methods():
 def test_bad_input_is_named(make, message):
     with pytest.raises(sa.SymaggError, match=message):
         make()
+
+
+def test_the_highest_cumulant_of_a_lognormal_total():
+    claims = sa.Lognormal(mu=10, sigma=2)
+    assert sa.Compound(sa.Poisson(2), claims).cumulant(24) == 2 * sympy.exp(240 + 2 * 24**2)
+    one = sa.Compound(sa.Fixed(1), claims)
+    assert sympy.expand(one.moment(10)) == sympy.exp(100 + 2 * 10**2)
+
+
+@pytest.mark.parametrize("step", [None, 1])
+def test_a_moment_beyond_floats_is_not_taken_for_one_that_does_not_exist(step):
+    total = sa.Compound(sa.Poisson(2), sa.Lognormal(mu=0, sigma=10)).distribution(step=step)
+    assert abs(total.cumulant(4) / (2 * mpmath.exp(800)) - 1) < 1e-12
+    assert total.excess_kurtosis() == pytest.approx(float(mpmath.exp(400) / 2), rel=1e-12)
+    heavy = sa.Compound(sa.Poisson(2), sa.Lomax(shape=3, scale=1)).distribution(step=step)
+    assert heavy.cumulant(4) == float("inf")
+
+
+@pytest.mark.parametrize("mean", [1e200, 1e-200])
+def test_a_deviation_whose_square_is_beyond_floats(mean):
+    total = sa.Compound(sa.Poisson(2), sa.Exponential(mean=mean)).distribution()
+    assert total.std() / mean == pytest.approx(2, rel=1e-12)
