@@ -2,12 +2,13 @@
 
 import math
 import pickle
+from fractions import Fraction
 from functools import cache
 
 import mpmath as mp
 import pytest
 import sympy
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import symagg as sa
@@ -171,11 +172,13 @@ def test_atoms_with_a_count_that_is_not_poisson():
 
 @FEWER
 @given(st.floats(1e-30, 1 - 1e-12), st.sampled_from([(100, INF), (1000, 20)]))
+@example(0.9999999999989999, (100, INF))
 def test_quantiles_invert_the_cdf(level, count):
     found = inverted(*count)
     x = found.quantile(level)
     assert found.cdf(x) == pytest.approx(level, rel=1e-10, abs=0)
-    assert found.sf(x) == pytest.approx(1 - level, rel=1e-10, abs=0)
+    above = float(1 - Fraction(repr(level)))  # a level stands for its decimal
+    assert found.sf(x) == pytest.approx(above, rel=1e-10, abs=0)
     assert 0 < found.error("quantile", level) < 1e-10 * x
 
 

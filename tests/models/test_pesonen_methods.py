@@ -74,7 +74,8 @@ def test_a_mixture_of_exponentials_is_the_convolution_of_its_components():
 @given(st.floats(0.01, 1 - 1e-9))
 def test_bessel_quantiles_invert_the_cdf(level):
     found = exponential(5).distribution("bessel")
-    assert found.sf(found.quantile(level)) == pytest.approx(1 - level, rel=1e-10, abs=0)
+    above = float(1 - Fraction(repr(level)))  # a level stands for its decimal
+    assert found.sf(found.quantile(level)) == pytest.approx(above, rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize("points", [[0.5, 1, 2, 4], 12])

@@ -36,7 +36,8 @@ def exact_binomial(trials, prob, severity):
 
 def logs_of(numerators, denominator):
     with mpmath.workdps(80):
-        return np.array([float(mpmath.log(mpmath.mpf(n) / denominator)) for n in numerators])
+        whole = mpmath.mpf(denominator)  # rounded like a numerator, so that a sure event gives 0
+        return np.array([float(mpmath.log(mpmath.mpf(n) / whole)) for n in numerators])
 
 
 def assert_covered(values, errors, truth):
