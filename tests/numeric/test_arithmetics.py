@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction as F
+from functools import lru_cache
 
 import mpmath
 import numpy as np
@@ -54,7 +55,16 @@ def in_balls(binding, n):
 
 
 def in_exact(binding, n):
-    return [*map(oracles.number, run_exact(binding, n))], [1e-60] * n
+    return [oracles.number(evaluated(value)) for value in run_exact(binding, n)], [1e-60] * n
+
+
+@lru_cache(maxsize=4096)
+def evaluated(e):
+    """From the leaves up, since `N` takes minutes to evaluate nested constants again and again."""
+    if not e.args or e.is_Rational:
+        return e
+    inner = e.func(*map(evaluated, e.args))
+    return sympy.N(inner, 200) if isinstance(inner, sympy.Expr) else inner
 
 
 ARITHMETICS = {
