@@ -177,30 +177,30 @@ class CompoundLaw(Law):
         return symbolic_cumulant(self.pgf.derivative_at_one, self.claims.exact_moment, order)
 
     def truncated(self, n: int) -> Truncation | None:
-        if self.claims.greatest is not None and self.claims.greatest <= max(n, 1) * 4:
+        cap = self._cap(n)
+        if cap is None:
             return None
         with balls.precision(96):
             # From midpoints: the parts cancel exactly, whatever their own small errors.
-            beyond, excess = self.claims.beyond(n).mid(), self.claims.excess(n).mid()
+            beyond, excess = self.claims.beyond(cap).mid(), self.claims.excess(cap).mid()
             mean = self.claims.moment(1).mid()
         bits = 128 + 2 * min(max(0, -split(beyond)[1]), 2**15)
         with balls.precision(bits):
             value, slope = self.pgf.taylor(1 - beyond, 2)
             count = self.pgf.moment_balls(1)[0]
-            large = excess + n * beyond
+            large = excess + cap * beyond
             total = (count - slope) * (mean - large) + count * large - n * (1 - value)
             finite = count.is_finite() and mean.is_finite()
             chance = 1 - value
             if bits > 2**16:  # two such claims are then out of the question
-                chance, total = (
-                    count * beyond,
-                    count * excess + self.pgf.moment_balls(2)[1] * mean * beyond,
-                )
-            return Truncation(self._capped(n), chance, total if finite else arb.pos_inf())
+                chance = count * beyond
+                total = count * excess + self.pgf.moment_balls(2)[1] * mean * beyond
+                total += (cap - n) * chance
+            return Truncation(self.capped(n), chance, total if finite else arb.pos_inf())
 
     def capped(self, n: int) -> Law:
-        bounded = self.claims.greatest is not None and self.claims.greatest <= max(n, 1) * 4
-        return self if bounded else self._capped(n)
+        cap = self._cap(n)
+        return self if cap is None else CompoundLaw(self.pgf, CappedClaims(self.claims, cap))
 
     def mirrored(self) -> Law | None:
         from symagg.numeric.compound_convolution import mirror_image
@@ -237,8 +237,10 @@ class CompoundLaw(Law):
     def _bindings(self) -> dict[str, Binding | None]:
         return {}
 
-    def _capped(self, n: int) -> "CompoundLaw":
-        return CompoundLaw(self.pgf, CappedClaims(self.claims, max(n, self.claims.least_positive)))
+    def _cap(self, n: int) -> int | None:
+        """The greatest claim to keep for totals up to n; None for all. One size always stays."""
+        cap, greatest = max(n, self.claims.least_positive), self.claims.greatest
+        return None if greatest is not None and greatest <= max(4 * max(n, 1), cap) else cap
 
     def _shortest_binding(self) -> Binding:
         return self.binding("classical") or self.binding("tree")  # type: ignore[return-value]

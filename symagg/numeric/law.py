@@ -46,7 +46,7 @@ class Tilt(ABC):
 
 @dataclass(frozen=True)
 class Truncation:
-    """A law split by whether any single claim exceeds n."""
+    """A law split by whether any single claim exceeds its cap, which is n or more."""
 
     rest: "Law"  # the defective law of the total on the event that none does
     probability: arb  # that one does

@@ -198,9 +198,11 @@ class CertifiedDistribution(_ProvedDistribution):
         used = [(i, c) for i, c in enumerate(cumulants, 1) if c in formula.free_symbols]
         if any(self._cumulant(i) == mpmath.inf for i, _ in used):
             return mpmath.inf
+        zeros = {i for i, _ in used if self._cumulant(i) == 0}  # a ball around 0 has no root
 
         def compute() -> list[arb]:
-            return [balls.evaluate(formula, {c: self._cumulant_ball(i) for i, c in used})]
+            found = {c: arb(0) if i in zeros else self._cumulant_ball(i) for i, c in used}
+            return [balls.evaluate(formula, found)]
 
         return balls.as_mpf(balls.settle(compute, self._bits)[0].mid())
 

@@ -65,7 +65,7 @@ class Saddles:
         return best
 
     def far_point(self, tilt: Saddle, nats: float, direction: int, room: float = math.inf) -> float:
-        """A point beyond which the tilted law has less than exp(-nats) of its mass.
+        """A point from which on the tilted law has less than exp(-nats) of its mass.
 
         Every further tilt δ gives a bound, (K(θ + δ) - K(θ) + nats)/δ. δ is kept below `room`.
         """
@@ -73,16 +73,15 @@ class Saddles:
         good = direction * tilt.mean + 1.3 * math.sqrt(2 * nats) * std
         for other in self.recent:
             delta = direction * (other.theta - tilt.theta)
-            if (
-                0 < delta <= room
-                and (bound := (other.log_mgf - tilt.log_mgf + nats) / delta) < good
-            ):
+            if 0 < delta <= room and (bound := _chernoff(tilt, other, delta, nats)) < good:
                 return direction * bound
         delta, best, factor = min(_STRIDE * math.sqrt(nats / 40) / std, room), math.inf, 0.0
         for _ in range(60):
             further = self.at(tilt.theta + direction * delta)
-            bound = math.inf if further is None else (further.log_mgf - tilt.log_mgf + nats) / delta
-            if bound > best or (best := bound) < good:
+            bound = math.inf if further is None else _chernoff(tilt, further, delta, nats)
+            if best < math.inf and bound >= best:
+                break
+            if (best := bound) < good:
                 break
             if further is None:
                 delta /= 4
@@ -93,3 +92,10 @@ class Saddles:
                 break
             delta = min(delta * factor, room)
         return direction * best
+
+
+def _chernoff(tilt: Saddle, further: Saddle, delta: float, nats: float) -> float:
+    """The next whole point. The bound tends to the end of a bounded support, which has mass."""
+    rounding = 1e-13 * (abs(further.log_mgf) + abs(tilt.log_mgf))
+    bound = (further.log_mgf - tilt.log_mgf + nats + rounding) / delta
+    return math.floor(bound) + 1.0 if math.isfinite(bound) else math.inf

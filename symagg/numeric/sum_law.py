@@ -21,7 +21,7 @@ from symagg.symbolic import balls
 
 class SumLaw(Law):
     def __init__(self, parts: Sequence[Law]) -> None:
-        self.parts = list(parts)
+        self.parts = [part for part in parts if part.greatest != 0] or list(parts[:1])
         self.least = sum(part.least for part in parts)
         ends = [part.greatest for part in parts]
         self.greatest = None if None in ends else sum(filter(None, ends))

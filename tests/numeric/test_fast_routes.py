@@ -1,7 +1,9 @@
 """Each float route against exact arithmetic on hostile models. Its error must cover the truth."""
 
+import itertools
 import math
 import warnings
+from collections import Counter
 from fractions import Fraction as F
 
 import mpmath
@@ -180,3 +182,64 @@ def test_the_support_is_that_of_the_convolution(sizes, fewest, more):
     weights = [0] * fewest + [1] * (more + 1)
     expected = np.array(oracles.compound(weights, oracles.dense(dict.fromkeys(sizes, 1)), 80)) > 0
     assert (compound_support(np.array(sorted(sizes)), fewest, fewest + more, 80) == expected).all()
+
+
+def assert_as_enumerated(model, masses, method, points):
+    """Each point from a new distribution, so that no table from an earlier query serves it."""
+    for x in points:
+        truths = {
+            "pmf": masses.get(x, 0),
+            "sf": sum(p for total, p in masses.items() if total > x),
+            "stop_loss": sum(p * max(total - x, 0) for total, p in masses.items()),
+        }
+        truths["cdf"] = 1 - truths["sf"]
+        for measure, truth in truths.items():
+            found = getattr(model.distribution(method), measure)(x)
+            assert found == pytest.approx(float(truth), rel=1e-10, abs=0), (measure, x)
+
+
+def enumerated(*tables):
+    masses = {0: F(1)}
+    for table in tables:
+        before, masses = masses, Counter()
+        for (total, p), (amount, q) in itertools.product(before.items(), table.items()):
+            masses[total + amount] += p * q
+    return masses
+
+
+@pytest.mark.parametrize("sizes", [(2, 13), (7, 41), (5, 43), (12, 36)])
+def test_the_end_of_a_bounded_support_never_wraps_round(sizes):
+    model = sa.Individual.life(sizes, [F(1, 3), F(9, 50)])
+    masses = enumerated({0: F(2, 3), sizes[0]: F(1, 3)}, {0: F(41, 50), sizes[1]: F(9, 50)})
+    assert_as_enumerated(model, masses, "tilted-fft", range(sum(sizes) + 1))
+
+
+def test_the_greatest_total_does_not_alias_an_impossible_one():
+    count = sa.Tabulated({1: F(2, 3), 2: F(1, 3)}).zero_modified(0.5)
+    model = sa.Compound(count, sa.Discrete({7: F(1, 3), 44: F(2, 3)}))
+    masses = model.distribution("tilted-fft").pmf([0, 1, 7, 40])
+    assert masses == pytest.approx([1 / 2, 0, 1 / 9, 0], rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("method", ["auto", "tilted-fft"])
+@pytest.mark.parametrize("prob", [F(1, 10), F(1, 10**8)])
+def test_tails_below_the_least_claim_count_it_once(method, prob):
+    def line(claims):
+        policy = {0: 1 - prob} | {amount: prob * p for amount, p in claims.items()}
+        return sa.Compound(sa.Binomial(2, prob), sa.Discrete(claims)), [policy, policy]
+
+    (first, one), (second, other) = line({29: F(1, 6), 195: F(5, 6)}), line({50: F(1)})
+    assert_as_enumerated(first, enumerated(*one), method, (0, 10, 28, 29, 30))
+    assert_as_enumerated(first + second, enumerated(*one, *other), method, (0, 10, 29, 49, 50))
+
+
+def test_a_line_that_never_pays_adds_nothing():
+    nothing = sa.Compound(sa.BetaBinomial(trials=4, alpha=2, beta=2), sa.Discrete({0: 1}))
+    model = sa.Compound(sa.Binomial(1, 0.25), sa.Discrete({3: 1})) + nothing
+    assert_as_enumerated(model, {0: F(3, 4), 3: F(1, 4)}, "recursion", range(4))
+    assert model.distribution(digits=10).cdf(0) == 0.75
+
+
+def test_a_sure_total_has_a_certified_deviation_of_zero():
+    model = sa.Compound(sa.Binomial(1, 0.99).zero_truncated(), sa.Discrete({6: 1}))
+    assert model.distribution(digits=10).std() == 0
