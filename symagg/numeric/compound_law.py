@@ -283,7 +283,7 @@ class CompoundLaw(Law):
             a = min(0.7, math.log1p((self.pgf.radius - 1) / max(positive, 1e-300)) / 2)
             if a > 0:  # with b = 0
                 rise = CountFunction(self.pgf, origin).value((1 - origin) * arb(a).exp()).log()
-                np.fmin(most, (float(rise) + rarity) / a, out=most)
+                np.fmin(most, (max(float(rise), 0.0) + rarity) / a, out=most)
         if most[-1] > 2e4:  # with the a that makes the expectation 1
             sizes, masses = self.claims.atoms(int(totals[-1]) + 1)
             shares = np.exp(masses) / positive

@@ -1,7 +1,7 @@
 """A count's pgf at origin + size, where origin is the claims' mass at 0 and size the rest."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from symagg.numeric.window import TILT_BITS
 from symagg.symbolic import balls
 from symagg.symbolic.pgf import Pgf
 from symagg.symbolic.symbols import z
+
+_TINY_SIZE = 1e-15
+_LEADING_TERMS = 6
 
 
 class CountFunction:
@@ -34,18 +37,13 @@ class CountFunction:
         return found if balls.coefficients(found, 1)[0].is_finite() else self.formula(at).log()
 
     def log_value(self, size: arb) -> arb:
-        return (
-            self.value(size).log()
-            if self.table is not None
-            else self._logarithm(self.origin + size)
-        )
+        table, point = self._table_at(size), self.origin + size
+        return self._logarithm(point) if table is None else table(point).log()
 
     def value(self, size: arb) -> arb:
         """P(origin + size), at FLINT's current precision."""
-        point = self.origin + size
-        return (
-            self.table(point) if self.table is not None else self.formula({**self.values, z: point})
-        )
+        table, point = self._table_at(size), self.origin + size
+        return self.formula({**self.values, z: point}) if table is None else table(point)
 
     def cumulants(self, log_size: float) -> tuple[float, float, float] | None:
         """log P(origin + exp(s)) and its two derivatives at s = log_size, where P converges."""
@@ -55,12 +53,12 @@ class CountFunction:
             radius = self.pgf.radius if self.pgf.radius > 1 else 1 - 1e-12
             if not (math.isinf(radius) or point <= radius):
                 return None
-            if self.table is None:
+            if (table := self._table_at(size)) is None:
                 series = self._logarithm(arb_series([point, size, size / 2]))
             else:
-                slope = self.table.derivative()
+                slope = table.derivative()
                 first, second = slope(point) * size, slope.derivative()(point) * size * size
-                series = arb_series([self.table(point), first, (first + second) / 2]).log()
+                series = arb_series([table(point), first, (first + second) / 2]).log()
             if not isinstance(series, arb_series):
                 return None
             value, mean, curvature = balls.coefficients(series, 3)
@@ -71,17 +69,34 @@ class CountFunction:
     def log_ratio(self, size: arb, d: Tracked) -> Tracked:
         """log P(origin + size·(1 + d))/P(origin + size), without cancellation at small d."""
         with balls.precision(TILT_BITS), np.errstate(all="ignore"):
-            if self.table is not None:
-                return self._table_log_ratio(size, d)
+            if (table := self._table_at(size)) is not None:
+                return self._table_log_ratio(table, size, d)
             evaluator = log_ratio_evaluator(self.pgf.expression)
             at = {**self.values, z: self.origin + size, STRIDE: size}
             constants = [np.float64(float(balls.evaluate(c, at))) for c in evaluator.constants]
         with np.errstate(all="ignore"):
             return evaluator.function(d, constants)
 
-    def _table_log_ratio(self, size: arb, d: Tracked) -> Tracked:
-        point, shares, power = self.origin + size, [], 1 / self.value(size)
-        for coefficient in self.table.coeffs():
+    def _table_at(self, size: arb) -> arb_poly | None:
+        """The count's masses, or near 0 the first few: a truncated pgf's formula cancels there."""
+        if self.table is not None or not (size < _TINY_SIZE and self.origin.is_zero()):
+            return self.table
+        least = self.pgf.least
+        if not 0 < least <= _LEADING_TERMS:
+            return None
+        first, *later = (c * size**n for n, c in enumerate(self._leading[least:]))
+        return arb_poly(self._leading) if sum(later[2:]) < 1e-40 * first else None
+
+    @cached_property
+    def _leading(self) -> list[arb]:
+        least = self.pgf.least
+        masses = balls.settle(lambda: self.pgf.taylor(arb(0), least + _LEADING_TERMS)[least:], 128)
+        return [arb(0)] * least + masses
+
+    def _table_log_ratio(self, table: arb_poly, size: arb, d: Tracked) -> Tracked:
+        point = self.origin + size
+        shares, power = [], 1 / table(point)
+        for coefficient in table.coeffs():
             shares.append(float(coefficient * power))
             power *= point
         ratio = float(size / point)

@@ -51,7 +51,7 @@ class SpectralWindow:
         self.n, self.std, self.bottom = 0, 0.0, self.total.greatest
         self.side, self.transforms, self._may_hide = 1, [], True
         if saddle is None:
-            if amount < self.total.greatest and self.total.saddle(-1.0) is not None:
+            if self.total.least < amount < self.total.greatest:
                 raise UnsupportedError(f"no tilt centres the total on {amount:g}")
             self.bottom = min(self.bottom, amount)
             return

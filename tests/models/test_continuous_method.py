@@ -268,3 +268,26 @@ def test_many_points_and_pickling():
 def test_refusals(options, message):
     with pytest.raises(sa.SymaggError, match=message):
         sa.Compound(sa.Poisson(1), LOGNORMAL).distribution(**options)
+
+
+def test_an_amount_below_every_claim_of_one_line():
+    small = sa.Compound(sa.Poisson(0.1), sa.Exponential(mean=50))
+    large = sa.Compound(sa.Poisson(0.5), sa.Pareto(shape=4, minimum=2))
+    terms = (stats.poisson.pmf(n, 0.1) * special.gammainc(n, 0.4 / 50) for n in range(1, 9))
+    cdf = math.exp(-0.5) * (math.exp(-0.1) + sum(terms))
+    assert (small + large).distribution().sf(0.4) == pytest.approx(1 - cdf, rel=5e-7)
+
+
+@pytest.mark.parametrize(
+    ("count", "one_claim"),
+    [
+        (sa.Poisson(1, zero=0), 1 / math.expm1(1)),
+        (sa.Poisson(1e-9, zero=0), 1e-9 / math.expm1(1e-9)),
+        (sa.Logarithmic(0.5), 0.5 / math.log(2)),
+    ],
+)
+def test_the_far_left_tail_of_a_truncated_count_is_one_small_claim(count, one_claim):
+    total = sa.Compound(count, sa.Lognormal(mu=2, sigma=0.1)).distribution()
+    for x in (3, 0.4, 0.05, 1e-5):
+        expected = math.log(one_claim) + special.log_ndtr((math.log(x) - 2) / 0.1)
+        assert total.logcdf(x) == pytest.approx(expected, abs=5e-7)
