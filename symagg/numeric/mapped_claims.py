@@ -54,7 +54,9 @@ class MappedClaims(Claims):
         sizes, points, shares = np.array(moves, float).reshape(-1, 3).T
         masses = np.full(n, -np.inf)
         np.logaddexp.at(masses, sizes.astype(int), logs.values[points.astype(int)] + np.log(shares))
-        self.relative_error = max(self.relative_error, float(np.exp(logs.values) @ logs.errors))
+        # The worst and not the mean: a total holds one such claim, so errors do not average out.
+        worst = logs.errors[logs.values > -700].max(initial=0.0)
+        self.relative_error = max(self.relative_error, float(worst))
         return Wide.from_logs(masses)
 
     def balls(self, n: int) -> list[arb]:
