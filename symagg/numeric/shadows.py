@@ -15,8 +15,8 @@ from symagg.numeric.wide import Wide
 
 # Moves each number by a few times a relative error, which is one rounding unless it is given.
 Shake = Callable[..., np.ndarray]
-SHADOWS = 2
-_SAFETY = 4
+SHADOWS = 4
+_SAFETY = 12  # the shakes' effects can cancel where the true roundings' do not
 _SCALE_CHANGES = 10_000
 _BLOCK_NOISE = 1e-13
 
@@ -67,7 +67,7 @@ def checked(run: Callable[[Shake], Wide], possible: np.ndarray, error: float = 0
     base, gaps = differences(run)
     with np.errstate(all="ignore"):
         errors = np.where(base.mantissa > 0, gaps.mantissa / base.mantissa, np.inf)
-    # Two runs may agree by chance at one point, but hardly at all the points before it.
+    # The runs may agree by chance at one point, but hardly at all the points before it.
     errors = np.maximum.accumulate(np.where(possible, errors, 0.0))
     errors += error + 4 * EPSILON * np.sqrt(np.arange(1, len(base) + 1))
     errors[~(errors < 0.01)] = np.inf

@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import symagg as sa
@@ -59,6 +59,7 @@ _HOSTILE = st.one_of(
 @given(
     st.lists(st.tuples(_HOSTILE, st.sampled_from([2, 3, 7, 40]), st.integers(1, 12)), max_size=5)
 )
+@example([(Fraction(153, 1000), 3, 7), (Fraction(23, 100), 7, 5), (Fraction(1, 10**10), 3, 1)])
 def test_hostile_life_portfolios_keep_the_promise(table):
     rows = [(Fraction(1, 10), {1: 1}, 3), *((q, {amount: 1}, n) for q, amount, n in table)]
     exact = pmf_of(rows)
