@@ -86,9 +86,8 @@ class LineTransform:
         claims = (part.count.cumulants(max(self.log_size, -1e300)) or (0, 0))[1]
         inexact = max((piece.curve.epsilon for piece in part.pieces), default=0.0)
         magnitude = max((piece.curve.magnitude for piece in part.pieces), default=0.0)
-        rounded = (
-            2 * abs(self.log_size) if self.log_size > -math.inf else 0.0
-        )  # no claim is so small
+        has_claims = self.log_size > -math.inf  # under the cap
+        rounded = 2 * abs(self.log_size) if has_claims else 0.0
         self.error = claims * (inexact + EPSILON * (4 + magnitude + rounded))
 
     def on_grid(self, step: float, n: int, *, rough: bool = False) -> Split:

@@ -196,12 +196,13 @@ class CertifiedDistribution(_ProvedDistribution):
 
     def _statistic(self, formula: sympy.Expr, cumulants: tuple[sympy.Symbol, ...]) -> Any:
         used = [(i, c) for i, c in enumerate(cumulants, 1) if c in formula.free_symbols]
-        if any(self._cumulant(i) == mpmath.inf for i, _ in used):
+        settled = {i: self._cumulant(i) for i, _ in used}
+        if mpmath.inf in settled.values():
             return mpmath.inf
-        zeros = {i for i, _ in used if self._cumulant(i) == 0}  # a ball around 0 has no root
 
         def compute() -> list[arb]:
-            found = {c: arb(0) if i in zeros else self._cumulant_ball(i) for i, c in used}
+            # A zero must be exact, since a ball around it has no root.
+            found = {c: self._cumulant_ball(i) if settled[i] else arb(0) for i, c in used}
             return [balls.evaluate(formula, found)]
 
         return balls.as_mpf(balls.settle(compute, self._bits)[0].mid())

@@ -177,7 +177,7 @@ class RealDistribution(WithModelMoments):
         least, greatest = self._extent.least, self._extent.greatest
         x, step = least + self._extent.scale, self._extent.scale
         if float(self._cumulant(2)) < np.inf:
-            mean, std = self.mean(), self.std()
+            mean, std = self.mean(), float(self._cumulant(2) ** 0.5)
             x = min(max(mean + score * std, (least + mean) / 2), (mean + greatest) / 2)
             step = std * max(abs(score), 1) / 4
         rising, shrink = excess(x) < 0, 0.5
