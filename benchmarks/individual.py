@@ -12,7 +12,7 @@ import numpy as np
 from timing import best_seconds, peak_megabytes, report, verdict
 
 import symagg as sa
-from symagg.numeric.pilot_run import Managed, managed
+from symagg.engines.depril.pilot_run import Managed, managed
 
 EXAMPLE_1 = (0.15, 0.2, 0.25, 0.125, 0.075, 0.05, 0.05, 0.05, 0.025, 0.025)
 LEVEL = 0.995

@@ -8,30 +8,30 @@ __version__ = "0.1.0"
 # The public surface. Modules load on first use, so a small job starts quickly.
 _PUBLIC = {
     "errors": "SymaggError InputError LimitError UnsupportedError AccuracyWarning RangeWarning",
-    "symbolic.recurrence": "Recurrence",
-    "numeric.distribution": "Distribution",
+    "symbolic.recurrences.recurrence": "Recurrence",
+    "distributions.distribution": "Distribution",
     "models.model": "Model",
-    "models.count": "Count",
-    "models.count_families": (
+    "models.counts.count": "Count",
+    "models.counts.families": (
         "Poisson NegativeBinomial Geometric Binomial Logarithmic PoissonInverseGaussian Delaporte "
         "NeymanA PolyaAeppli Hofmann GeneralisedPoisson BetaBinomial Fixed Tabulated"
     ),
-    "models.severity": "Severity",
-    "models.discrete": "Discrete",
+    "models.severities.severity": "Severity",
+    "models.severities.discrete": "Discrete",
     "models.compound": "Compound",
     "models.individual": "Individual",
-    "models.depril": "DePrilTransform",
-    "models.severity_families": (
+    "analysis.depril_transform": "DePrilTransform",
+    "models.severities.families": (
         "Lognormal Gamma Exponential Lomax Pareto Uniform Weibull Burr GeneralisedPareto "
         "InverseGaussian"
     ),
-    "models.severity_combinations": "Mixture Splice",
-    "models.bohman_esscher": "BohmanEsscher",
-    "models.moments": "Cumulants MixedPoisson",
-    "models.comparison": "compare",
-    "models.extreme_kurtosis": "extreme_kurtosis",
-    "symbolic.series": "expansion",
-    "io.model_file": "load",
+    "models.severities.combinations": "Mixture Splice",
+    "models.severities.bohman_esscher": "BohmanEsscher",
+    "models.cumulants": "Cumulants MixedPoisson",
+    "analysis.comparison": "compare",
+    "analysis.extreme_kurtosis": "extreme_kurtosis",
+    "symbolic.formulas.expansions": "expansion",
+    "io.model_files.model_file": "load",
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = sorted(_HOME)

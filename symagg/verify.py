@@ -14,10 +14,10 @@ from typing import Any, TypedDict, Unpack
 
 from symagg import limits
 from symagg.errors import InputError, excerpt, unknown
-from symagg.io import claim_file
-from symagg.io.claim_file import Result
-from symagg.symbolic.claims.claim import Claim, Counterexample, Verdict
-from symagg.symbolic.claims.worker import judge
+from symagg.io.derivations import file as claim_file
+from symagg.io.derivations.file import Result
+from symagg.prover.statement import Claim, Counterexample, Verdict
+from symagg.prover.worker import judge
 
 __all__ = [
     "Counterexample",

@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 import sympy
 
-from symagg.io import claim_file, claim_pages
-from symagg.symbolic import cumulative, depril_forms, esscher, haldane, pesonen, seal
-from symagg.symbolic.claims.decide import verdicts
+from symagg.io.derivations import file as claim_file
+from symagg.io.derivations import pages as claim_pages
+from symagg.prover.decide import verdicts
+from symagg.symbolic.formulas import cumulative, depril_forms, esscher, haldane, pesonen, seal
 from symagg.symbolic.special import unfolded
 
 FOLDER = Path(__file__).parent.parent / "derivations"

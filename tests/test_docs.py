@@ -16,7 +16,7 @@ import pytest
 
 import symagg
 from symagg.cli.main import main
-from symagg.models.methods import METHODS
+from symagg.methods.table import METHODS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -3,11 +3,11 @@
 import argparse
 import json
 
+from symagg.analysis.comparison import compare
 from symagg.cli import shared
-from symagg.io.comparison_text import comparison_json, comparison_text
+from symagg.io.results.comparison_text import comparison_json, comparison_text
 from symagg.io.toml import choice
-from symagg.models.comparison import compare
-from symagg.models.methods import METHODS
+from symagg.methods.table import METHODS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

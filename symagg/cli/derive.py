@@ -3,7 +3,7 @@
 import argparse
 
 from symagg.cli import shared
-from symagg.io.verdicts import derivable_parts, verdicts
+from symagg.io.results.verdicts import derivable_parts, verdicts
 
 UNDECIDED = 3
 

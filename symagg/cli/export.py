@@ -5,9 +5,9 @@ import sys
 
 from symagg.cli import shared
 from symagg.io.atomic import write_text
+from symagg.io.export.select import EXPORTED, TARGETS, export
 from symagg.io.toml import choice
-from symagg.models.export import EXPORTED, TARGETS, export
-from symagg.models.methods import METHODS
+from symagg.methods.table import METHODS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

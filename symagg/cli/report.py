@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from symagg.io.report import report_html
+    from symagg.io.results.report import report_html
 
     options = shared.method_options(arguments)
     source = shared.model_file(arguments)

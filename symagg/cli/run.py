@@ -6,8 +6,8 @@ import re
 from typing import Any
 
 from symagg.cli import shared
-from symagg.io.answers import BRIEF_DIGITS, Answer, answer, summary
 from symagg.io.formatting import FLOAT_DIGITS, table
+from symagg.io.results.answers import BRIEF_DIGITS, Answer, answer, summary
 
 QUERIES = {
     "pmf": ("X", "P(S = X)"),
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = shared.method_options(arguments)
     source = shared.model_file(arguments)
     if arguments.plot is not None:
-        from symagg.io.plots import image_format
+        from symagg.io.results.plots import image_format
 
         image_format(arguments.plot)  # refused before the work, not after it
     distribution = source.model.distribution(**options)

@@ -6,12 +6,13 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from symagg.errors import InputError, excerpt
-from symagg.io.model_file import ModelFile, read_model_file
+from symagg.io.model_files.model_file import ModelFile, read_model_file
 from symagg.io.toml import choice, folded
-from symagg.models.methods import METHODS, RULES
+from symagg.methods.request import RULES
+from symagg.methods.table import METHODS
 
 if TYPE_CHECKING:
-    from symagg.models.count import Count
+    from symagg.models.counts.count import Count
     from symagg.models.model import Model
 
 _TABLE_FLAGS = {
@@ -87,7 +88,7 @@ def model_or_count(arguments: argparse.Namespace) -> "Model | Count":
 
 
 def count(arguments: argparse.Namespace) -> "Count":
-    from symagg.models.count import Count
+    from symagg.models.counts.count import Count
 
     return Count.from_pgf(arguments.pgf, **_pairs(arguments.parameter, "--parameter"))
 

@@ -9,10 +9,11 @@ from textwrap import indent
 
 from symagg import limits
 from symagg.errors import InputError
-from symagg.io import claim_file, claim_pages
-from symagg.io.claim_file import Result
-from symagg.symbolic.claims.claim import CHECKED, KINDS, PROVED, UNDECIDED, Claim
-from symagg.symbolic.claims.worker import judge
+from symagg.io.derivations import file as claim_file
+from symagg.io.derivations import pages as claim_pages
+from symagg.io.derivations.file import Result
+from symagg.prover.statement import CHECKED, KINDS, PROVED, UNDECIDED, Claim
+from symagg.prover.worker import judge
 
 _EXAMPLES = {
     "identity": "Sum(k, (k, 1, n)) = n*(n + 1)/2",

@@ -15,9 +15,9 @@ from symagg.codegen import cache as disk
 from symagg.codegen import kernels
 from symagg.codegen.loops import Loop, Product, Read, Update
 from symagg.codegen.lowering import lower
-from symagg.codegen.python_printer import OPERATORS, SCALED, print_loop
+from symagg.codegen.printer import OPERATORS, SCALED, print_loop
 from symagg.codegen.runtime import object_rings, scaled, scaled_rings
-from symagg.symbolic.depril import dhaene_vandebroek
+from symagg.symbolic.recurrences.depril import dhaene_vandebroek
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import Any
 from symagg.codegen import cache as disk
 from symagg.codegen.loops import Loop, Stage
 from symagg.codegen.lowering import lower
-from symagg.codegen.python_printer import BLOCKED, OPERATORS, SCALED, print_loop
+from symagg.codegen.printer import BLOCKED, OPERATORS, SCALED, print_loop
 from symagg.codegen.runtime import ball_blocks, objects, scaled
 from symagg.errors import unknown
-from symagg.symbolic.recurrence import Recurrence
+from symagg.symbolic.recurrences.recurrence import Recurrence
 
 KERNELS = ("python", "numpy", "numba")
 # The runtime's larger functions, which are called and not inlined.

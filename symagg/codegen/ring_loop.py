@@ -10,10 +10,10 @@ from functools import lru_cache
 
 import sympy
 
+from symagg.base.symbols import x, y
 from symagg.codegen import cache
 from symagg.symbolic.identities import tidy
-from symagg.symbolic.recurrence import Convolution, Recurrence
-from symagg.symbolic.symbols import x, y
+from symagg.symbolic.recurrences.recurrence import Convolution, Recurrence
 
 _TEMPLATE = """\
 def run(stop, c, factor, atoms, first):

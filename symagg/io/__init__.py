@@ -1,1 +1,1 @@
-"""Model files, tables, JSON, plots and reports."""
+"""Files and text, in and out."""

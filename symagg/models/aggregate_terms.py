@@ -10,21 +10,23 @@ from typing import TYPE_CHECKING, Any
 import mpmath
 import sympy
 
+from symagg.base.numbers import common_unit
+from symagg.base.parameters import checked_flag, checked_order, checked_tolerance
+from symagg.base.symbols import z
+from symagg.claims.atoms import lattice_shares
+from symagg.claims.payment import Payment
+from symagg.distributions.distribution import Distribution
+from symagg.distributions.payment import PaymentDistribution
+from symagg.engines.continuous.components import Component
+from symagg.engines.lattice.law import Law
+from symagg.engines.laws.compound import CompoundLaw
+from symagg.engines.laws.payment import PaymentClaims
 from symagg.errors import UnsupportedError
-from symagg.models.continuous_method import checked_flag, checked_tolerance
-from symagg.models.discrete import common_unit, lattice_shares
-from symagg.models.lattice_methods import lattice_distribution, lattice_law
-from symagg.models.methods import METHODS, Request
+from symagg.methods.lattice import lattice_distribution, lattice_law
+from symagg.methods.request import Request
+from symagg.methods.table import METHODS
 from symagg.models.model import Model
-from symagg.numeric.compound_law import CompoundLaw
-from symagg.numeric.distribution import Distribution, checked_order
-from symagg.numeric.law import Law
-from symagg.numeric.lines import Line
-from symagg.numeric.mapped_claims import MappedClaims
-from symagg.numeric.mapped_distribution import MappedDistribution
-from symagg.symbolic.payment import Payment
 from symagg.symbolic.pgf import Pgf
-from symagg.symbolic.symbols import z
 
 if TYPE_CHECKING:
     from symagg.models.terms import Terms
@@ -71,7 +73,7 @@ class AggregateTerms(Model):
         return sympy.oo if value == math.inf else sympy.Float(value)
 
     def _distribution(self, request: Request) -> Distribution:
-        if (request.exact or request.digits) and METHODS[request.method] == "lattice_methods":
+        if (request.exact or request.digits) and METHODS[request.method] == "lattice":
             self.inner._distribution(request)  # refuses what the total itself would
             law, unit = lattice_law(self.inner, request)
             own = self.payment.unit_on(unit)
@@ -80,13 +82,13 @@ class AggregateTerms(Model):
         request.floats_only()
         options, tolerance = dict(request.options), None
         is_continuous = self.unit is None and request.step is None
-        if is_refined := is_continuous and METHODS[request.method] == "lattice_methods":
+        if is_refined := is_continuous and METHODS[request.method] == "lattice":
             # Premiums of layers are differences, so the total needs digits to spare.
             tolerance = checked_tolerance(options.get("tolerance"))
             options |= {"tolerance": max(tolerance / 4, 1e-11), "bracket": False}
         total = self.inner._distribution(replace(request, options=options))
         total.model = self.inner
-        distribution = MappedDistribution(self, total, self.payment, tolerance)
+        distribution = PaymentDistribution(self, total, self.payment, tolerance)
         distribution.guaranteed = is_refined and checked_flag(request.options.get("bracket", False))
         return distribution
 
@@ -97,15 +99,15 @@ class AggregateTerms(Model):
             unit = step / (self.payment.stretches[-1].slope or 1)
         return self._mapped(self.inner._law(unit, rule), unit, step, rule)
 
-    def _line(self, tolerance: float) -> Line:
+    def _line(self, tolerance: float) -> Component:
         """This continuous total as a part of a sum."""
-        from symagg.numeric.paid_line import PaidLine
+        from symagg.engines.continuous.paid_component import PaidComponent
 
         paid = self.distribution(tolerance=tolerance)
-        assert isinstance(paid, MappedDistribution)
+        assert isinstance(paid, PaymentDistribution)
         unit = getattr(paid.total, "atom_unit", None)
         levels = [stretch.shift for stretch in self.payment if not stretch.slope]
-        return PaidLine(
+        return PaidComponent(
             paid, common_unit([self.payment.unit_on(unit), *levels] if unit else levels)
         )
 
@@ -114,7 +116,7 @@ class AggregateTerms(Model):
     ) -> Law:
         bends = (bend / unit for bend in self.payment.bends)
         in_steps = Payment.of(lambda point: self.payment(point * unit) / step, bends)
-        claims = MappedClaims(law, in_steps, partial(lattice_shares, rule=rule), must_prove)
+        claims = PaymentClaims(law, in_steps, partial(lattice_shares, rule=rule), must_prove)
         return CompoundLaw(Pgf(z, ()), claims)
 
     @cached_property

@@ -6,19 +6,19 @@ from typing import Any
 
 import sympy
 
+from symagg.base.parameters import checked_order
+from symagg.base.symbols import k, t
+from symagg.claims.atoms import AtomClaims
+from symagg.engines.lattice.law import Law
+from symagg.engines.laws.compound import CompoundLaw, symbolic_cumulant
 from symagg.errors import InputError, UnsupportedError, excerpt
-from symagg.models.count import Count
-from symagg.models.discrete import Discrete
+from symagg.models.counts.count import Count
 from symagg.models.model import Model
-from symagg.models.pgf_severity import PgfSeverity
-from symagg.models.severity import Severity
-from symagg.numeric.atom_claims import AtomClaims
-from symagg.numeric.compound_law import CompoundLaw, symbolic_cumulant
-from symagg.numeric.distribution import checked_order
-from symagg.numeric.law import Law
-from symagg.symbolic.derive import MASS_AT_ZERO, derive_form
-from symagg.symbolic.recurrence import Recurrence
-from symagg.symbolic.symbols import k, t
+from symagg.models.severities.discrete import Discrete
+from symagg.models.severities.pgf import PgfSeverity
+from symagg.models.severities.severity import Severity
+from symagg.symbolic.recurrences.derive import MASS_AT_ZERO, derive_form
+from symagg.symbolic.recurrences.recurrence import Recurrence
 
 
 class Compound(Model):

@@ -6,20 +6,20 @@ from fractions import Fraction
 import sympy
 from flint import arb
 
+from symagg.claims.density import End
 from symagg.errors import UnsupportedError
 from symagg.models.compound import Compound
-from symagg.models.continuous import ContinuousSeverity
-from symagg.models.count_families import Poisson
-from symagg.models.discrete import Discrete
-from symagg.models.ingredients import poisson_mean
+from symagg.models.counts.count import poisson_mean
+from symagg.models.counts.families import Poisson
 from symagg.models.model import Model
-from symagg.models.severity import Severity
-from symagg.models.severity_combinations import Mixture, Parts, restricted
+from symagg.models.severities.combinations import Mixture, Parts, restricted
+from symagg.models.severities.continuous import ContinuousSeverity
+from symagg.models.severities.discrete import Discrete
+from symagg.models.severities.severity import Severity
 from symagg.models.sum import Sum
-from symagg.models.tilting import rounded
-from symagg.numeric.curves import End
-from symagg.numeric.remainder import ball
-from symagg.symbolic import balls, pesonen
+from symagg.numerics import balls
+from symagg.numerics.balls import ball, rounded
+from symagg.symbolic.formulas import pesonen
 
 
 def decomposed(model: Model) -> Model:

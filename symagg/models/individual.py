@@ -8,23 +8,23 @@ from typing import Any
 import sympy
 
 from symagg import limits
+from symagg.base.numbers import common_unit
+from symagg.base.parameters import PROBABILITY, WHOLE, checked_order
+from symagg.base.symbols import t
+from symagg.engines.lattice.law import Law
+from symagg.engines.laws.individual import IndividualLaw
+from symagg.engines.laws.life import LifeLaw
+from symagg.engines.laws.policies import Policy
 from symagg.errors import InputError, LimitError, SymaggError, excerpt
 from symagg.models.compound import Compound
-from symagg.models.count_families import Binomial
-from symagg.models.discrete import Discrete, common_unit
+from symagg.models.counts.families import Binomial
 from symagg.models.model import Model
-from symagg.models.parameters import PROBABILITY, WHOLE
-from symagg.models.pgf_severity import PgfSeverity
 from symagg.models.policy_table import life_table, moved_sizes
-from symagg.models.severity import Severity
-from symagg.numeric.distribution import checked_order
-from symagg.numeric.individual_law import IndividualLaw
-from symagg.numeric.law import Law
-from symagg.numeric.life_law import LifeLaw
-from symagg.numeric.policies import Policy
-from symagg.symbolic import depril
-from symagg.symbolic.recurrence import Recurrence
-from symagg.symbolic.symbols import t
+from symagg.models.severities.discrete import Discrete
+from symagg.models.severities.pgf import PgfSeverity
+from symagg.models.severities.severity import Severity
+from symagg.symbolic.recurrences import depril
+from symagg.symbolic.recurrences.recurrence import Recurrence
 
 # A claim probability, a severity and a number of policies.
 Class = tuple[sympy.Expr, Severity, sympy.Expr]

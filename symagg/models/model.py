@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
+from symagg.base.symbols import t
 from symagg.errors import UnsupportedError
-from symagg.models import methods
-from symagg.symbolic.generating import last_derivative, logarithm
-from symagg.symbolic.symbols import t
+from symagg.methods import table
+from symagg.methods.request import Request
+from symagg.symbolic.derivatives import last_derivative, logarithm
 
 if TYPE_CHECKING:
-    from symagg.numeric.distribution import Distribution
-    from symagg.numeric.law import Law
-    from symagg.symbolic.recurrence import Recurrence
+    from symagg.distributions.distribution import Distribution
+    from symagg.engines.lattice.law import Law
+    from symagg.symbolic.recurrences.recurrence import Recurrence
 
 
 class Model(ABC):
@@ -38,13 +39,13 @@ class Model(ABC):
         With `step`, claims move to multiples of it by the rule `discretisation`, and the answers
         are those of that lattice model. Other options belong to the method.
         """
-        request = methods.checked_request(method, exact, digits, step, discretisation, options)
+        request = table.checked_request(method, exact, digits, step, discretisation, options)
         distribution = self._distribution(request)
         distribution.model = self
         return distribution
 
-    def _distribution(self, request: methods.Request) -> "Distribution":
-        return methods.build(self, request)
+    def _distribution(self, request: Request) -> "Distribution":
+        return table.build(self, request)
 
     def derive(self, *, stable: bool = False) -> "Recurrence":
         """The proved recurrence for the pmf, in its classical form where it has one.
@@ -79,7 +80,7 @@ class Model(ABC):
 
     def export(self, to: str, **options: Any) -> str:
         """One self-contained source file that computes this model, in `c`, `python` or `r`."""
-        from symagg.models.export import export
+        from symagg.io.export.select import export
 
         return export(self, to, **options)
 
@@ -91,7 +92,7 @@ class Model(ABC):
 
     def tilt(self, theta: Any) -> "Model":
         """Esscher's transform: the model whose probabilities are these times exp(θx), rescaled."""
-        from symagg.models.tilting import tilted
+        from symagg.models.tilt import tilted
 
         return tilted(self, theta)
 
@@ -103,19 +104,19 @@ class Model(ABC):
 
     def de_pril_transform(self, *, step: Any = None) -> Any:
         """The De Pril transform of the total."""
-        from symagg.models.depril import transform_of
+        from symagg.analysis.depril_transform import transform_of
 
         return transform_of(self, step)
 
     def diagnose(self, **options: Any) -> Any:
         """Where the recursion turns unstable, and the bits that it needs."""
-        from symagg.models.diagnosis import diagnose
+        from symagg.analysis.diagnosis import diagnose
 
         return diagnose(self, **options)
 
     def raw_recursion(self, bits: int, **options: Any) -> Any:
         """The recursion at a chosen precision, unchecked, to study round-off."""
-        from symagg.models.raw import raw_recursion
+        from symagg.analysis.raw_recursion import raw_recursion
 
         return raw_recursion(self, bits, **options)
 

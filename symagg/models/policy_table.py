@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from symagg.base.numbers import as_fraction, show
+from symagg.engines.laws.life_table import LifeTable
 from symagg.errors import InputError, LimitError, SymaggError, excerpt
-from symagg.numeric.lives import Lives
-from symagg.symbolic.numbers import as_fraction, show
 
 _TINY = 1e-300  # the least probability of paying, or of not paying, that floats carry
 _MOST_POLICIES = 2**53
 
 
-def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[Lives, Fraction]:
+def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[LifeTable, Fraction]:
     """The policies, and the greatest amount that divides theirs. One number fills a column."""
     given = {"amount": amounts, "probability": probabilities}
     given["count"] = 1 if counts is None else counts
@@ -41,7 +41,7 @@ def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[Lives, Fr
         amount = np.where(count > 0, amount, 0)
     ticks, unit = _on_lattice(amount)
     q = q if q.dtype == object else q.astype(float, copy=False)
-    return Lives.merged(ticks, q, count.astype(np.int64)), unit
+    return LifeTable.merged(ticks, q, count.astype(np.int64)), unit
 
 
 def moved_sizes(sizes: np.ndarray, ratio: Fraction, rule: str) -> np.ndarray:

@@ -6,15 +6,15 @@ from typing import Any
 
 import sympy
 
+from symagg.base.numbers import common_unit
+from symagg.base.symbols import t
+from symagg.engines.lattice.law import Law
+from symagg.engines.laws.sum import SumLaw
 from symagg.errors import UnsupportedError
 from symagg.models.compound import Compound
-from symagg.models.discrete import common_unit
 from symagg.models.model import Model
-from symagg.numeric.law import Law
-from symagg.numeric.sum_law import SumLaw
-from symagg.symbolic.recurrence import Recurrence
-from symagg.symbolic.renaming import joined
-from symagg.symbolic.symbols import t
+from symagg.symbolic.recurrences.recurrence import Recurrence
+from symagg.symbolic.recurrences.renaming import joined
 
 
 class Sum(Model):

@@ -10,21 +10,18 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-import sympy
 
 from symagg import limits
+from symagg.base.numbers import as_fraction, show
+from symagg.base.parameters import as_list
+from symagg.claims.payment import Payment
 from symagg.errors import InputError, LimitError, UnsupportedError, excerpt, unknown
 from symagg.models.compound import Compound
-from symagg.models.continuous import ContinuousSeverity
-from symagg.models.count_families import Fixed
-from symagg.models.discrete import Discrete
+from symagg.models.counts.families import Fixed
 from symagg.models.model import Model
-from symagg.models.parameters import as_list
-from symagg.models.severity import Severity
-from symagg.models.severity_combinations import mass_of, parts_of, restricted
+from symagg.models.severities.discrete import Discrete
+from symagg.models.severities.under_terms import severity_with_payment
 from symagg.models.sum import Sum
-from symagg.symbolic.numbers import as_fraction, show
-from symagg.symbolic.payment import Payment
 
 SIDES = ("ceded", "net", "gross")
 Layer = tuple[Fraction | None, Fraction, Fraction]  # limit, deductible, share
@@ -131,28 +128,6 @@ def checked_terms(given: dict[str, Any]) -> Terms:
     if len(rates) not in (0, 1, count):
         raise InputError(f"there are {count} reinstatements but {len(rates)} reinstatement_rates")
     return replace(terms, reinstatement_rates=rates * count if len(rates) == 1 else rates)
-
-
-def severity_with_payment(severity: Severity, payment: Payment, label: str) -> Severity:
-    """The payments for claims of a severity. A flat stretch becomes an atom."""
-    pieces, losses = parts_of(severity)
-    atoms: dict[Fraction, Any] = {}
-    for loss, mass in losses.items():
-        paid = payment(loss)
-        atoms[paid] = atoms[paid] + mass if paid in atoms else mass
-    moved = []
-    for stretch in payment if pieces else ():
-        inside = restricted((pieces, {}), stretch.low, stretch.high)[0]
-        if inside and not stretch.slope:
-            atoms[stretch.shift] = atoms.get(stretch.shift, 0) + mass_of((inside, {}))
-        elif inside:
-            slope, shift = sympy.S(stretch.slope), sympy.S(stretch.shift)
-            moved += [
-                replace(p, scale=slope * p.scale, shift=shift + slope * p.shift) for p in inside
-            ]
-    if moved:
-        return ContinuousSeverity(moved, atoms, f"{severity!r}.{label}")
-    return Discrete({next(iter(atoms)): 1} if len(atoms) == 1 else atoms)
 
 
 def _with_payment(model: Model, payment: Payment, label: str) -> Model:

@@ -1,1 +1,1 @@
-"""SymPy only: transforms, recurrences, series and claims."""
+"""SymPy only: generating functions, their parser and their identities."""

@@ -7,7 +7,7 @@ from zlib import crc32
 import sympy
 from sympy.core.function import AppliedUndef
 
-from symagg.symbolic import balls
+from symagg.numerics import balls
 
 
 class SpecialValues(Exception):

@@ -10,8 +10,8 @@ from typing import Any
 import sympy
 
 from symagg import limits
+from symagg.base.numbers import exact
 from symagg.errors import InputError, LimitError, SymaggError, excerpt, suggestion
-from symagg.symbolic.numbers import exact
 
 Functions = Mapping[str, Callable[..., Any]]
 

@@ -10,10 +10,10 @@ import sympy
 from flint import arb, arb_series, ctx, fmpq, fmpq_poly
 
 from symagg import limits
+from symagg.base.symbols import z
 from symagg.errors import InputError, LimitError, UnsupportedError
-from symagg.symbolic import balls
-from symagg.symbolic.generating import factorial_moment
-from symagg.symbolic.symbols import z
+from symagg.numerics import balls
+from symagg.symbolic.derivatives import factorial_moment
 
 _SPARE_TERMS = 8  # a removable singularity uses up terms of a series
 _SEARCHED_TERMS = 4096

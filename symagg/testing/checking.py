@@ -10,9 +10,9 @@ import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
+from symagg.base.numbers import as_fraction, show
 from symagg.errors import InputError, excerpt, unknown
 from symagg.models.model import Model
-from symagg.symbolic.numbers import as_fraction, show
 from symagg.testing.plain import arguments_for
 from symagg.testing.regions import check_bounds
 

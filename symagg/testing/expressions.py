@@ -4,7 +4,7 @@ import sympy
 from hypothesis import strategies as st
 from sympy import LambertW, exp, hyper, log, sqrt
 
-from symagg.symbolic.symbols import z
+from symagg.base.symbols import z
 from symagg.testing.regions import check_bounds
 
 _SHARES = st.sampled_from([sympy.Rational(s) for s in ("1/2", "1/4", "3/4", "1/3", "1/10")])

@@ -12,12 +12,12 @@ import sympy
 from symagg import limits
 from symagg.errors import InputError, LimitError, excerpt, suggestion
 from symagg.models.compound import Compound
-from symagg.models.count_families import Fixed
-from symagg.models.discrete import Discrete
+from symagg.models.counts.families import Fixed
 from symagg.models.individual import Individual
 from symagg.models.model import Model
-from symagg.models.severity import Severity
-from symagg.symbolic.first_order import linear_equation
+from symagg.models.severities.discrete import Discrete
+from symagg.models.severities.severity import Severity
+from symagg.symbolic.recurrences.first_order import linear_equation
 
 Offers = dict[str, Callable[[], Any]]
 

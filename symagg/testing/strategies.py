@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import symagg as sa
 from symagg.errors import InputError, excerpt
 from symagg.models.compound import Compound
-from symagg.models.count import Count
-from symagg.models.discrete import Discrete
+from symagg.models.counts.count import Count
 from symagg.models.model import Model
+from symagg.models.severities.discrete import Discrete
 from symagg.testing.regions import (
     OF_COUNTS,
     OF_SEVERITIES,

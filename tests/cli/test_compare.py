@@ -37,11 +37,13 @@ def test_json_holds_the_exact_tails_and_each_error(compare):
     weights = np.exp(claims * np.log(40) - 40 - special.gammaln(claims + 1))
     truth = [1 - weights @ special.gammaincc(claims, 30), weights @ special.gammaincc(claims, 60)]
     assert [point["measure"] for point in found["points"]] == ["cdf", "sf"]
-    assert [float(point["exact"]) for point in found["points"]] == pytest.approx(truth, rel=1e-6)
+    assert [float(point["exact"]) for point in found["points"]] == pytest.approx(
+        truth, rel=1e-6, abs=0
+    )
     columns = {column["method"]: column for column in found["approximations"]}
     assert {"normal", "haldane-a", "cornish-fisher", "esscher"} <= set(columns)
     error = special.ndtr(-20 / np.sqrt(80)) / truth[1] - 1
-    assert float(columns["normal"]["relative_errors"][1]) == pytest.approx(error, rel=1e-5)
+    assert float(columns["normal"]["relative_errors"][1]) == pytest.approx(error, rel=1e-5, abs=0)
     assert float(columns["haldane-a"]["diagnostics"]["h"]) == 0.5
     assert "skewness" in columns["normal"]["warnings"][0]
 

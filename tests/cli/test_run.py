@@ -44,7 +44,9 @@ def test_json_keeps_the_order_and_the_text_as_typed(command):
     assert [(r["measure"], r["at"]) for r in found] == [
         ("sf", "3.0"), ("sf", "-1e3"), ("es", "99%"), ("sf", "-1/2"), ("stop-loss", "-2"),
     ]  # fmt: skip
-    assert [float(found[i]["value"]) for i in (1, 3, 4)] == pytest.approx([1, 1, 6])
+    assert [float(found[i]["value"]) for i in (1, 3, 4)] == pytest.approx(
+        [1, 1, 6], rel=1e-6, abs=0
+    )
     assert set(found[0]) == {"measure", "at", "value", "error", "error_kind"}
 
 
@@ -136,7 +138,7 @@ def test_derive(command):
 def test_the_starter_runs_with_and_without_its_terms(command):
     assert command("init")[0] == 0
     (gross,) = results(command, "model.toml --stop-loss 0")
-    assert float(gross["value"]) == pytest.approx(25 * mpmath.exp(8.5), rel=1e-6)
+    assert float(gross["value"]) == pytest.approx(25 * mpmath.exp(8.5), rel=1e-6, abs=0)
     head, terms = Path("model.toml").read_text().split("[terms]")
     Path("model.toml").write_text(f"{head}[terms]{terms.replace('# ', '')}")
     assert results(command, "model.toml --quantile 1")[0]["value"] == "250000"

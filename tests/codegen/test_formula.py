@@ -67,12 +67,14 @@ def test_names_never_reach_the_source_as_code():
     total = sum(odd)
     formula = Formula("1 f", odd, sympy.exp(total) * total)
     assert "import os" not in formula.source()
-    assert pickle.loads(pickle.dumps(formula)).floats(1, 0, 0, 0, 1) == pytest.approx(2 * np.e**2)
+    assert pickle.loads(pickle.dumps(formula)).floats(1, 0, 0, 0, 1) == pytest.approx(
+        2 * np.e**2, rel=1e-6, abs=0
+    )
 
 
 def test_a_sum_of_thousands_of_terms_compiles():
     formula = Formula("long", [x], sympy.Add(*(x**n for n in range(3200))))
-    assert formula.precise(Fraction(1, 2)) == pytest.approx(2)
+    assert formula.precise(Fraction(1, 2)) == pytest.approx(2, rel=1e-6, abs=0)
 
 
 def test_what_cannot_be_evaluated_is_named():

@@ -12,10 +12,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import symagg as sa
-from symagg.numeric.lives import Lives
-from tests import portfolios
-from tests.oracles import number
-from tests.portfolios import fractions, gerber, model_of, pmf_of
+from symagg.engines.laws.life_table import LifeTable
+from tests.helpers import portfolios
+from tests.helpers.oracles import number
+from tests.helpers.portfolios import fractions, gerber, model_of, pmf_of
 
 METHODS = ("auto", "convolution", "de-pril", "dhaene-vandebroek", "recursion")
 
@@ -81,18 +81,18 @@ def test_sure_and_near_sure_claims(method):
 def test_top_quantile():
     dist = sa.Individual.life([1] * 800, [0.9] * 800).distribution()
     assert dist.quantile(1) == 800
-    assert dist.logpmf(800) == pytest.approx(800 * math.log(0.9), rel=1e-13)
+    assert dist.logpmf(800) == pytest.approx(800 * math.log(0.9), rel=1e-13, abs=0)
 
 
 def test_a_float_near_one_stands_for_its_decimal():
     dist = sa.Individual.life([1, 2], [0.999999999999, 0.5]).distribution()
-    assert dist.pmf(0) == pytest.approx(5e-13, rel=1e-13)
+    assert dist.pmf(0) == pytest.approx(5e-13, rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize("method", METHODS[1:4])
 def test_table_4_2(method):
     dist = model_of(gerber(10)).distribution(method)
-    assert dist.pmf([260, 445]) == pytest.approx([2.94347e-34, 8.80739e-89], rel=2e-6)
+    assert dist.pmf([260, 445]) == pytest.approx([2.94347e-34, 8.80739e-89], rel=2e-6, abs=0)
     assert mpmath.nstr(dist.result("pmf", 970).value, 6) == "4.58024e-422"
 
 
@@ -131,7 +131,7 @@ def test_many_classes_are_tilted_together():
 
 
 def test_a_large_portfolio_never_becomes_objects(monkeypatch):
-    monkeypatch.setattr(Lives, "_ratios", lambda self: pytest.fail("exact numbers were built"))
+    monkeypatch.setattr(LifeTable, "_ratios", lambda self: pytest.fail("exact numbers were built"))
     generator = np.random.default_rng(4)
     amounts, chances = generator.integers(1, 11, 20_000), generator.uniform(0.0005, 0.02, 20_000)
     pmf = np.eye(1, 2200)[0]
@@ -144,8 +144,10 @@ def test_a_large_portfolio_never_becomes_objects(monkeypatch):
     for method in ("auto", "de-pril"):
         dist = sa.Individual.life(amounts, chances).distribution(method)
         assert dist.quantile(0.995) == quantile
-        assert dist.expected_shortfall(0.995) == pytest.approx(shortfall, rel=1e-11)
-        assert dist.variance() == pytest.approx((amounts**2 * chances * (1 - chances)).sum())
+        assert dist.expected_shortfall(0.995) == pytest.approx(shortfall, rel=1e-11, abs=0)
+        assert dist.variance() == pytest.approx(
+            (amounts**2 * chances * (1 - chances)).sum(), rel=1e-6, abs=0
+        )
 
 
 def test_huge_counts():
@@ -154,7 +156,7 @@ def test_huge_counts():
         q = mpmath.mpf("0.3")
         true = mpmath.binomial(trials, total) * q**total * (1 - q) ** (trials - total)
     dist = sa.Individual.life([7], [0.3], [trials]).distribution()
-    assert dist.pmf(7 * total) == pytest.approx(float(true), rel=1e-10)
+    assert dist.pmf(7 * total) == pytest.approx(float(true), rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize("digits", [3, 17])
@@ -166,7 +168,9 @@ def test_long_tables_merge_equal_policies(digits, counts):
     model = sa.Individual.life(amounts, chances, counts)
     weights = np.ones(3000, int) if counts is None else counts
     assert repr(model) == f"Individual({weights.sum()} policies in 21 classes)"
-    assert float(model.cumulant(1)) == pytest.approx((weights * amounts * chances).sum())
+    assert float(model.cumulant(1)) == pytest.approx(
+        (weights * amounts * chances).sum(), rel=1e-6, abs=0
+    )
 
 
 @pytest.mark.parametrize(
@@ -217,7 +221,7 @@ def test_bad_classes_are_named(classes, message):
 )
 def test_a_step_moves_the_amounts(rule, mean):
     dist = sa.Individual.life([3, 5.5], [0.5, 0.5]).distribution(step=2, discretisation=rule)
-    assert dist.pmf(range(11)) @ np.arange(11) == pytest.approx(mean)
+    assert dist.pmf(range(11)) @ np.arange(11) == pytest.approx(mean, rel=1e-6, abs=0)
 
 
 def test_amounts_in_cents_are_rounded_with_their_error():
@@ -238,7 +242,7 @@ def test_continuous_severities_on_a_step():
     true = parts.distribution(step=0.5).sf([1, 5, 20])
     for method in ("auto", "de-pril", "recursion"):
         dist = sa.Individual(classes).distribution(method, step=0.5)
-        assert dist.sf([1, 5, 20]) == pytest.approx(true, rel=1e-9)
+        assert dist.sf([1, 5, 20]) == pytest.approx(true, rel=1e-9, abs=0)
 
 
 def test_a_severity_given_by_its_pgf():
@@ -265,4 +269,6 @@ def test_sums_and_pickles():
         dist = (model_of(gerber()) if method == "hipp" else model).distribution(method)
         before = dist.sf(20)
         assert pickle.loads(pickle.dumps(dist)).sf(20) == before
-        assert dist.pmf(0) == pytest.approx(true * (math.e if method == "hipp" else 1), rel=1e-6)
+        assert dist.pmf(0) == pytest.approx(
+            true * (math.e if method == "hipp" else 1), rel=1e-6, abs=0
+        )

@@ -96,7 +96,7 @@ def test_the_highest_cumulant_of_a_lognormal_total():
 def test_a_moment_beyond_floats_is_not_taken_for_one_that_does_not_exist(step):
     total = sa.Compound(sa.Poisson(2), sa.Lognormal(mu=0, sigma=10)).distribution(step=step)
     assert abs(total.cumulant(4) / (2 * mpmath.exp(800)) - 1) < 1e-12
-    assert total.excess_kurtosis() == pytest.approx(float(mpmath.exp(400) / 2), rel=1e-12)
+    assert total.excess_kurtosis() == pytest.approx(float(mpmath.exp(400) / 2), rel=1e-12, abs=0)
     heavy = sa.Compound(sa.Poisson(2), sa.Lomax(shape=3, scale=1)).distribution(step=step)
     assert heavy.cumulant(4) == float("inf")
 
@@ -104,4 +104,4 @@ def test_a_moment_beyond_floats_is_not_taken_for_one_that_does_not_exist(step):
 @pytest.mark.parametrize("mean", [1e200, 1e-200])
 def test_a_deviation_whose_square_is_beyond_floats(mean):
     total = sa.Compound(sa.Poisson(2), sa.Exponential(mean=mean)).distribution()
-    assert total.std() / mean == pytest.approx(2, rel=1e-12)
+    assert total.std() / mean == pytest.approx(2, rel=1e-12, abs=0)

@@ -121,7 +121,7 @@ def test_gemacts_layer():
         limit=100, aggregate_deductible=100, reinstatements=2, reinstatement_rates=1
     )
     assert f"{layer.pure_premium():.4g}" == "4.319"
-    assert layer.pure_premium(step=0.25) == pytest.approx(layer.pure_premium(), rel=1e-6)
+    assert layer.pure_premium(step=0.25) == pytest.approx(layer.pure_premium(), rel=1e-6, abs=0)
 
 
 def test_reinstatement_premiums_balance_the_claims():
@@ -132,7 +132,7 @@ def test_reinstatement_premiums_balance_the_claims():
         first, second = (min(max(paid / 2 - k, 0), 1) for k in (0, 1))
         balance += p * (premium * (1 + first + second / sympy.S(2)) - paid)
     assert balance == 0
-    assert layer.pure_premium() == pytest.approx(float(premium), rel=1e-12)
+    assert layer.pure_premium() == pytest.approx(float(premium), rel=1e-12, abs=0)
     assert abs(sympy.Float(layer.pure_premium(digits=30), 40) - premium) < 1e-29
 
 
@@ -148,7 +148,7 @@ def test_gross_is_ceded_plus_net():
     gross = sa.Compound(sa.Poisson(3), sa.Lognormal(1, 1))
     terms = {"inflation": 0.1, "franchise": 2, "layers": [(3, 1, 0.8), (10, 6)]}
     means = [gross.with_terms(**terms, side=s).distribution().mean() for s in ("ceded", "net")]
-    assert sum(means) == pytest.approx(3.3 * math.exp(1.5), rel=1e-13)
+    assert sum(means) == pytest.approx(3.3 * math.exp(1.5), rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize("side", ["ceded", "net"])
@@ -168,23 +168,23 @@ def test_a_continuous_stop_loss_layer(side):
         aggregate_deductible=5, aggregate_limit=4, share=0.8, side=side
     )
     total, mean = pickle.loads(pickle.dumps(model.distribution())), expect(lambda v: v)
-    assert total.stop_loss(1) == pytest.approx(expect(lambda v: max(v - 1, 0)), rel=5e-7)
-    assert total.cumulant(3) == pytest.approx(expect(lambda v: (v - mean) ** 3), rel=1e-6)
+    assert total.stop_loss(1) == pytest.approx(expect(lambda v: max(v - 1, 0)), rel=5e-7, abs=0)
+    assert total.cumulant(3) == pytest.approx(expect(lambda v: (v - mean) ** 3), rel=1e-6, abs=0)
     assert total.quantile([0.1, 0.7, 0.99]) == pytest.approx(
-        [*map(paid, twin.ppf([0.1, 0.7, 0.99]))]
+        [*map(paid, twin.ppf([0.1, 0.7, 0.99]))], rel=1e-6, abs=0
     )
     slope = 0.8 if side == "ceded" else 0.2
-    assert total.pdf(paid(7)) == pytest.approx(twin.pdf(7) / slope, rel=5e-7)
-    assert total.pmf(3.2) == pytest.approx(twin.sf(9) * (side == "ceded"), rel=5e-7)
+    assert total.pdf(paid(7)) == pytest.approx(twin.pdf(7) / slope, rel=5e-7, abs=0)
+    assert total.pmf(3.2) == pytest.approx(twin.sf(9) * (side == "ceded"), rel=5e-7, abs=0)
     low, high = total.bracket("cdf", paid(7), step=0.01)
     assert low < twin.cdf(7) < high
-    assert model.distribution("gamma").sf(paid(7)) == pytest.approx(twin.sf(7))
+    assert model.distribution("gamma").sf(paid(7)) == pytest.approx(twin.sf(7), rel=1e-6, abs=0)
 
 
 def test_an_aggregate_limit_tames_an_infinite_mean():
     model = sa.Compound(sa.Fixed(1), sa.Lomax(0.5, 1)).with_terms(aggregate_limit=99)
-    assert model.distribution().mean() == pytest.approx(18, rel=5e-7)
-    assert model.distribution(step=0.1).mean() == pytest.approx(18, rel=1e-4)
+    assert model.distribution().mean() == pytest.approx(18, rel=5e-7, abs=0)
+    assert model.distribution(step=0.1).mean() == pytest.approx(18, rel=1e-4, abs=0)
 
 
 def test_a_sum_of_continuous_lines_with_their_own_aggregate_terms():
@@ -194,7 +194,9 @@ def test_a_sum_of_continuous_lines_with_their_own_aggregate_terms():
     for options in ({}, {"step": 0.5}):
         a, b = model.distribution(**options), same.distribution(**options)
         np.testing.assert_allclose(a.sf([0.5, 2, 30]), b.sf([0.5, 2, 30]), rtol=5e-7)
-        assert a.expected_shortfall(0.9) == pytest.approx(b.expected_shortfall(0.9), rel=5e-7)
+        assert a.expected_shortfall(0.9) == pytest.approx(
+            b.expected_shortfall(0.9), rel=5e-7, abs=0
+        )
 
 
 @pytest.mark.parametrize(

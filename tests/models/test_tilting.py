@@ -85,10 +85,10 @@ def test_densities_that_leave_their_family(severity, theta):
     tilted = pickle.loads(pickle.dumps(model.tilt(theta)))
     before, after = (m.distribution("inversion", tolerance=1e-6) for m in (model, tilted))
     expected = before.pdf(x) * np.exp(theta * x) * after.pmf(0) / math.exp(-2)
-    assert after.pdf(x) == pytest.approx(expected, rel=2e-6)
+    assert after.pdf(x) == pytest.approx(expected, rel=2e-6, abs=0)
     assert tilted.severity.cdf(1e3) == pytest.approx(1, abs=1e-13)
     assert float(tilted.tilt(-theta / 2).cumulant(1)) == pytest.approx(
-        float(model.tilt(theta / 2).cumulant(1)), rel=1e-12
+        float(model.tilt(theta / 2).cumulant(1)), rel=1e-12, abs=0
     )
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from sympy import Rational
 
 import symagg as sa
+from symagg.base.symbols import t
 from symagg.symbolic.lowest_terms import in_lowest_terms
-from symagg.symbolic.symbols import t
 
 a, b, c, p = sympy.symbols("a b c p", positive=True)
 n = sympy.Symbol("n", positive=True, integer=True)
@@ -68,9 +68,11 @@ def test_symbolic_cumulants_and_transforms_are_those_of_the_pmf(family, values):
     for function, factor in ((general.mgf, 1), (general.cf, sympy.I)):
         ratio = sympy.exp(factor * at).evalf(30)
         truth = sum(complex(mass) * complex(ratio) ** x for x, mass in enumerate(masses))
-        assert complex(function().xreplace(values | {t: at})) == pytest.approx(truth, rel=1e-12)
+        assert complex(function().xreplace(values | {t: at})) == pytest.approx(
+            truth, rel=1e-12, abs=0
+        )
     cgf = general.cgf().xreplace(values | {t: at})
-    assert math.exp(cgf) == pytest.approx(float(model.mgf(at)), rel=1e-12)
+    assert math.exp(cgf) == pytest.approx(float(model.mgf(at)), rel=1e-12, abs=0)
 
 
 @given(st.integers(1, 4), between("1/12", "11/12"), between("1/12", "11/12"), st.integers(1, 8))

@@ -39,7 +39,7 @@ expressions = st.recursive(
 def test_what_sympy_prints_reads_back(expression):
     at = {z: sympy.Rational(1, 7), a: sympy.Rational(2, 9)}
     parsed = parse_formula(str(expression).replace("**", "^"))
-    assert complex(parsed.subs(at)) == pytest.approx(complex(expression.subs(at)))
+    assert complex(parsed.subs(at)) == pytest.approx(complex(expression.subs(at)), rel=1e-6, abs=0)
 
 
 def test_powers_bind_as_in_mathematics_and_decimals_are_exact():

@@ -80,7 +80,7 @@ def test_hard_portfolios_underflow():
 def test_pgfs_are_one_at_one_and_rise_below_it(pgf):
     (z,) = pgf.free_symbols
     values = [*map(sympy.lambdify(z, pgf, "mpmath"), mpmath.linspace(0, 1, 5))]
-    assert values[-1] == pytest.approx(1) and values[0] >= -1e-15
+    assert values[-1] == pytest.approx(1, rel=1e-6, abs=0) and values[0] >= -1e-15
     assert values == sorted(values)
 
 

@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 
 import sympy
 
+from symagg.base.symbols import entry, z
 from symagg.codegen.loops import Program
 from symagg.codegen.lowering import lower
 from symagg.errors import UnsupportedError
 from symagg.symbolic.facts import Facts, unknowns
-from symagg.symbolic.recurrence import Recurrence, generating
-from symagg.symbolic.stability import series_signs
-from symagg.symbolic.symbols import entry, z
+from symagg.symbolic.recurrences.recurrence import Recurrence, generating
+from symagg.symbolic.recurrences.stability import series_signs
 
 
 def is_severity(name: str) -> bool:

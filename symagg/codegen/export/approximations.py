@@ -11,8 +11,8 @@ from symagg.codegen.export.kernel import Call, Kernel, Value, Vector
 from symagg.codegen.export.names import Names
 from symagg.codegen.export.stages import function, indented, refusal
 from symagg.codegen.formula import Formula
-from symagg.symbolic import esscher
-from symagg.symbolic.approximations import Formulas, amount, level, mean, std
+from symagg.symbolic.formulas import esscher
+from symagg.symbolic.formulas.moment_methods import Formulas, amount, level, mean, std
 from symagg.symbolic.special import Clipped
 
 Steps = Sequence[tuple[sympy.Symbol, sympy.Expr]]

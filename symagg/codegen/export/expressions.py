@@ -7,7 +7,7 @@ from functools import reduce
 import sympy
 
 from symagg.errors import UnsupportedError
-from symagg.symbolic import balls
+from symagg.numerics import balls
 from symagg.symbolic.facts import Facts, unknowns
 
 _PRECISE = {"exp": "exponential", "log": "logarithm", "LambertW": "lambert_w"}

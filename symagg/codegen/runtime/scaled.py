@@ -1,6 +1,6 @@
 """Float64 with a power-of-two scale. This file runs as it is on NumPy, and compiled by Numba.
 
-A number is (mantissa, scale). A series is the three arrays of a `Wide`.
+A number is (mantissa, scale). A series is the three arrays of a `Scaled`.
 """
 
 import math

@@ -15,9 +15,9 @@ from operator import or_
 import numpy as np
 
 from symagg import limits
+from symagg.base.threads import over_blocks
 from symagg.io.tables.grid import Grid
 from symagg.io.tables.notation import Notation, notation, shape_of
-from symagg.threads import over_blocks
 
 EXACT_ROWS = 50_000  # in a longer table, decimals of more than 15 digits are read as floats
 _WIDEST = 48  # bytes in a cell that NumPy reads

@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from symagg import limits
+from symagg.base.threads import over_blocks
 from symagg.errors import InputError, LimitError
-from symagg.threads import over_blocks
 
 TYPED = "\x01"  # starts a cell that a workbook holds as a number, whatever the locale
 _BLOCK = 2**19

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any
 
+from symagg.base.numbers import as_fraction
 from symagg.errors import InputError, excerpt
 from symagg.io.toml import Section, choice
-from symagg.symbolic.numbers import as_fraction
 
 ROLES = ("amount", "probability", "count")
 _MARKS = {"point": ".", "comma": ","}

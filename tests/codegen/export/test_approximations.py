@@ -9,7 +9,7 @@ from scipy import special
 
 import symagg as sa
 from symagg.codegen.export.runtime import special as exported
-from tests.exported import BAD_ARGUMENT, OK, TARGETS, run
+from tests.helpers.exported import BAD_ARGUMENT, OK, TARGETS, run
 
 MODEL = sa.Compound(sa.Poisson(30), sa.Discrete({1: 0.5, 2: 0.25, 10: 0.25}))
 AMOUNTS, LEVELS = [30.5, 80.5, 105.5, 150.5, 400.5], [0.01, 0.4, 0.995, 1 - 2.0**-30]

@@ -10,12 +10,12 @@ import pytest
 
 import symagg as sa
 from symagg.cli.main import main
-from symagg.codegen.export.c_printer import CPrinter
 from symagg.codegen.export.names import Names
 from symagg.codegen.export.portable import library
-from symagg.codegen.export.python_printer import PythonPrinter
-from symagg.codegen.export.r_printer import RPrinter
-from tests.exported import TARGETS, run_as_program
+from symagg.codegen.export.targets.c import CPrinter
+from symagg.codegen.export.targets.python import PythonPrinter
+from symagg.codegen.export.targets.r import RPrinter
+from tests.helpers.exported import TARGETS, run_as_program
 
 GOLDEN = Path(__file__).parent / "golden"
 G = sa.Discrete({1: 0.5, 2: 0.25, 10: 0.25})

@@ -12,10 +12,10 @@ import sympy
 from hypothesis import given, settings
 
 import symagg as sa
-from symagg.symbolic import depril
+from symagg.symbolic.recurrences import depril
 from symagg.testing import models, portfolios
 from symagg.testing.plain import arguments_for
-from tests.exported import BAD_ARGUMENT, OK, OUT_OF_REACH, TARGETS, UNSTABLE, run
+from tests.helpers.exported import BAD_ARGUMENT, OK, OUT_OF_REACH, TARGETS, UNSTABLE, run
 
 pytestmark = pytest.mark.parametrize("target", TARGETS)
 G = sa.Discrete({1: 0.5, 2: 0.25, 5: 0.25})

@@ -1,0 +1,1 @@
+"""One claim's size in numbers: atoms, densities, payments, lattices and transforms."""

@@ -1,0 +1,165 @@
+"""One piece of a density, cut into the cells that a discretisation rule moves to lattice points."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+
+from symagg.claims.segment import Segment
+from symagg.numerics import balls
+from symagg.numerics.logs import EPSILON
+from symagg.numerics.quadrature import LONG, Panels, cell_weights, long_double
+
+# Cell j runs from j + offset to j + 1 + offset steps.
+_OFFSETS = {"rounding": Fraction(-1, 2), "up": Fraction(-1)}
+_BLOCKS = (512, 64, 8)  # cells that share one interpolating polynomial
+_BATCH = 2**15
+_LOG2 = np.log(LONG(2))
+
+
+class Cells:
+    """A cell's mass goes to its own point, or `spreads` to both its ends so as to keep its mean."""
+
+    def __init__(self, piece: Segment, step: Fraction, rule: str) -> None:
+        self.piece, self.step = piece, step
+        self.offset, self.spreads = _OFFSETS.get(rule, Fraction(0)), rule == "mean-preserving"
+        start, end = piece.ends
+        self.least = math.floor(start / step - self.offset)
+        self.last = None if end is None else math.ceil(end / step - self.offset) - 1
+        self.greatest = None if self.last is None else self.last + self.spreads
+        self.error = 0.0  # the sum of the absolute errors of the longest `floats` so far
+
+    def edge(self, cell: int) -> Fraction:
+        """Where a cell begins."""
+        return (cell + self.offset) * self.step
+
+    def beyond(self, n: int) -> arb:
+        """The mass that goes to points above n."""
+        above = self.piece.moments(0, self.edge(n + 1))[0]
+        return above + self._shares(n)[1] if self.spreads else above
+
+    def balls(self, n: int) -> list[arb]:
+        return self._gathered(n, self._shares, arb(0))
+
+    def exact(self, n: int) -> list[sympy.Expr]:
+        piece = self.piece
+
+        def shares(cell: int) -> tuple[sympy.Expr, sympy.Expr]:
+            left, right = sympy.S(self.edge(cell)), sympy.S(self.edge(cell + 1))
+            low = sympy.Max(piece.low, (left - piece.shift) / piece.scale)
+            high = sympy.Min(piece.high, (right - piece.shift) / piece.scale)
+            passed = piece.exact_moment(1, left, low, high) / self.step if self.spreads else 0
+            return piece.exact_moment(0, left, low, high) - passed, passed
+
+        return self._gathered(n, shares, sympy.S.Zero)
+
+    def floats(self, n: int) -> tuple[np.ndarray, np.ndarray | int]:
+        """The masses at 0..n-1, as mantissas and powers of two; a plain 0 if none is needed."""
+        count = max(0, self._stop(n) - self.least)
+        if not count:
+            return np.zeros(n), 0
+        shares, scales = self._float_shares(count)
+        if not self.spreads and count == n:
+            return shares[0], 0 if scales is None else scales
+        mantissa, scale = np.zeros(n + 1), np.zeros(n + 1, np.int64)
+        own, next_ = (slice(self.least + i, self.least + count + i) for i in (0, 1))
+        mantissa[own] = shares[0]
+        if scales is None:
+            mantissa[next_] += shares[1] if self.spreads else 0
+            return mantissa[:n], 0
+        scale[own], scale[own.stop] = scales, scales[-1]
+        if self.spreads:
+            top = np.maximum(scale[next_], scales)
+            kept, passed = (
+                np.maximum(s - top, -2000).astype(np.int32) for s in (scale[next_], scales)
+            )
+            mantissa[next_] = np.ldexp(mantissa[next_], kept) + np.ldexp(shares[1], passed)
+            scale[next_] = top
+        return mantissa[:n], scale[:n]
+
+    def _stop(self, n: int) -> int:
+        return n if self.last is None else min(n, self.last + 1)
+
+    def _shares(self, cell: int) -> tuple[arb, Any]:
+        """What a cell gives to its own point and to the next."""
+        left = self.edge(cell)
+        mass, *moment = self.piece.moments(int(self.spreads), left, left + self.step, left)
+        passed = moment[0] / balls.rational_ball(self.step) if self.spreads else 0
+        return mass - passed, passed
+
+    def _gathered(self, n: int, shares: Any, zero: Any) -> list:
+        masses = [zero] * (n + 1)
+        for cell in range(self.least, self._stop(n)):
+            own, passed = shares(cell)
+            masses[cell] += own
+            masses[cell + 1] += passed
+        return masses[:n]
+
+    def _float_shares(self, count: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The shares of the first cells. Where the density is smooth, few values serve many."""
+        with balls.precision(128):
+            exact = (self.step, self.edge(self.least) - self.piece.ends[0])
+            step, first = (long_double(balls.rational_ball(number)) for number in exact)
+        rows = [1, 2] if self.spreads else [0]
+        padded = -(-count // _BLOCKS[0]) * _BLOCKS[0]
+        shares, scales = np.zeros((len(rows), padded)), np.zeros(padded, np.int64)
+        error, scaled, pending = 0.0, False, np.arange(0, count, _BLOCKS[0])
+        for size, smaller in zip(_BLOCKS, (*_BLOCKS[1:], 1), strict=True):
+            blocks = self._smooth(first + pending * step, size * step, pending // size)
+            factor, powers = _split(blocks.top + np.log(step))
+            values = (blocks.values * factor[:, None]).astype(float)
+            for row, weights in zip(shares, cell_weights(size)[rows], strict=True):
+                _multiply_into(row.reshape(-1, size), blocks.owners, values, weights)
+            if powers.any():
+                scaled = True
+                scales.reshape(-1, size)[blocks.owners] = powers[:, None]
+            error += size * float(np.dot(np.exp(blocks.top) * step, blocks.noise + EPSILON))
+            pending = np.setdiff1d(pending, blocks.owners * size, assume_unique=True)
+            pending = (pending[:, None] + np.arange(0, size, smaller)).ravel()
+            pending = pending[pending < count]
+        # Beyond the float range a mass is good to the rounding of its logarithm, and no better.
+        middles = (first + (pending + 0.5) * step).astype(float)
+        tiny = self.piece.integrand().log(np.clip(middles, float(step) / 4, None)) < -800
+        tiny &= np.append(False, tiny[:-1]) & np.append(tiny[1:], False)
+        for cells, kind in ((pending[~tiny], LONG), (pending[tiny], np.float64)):
+            for batch in np.array_split(cells, 1 + len(cells) // _BATCH):
+                lows, highs = (kind(first) + (batch + i) * kind(step) for i in (0, 1))
+                found = self.piece.integrals(lows, highs)
+                factor, scales[batch] = _split(found.top)
+                scaled |= bool(scales[batch].any())
+                shares[:, batch] = found.sums[rows] * factor / (step if self.spreads else 1)
+                error += float(np.dot(found.sums[0] * np.exp(found.top), found.errors + EPSILON))
+        self.error = max(self.error, error)
+        return shares[:, :count], scales[:count] if scaled else None
+
+    def _smooth(self, lows: np.ndarray, width: Any, owners: np.ndarray) -> Panels:
+        """Those of the blocks on which a polynomial gives every cell's mass to full accuracy."""
+        integrand = self.piece.integrand()
+        inside = (lows > 0) & (lows + width < self.piece.width * (1 - 1e-15))
+        rise = np.abs(
+            np.subtract(
+                *integrand.log(np.array([lows, lows + width], float)[:, inside]).clip(-1e300, 1e300)
+            )
+        )
+        inside[inside] = rise < 2
+        widths = np.full(inside.sum(), width)
+        blocks = Panels.sample(integrand, lows[inside], widths, owners[inside])
+        fits = blocks.doubt <= EPSILON + 2 * blocks.noise
+        return blocks[fits & (blocks.values.min(axis=1) > 0.1)]
+
+
+def _multiply_into(table: np.ndarray, rows: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
+    """table[rows] = a @ b, with no copy where the rows are consecutive."""
+    if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+        np.matmul(a, b, out=table[rows[0] : rows[-1] + 1])
+    else:
+        table[rows] = a @ b
+
+
+def _split(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """exp(logs) as long doubles and powers of two, which are 0 within the range of `Scaled`."""
+    powers = np.where(np.abs(logs) > 150, np.rint(np.maximum(logs, -1e18) / _LOG2), 0)
+    return np.exp(logs - powers * _LOG2), powers.astype(np.int64)

@@ -1,0 +1,83 @@
+"""A stretch of a density times exp(θx), where that leaves the density's family."""
+
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from symagg.claims.density import Density, as_float, rational, rational_end
+from symagg.errors import UnsupportedError
+from symagg.numerics import balls
+from symagg.numerics.quadrature import long_double
+
+
+class TiltedCurve(Density):
+    """Divided by `normaliser`, which is exact if the base has a closed generating function."""
+
+    def __init__(self, base: Density, low: sympy.Expr, high: sympy.Expr, theta: sympy.Expr) -> None:
+        self.base, self.low, self.high, self.theta = base, low, high, theta
+        self.epsilon = base.epsilon
+        self.is_whole = (low, high) == (base.low, base.high)
+        self.normaliser = sympy.S.One
+
+    @classmethod
+    def of(
+        cls, base: Density, low: sympy.Expr, high: sympy.Expr, theta: sympy.Expr
+    ) -> "TiltedCurve":
+        raw, curve = cls(base, low, high, theta), cls(base, low, high, theta)
+        closed = raw.mgf(sympy.S.Zero)
+        if closed is None and not theta.is_number:
+            raise UnsupportedError("a tilt of this severity has no closed form; give it a number")
+        if closed is None:
+            start, stop = float(rational(low)), as_float(rational_end(high))
+            closed = sympy.exp(sympy.Rational(repr(raw._log_integral(0, start, stop))))
+        curve.normaliser = closed
+        return curve
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        theta, offset = self._constants
+        logs = self.base.log_density(points)
+        return logs + (logs.dtype.type(theta) * points - logs.dtype.type(offset))
+
+    @property
+    def knots(self) -> tuple[float, ...]:
+        return self.base.knots
+
+    @property
+    def magnitude(self) -> float:
+        return self.base.magnitude + abs(float(self._constants[1]))
+
+    def exact_between(self, order: int, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr:
+        argument = sympy.Dummy(real=True)
+        if (start, stop) != (self.low, self.high):
+            return super().exact_between(order, start, stop)
+        if order == 0:
+            return sympy.S.One
+        if (mgf := self.mgf(argument)) is None:
+            return super().exact_between(order, start, stop)
+        return mgf.diff(argument, order).subs(argument, 0)
+
+    def density(self, at: sympy.Expr) -> sympy.Expr:
+        return self.base.density(at) * sympy.exp(self.theta * at) / self.normaliser
+
+    def mgf(self, argument: sympy.Expr) -> sympy.Expr | None:
+        mgf = self.base.mgf(argument + self.theta) if self.is_whole else None
+        return None if mgf is None else mgf / self.normaliser
+
+    def mgf_bound(self) -> sympy.Expr:
+        return self.base.mgf_bound() - self.theta
+
+    def _log_integral(self, order: int, start: float, stop: float) -> float:
+        """The tail is light, so the integral ends where it has fallen far below its peak."""
+        points = start + 2.0 ** np.arange(-40, 400)
+        with np.errstate(all="ignore"):
+            sizes = self.log_density(points) + (order + 1) * np.log(points)
+        last = np.flatnonzero(sizes > np.nanmax(sizes) - 200).max(initial=0)
+        return super()._log_integral(order, start, min(stop, 2 * float(points[last])))
+
+    @cached_property
+    def _constants(self) -> list[np.longdouble]:
+        rational(sympy.S.Zero if self.theta.is_number else self.theta)  # refuses a symbol by name
+        found = [balls.number(self.theta), balls.number(self.normaliser)]
+        with balls.precision(128):
+            return [long_double(found[0]), long_double(found[1].log())]

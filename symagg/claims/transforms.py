@@ -1,0 +1,203 @@
+"""E[exp(sX)] for the pieces of a claim, at a ball or a series, and along a vertical line."""
+
+import math
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import acb, arb, arb_series, ctx
+
+from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.symbols import z
+from symagg.claims.claim_size import Spread
+from symagg.claims.segment import Segment
+from symagg.codegen.formula import Formula
+from symagg.numerics import balls
+from symagg.numerics.filon import Series
+from symagg.numerics.quadrature import Panels
+
+_NEGLIGIBLE = 48.0  # nats
+_FEW_ATOMS = 24
+
+
+class ClaimTransform(PicklesWithoutCaches, ABC):
+    """Balls are computed at FLINT's current precision."""
+
+    @abstractmethod
+    def at(self, point: Any) -> Any:
+        """The transform at a real ball, or at the series θ + ε."""
+
+    @abstractmethod
+    def floats(self, points: np.ndarray) -> np.ndarray:
+        """The transform at complex points with one real part, with no care for cancellation."""
+
+    def effort(self, theta: float) -> float:
+        """The work of one point in floats, where a formula has 1."""
+        return 1.0
+
+    def along(self, theta: float, frequencies: list[arb]) -> list[acb]:
+        """The transform at θ + iu."""
+        return [self.at(acb(theta, u)) for u in frequencies]
+
+
+class ClosedTransform(ClaimTransform):
+    """A formula in z."""
+
+    def __init__(self, expression: sympy.Expr) -> None:
+        self.expression = expression
+
+    def at(self, point: Any) -> Any:
+        return balls.evaluate(self.expression, {z: point})
+
+    def floats(self, points: np.ndarray) -> np.ndarray:
+        return Formula("transform", [z], self.expression).floats(points)
+
+
+class AtomTransform(ClosedTransform):
+    """Finitely many amounts. The series of a long table is summed in floats."""
+
+    def __init__(self, table: dict[sympy.Expr, sympy.Expr]) -> None:
+        self.table = table
+
+    @cached_property
+    def expression(self) -> sympy.Expr:  # type: ignore[override]
+        return sympy.Add(*(mass * sympy.exp(amount * z) for amount, mass in self.table.items()))
+
+    @cached_property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The amounts, and the logarithms of their masses."""
+        logs = [float(balls.evaluate(mass).log()) for mass in self.table.values()]
+        return np.array([float(amount) for amount in self.table]), np.array(logs)
+
+    def at(self, point: Any) -> Any:
+        if len(self.table) <= _FEW_ATOMS or not isinstance(point, arb_series):
+            return super().at(point)
+        amounts, logs = self.arrays
+        theta = float(balls.coefficients(point, 1)[0])
+        top = int((logs + theta * amounts).argmax())
+        offsets = amounts - amounts[top]  # about the heaviest atom, the variance does not cancel
+        shares = np.exp(logs - logs[top] + theta * offsets)
+        return (point * arb(amounts[top]) + arb(logs[top])).exp() * _moment_series(offsets, shares)
+
+
+class IntegratedTransform(ClaimTransform):
+    """The continuous part of a claim with no elementary transform, by quadrature of its density."""
+
+    def __init__(self, spread: Spread) -> None:
+        self.spread = spread
+
+    def at(self, point: Any) -> Any:
+        tilts = self._tilts(float(balls.coefficients(point, 1)[0]))
+        total = sum(tilt.value() for tilt in tilts)
+        if not isinstance(point, arb_series):
+            return total
+        series = sum(_moment_series(*t.series.quadrature) * t.unit() for t in tilts)
+        return arb_series([total, *balls.coefficients(series, ctx.cap)[1:]])
+
+    def along(self, theta: float, frequencies: list[arb]) -> list[acb]:
+        at, tilts = np.array([float(u) for u in frequencies]), self._tilts(theta)
+        totals = [acb(sum(tilt.value() + arb(0, tilt.error) * tilt.unit() for tilt in tilts))]
+        totals *= len(at)
+        for tilt in tilts:
+            changes, errors = tilt.series.fourier(at, tilt.error * 1e-4)
+            unit, rows = tilt.unit(), zip(totals, changes.tolist(), errors.tolist(), strict=True)
+            totals = [t + unit * acb(arb(c.real, e), arb(c.imag, e)) for t, c, e in rows]
+        return totals
+
+    def floats(self, points: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(points), complex)
+        with balls.precision(128):
+            for tilt in self._tilts(float(points[0].real)):
+                changes, _ = tilt.series.fourier(points.imag, tilt.error * 1e-4)
+                total += float(tilt.value()) + float(tilt.unit()) * changes
+        return total
+
+    def effort(self, theta: float) -> float:
+        return max(1.0, sum(len(tilt.series.terms) for tilt in self._tilts(theta)) / 8)
+
+    @cached_property
+    def _known(self) -> dict[float, list["_TiltedPiece"]]:
+        return {}
+
+    def _tilts(self, theta: float) -> list["_TiltedPiece"]:
+        if theta not in self._known:
+            if len(self._known) > 256:
+                self._known.clear()
+            pairs = zip(self.spread.pieces, self.spread.bulks, strict=True)
+            self._known[theta] = [_TiltedPiece(piece, bulk, theta) for piece, bulk in pairs]
+        return self._known[theta]
+
+
+class _TiltedPiece:
+    """A piece's density times exp(θy). Its masses and `error` are in units of `unit()`."""
+
+    def __init__(self, piece: Segment, bulk: float, theta: float) -> None:
+        self.piece, self.theta = piece, theta
+        reach = min(piece.width, _reach(piece, bulk, theta))
+        with np.errstate(over="ignore"):  # an infinite edge is dropped with those out of reach
+            edges = min(bulk, 1 / abs(theta)) * 4.0 ** np.arange(-1, 500)
+        edges = np.r_[0.0, edges[edges < reach * 0.9], reach].astype(np.longdouble)
+
+        def series(tilt: float) -> Series:
+            return Series.of(Panels.join([*piece.panels(edges[:-1], edges[1:], tilt)]), piece.start)
+
+        self.series = series(theta)
+        self.size, self.error = (
+            float(self.series.terms[:, 0].sum()),
+            float(self.series.errors.sum()),
+        )
+        self.change: arb | None = None
+        with balls.precision(128):
+            ratio = self.unit() * self.size / piece.moments(0)[0]
+            if not 0.5 < ratio < 1.5:
+                return
+            # Near θ = 0 the change from the mass is what counts, and a large count magnifies it.
+            plain = self.series if theta > 0 else series(0.0)
+            amounts, masses = plain.quadrature
+            lost = -float(masses @ np.expm1(-abs(theta) * amounts))
+            error = float(plain.errors @ np.minimum(abs(theta) * plain.centres, 1.0))
+            if theta > 0:
+                self.change, self.error = self.unit() * lost, error
+            else:
+                unit, end = arb(plain.top).exp(), piece.ends[0] + Fraction(reach)
+                beyond = (
+                    balls.settle(lambda: piece.moments(0, end))[0] if reach < piece.width else 0
+                )
+                self.change = -(unit * lost + beyond)
+                self.error = float(unit * error / self.unit())
+
+    def unit(self) -> arb:
+        start = balls.rational_ball(self.piece.ends[0])
+        return (start * self.theta + self.series.top).exp()
+
+    def value(self) -> arb:
+        if self.change is None:
+            return self.unit() * self.size
+        return self.piece.moments(0)[0] + self.change.mid()
+
+
+def _reach(piece: Segment, bulk: float, theta: float) -> float:
+    """The offset beyond which the tilted density is negligible."""
+    if theta < 0:
+        return min(bulk + _NEGLIGIBLE / -theta, 1e300)
+    offsets = bulk * 2.0 ** np.arange(0, 400, 0.5)
+    offsets = offsets[offsets < piece.width]
+    with np.errstate(all="ignore"):
+        sizes = piece.integrand(theta).log(offsets) + np.log(offsets)
+    last = np.flatnonzero(sizes > np.nanmax(sizes, initial=-np.inf) - 2 * _NEGLIGIBLE).max(
+        initial=0
+    )
+    return offsets[last + 1] if last + 1 < len(offsets) else min(piece.width, 1e150 * bulk)
+
+
+def _moment_series(amounts: np.ndarray, masses: np.ndarray) -> arb_series:
+    """Σ mass·exp(amount·ε)."""
+    unit = float(np.abs(amounts).max()) or 1.0
+    terms, found = masses, []
+    for j in range(ctx.cap):
+        found.append(arb(float(terms.sum())) * arb(unit) ** j / math.factorial(j))
+        terms = terms * (amounts / unit)
+    return arb_series(found)

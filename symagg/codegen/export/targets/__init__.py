@@ -1,0 +1,1 @@
+"""The printers of exported kernels: C, Python and R."""

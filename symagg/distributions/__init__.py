@@ -1,0 +1,1 @@
+"""The queries that every distribution answers, and wrappers that need only those."""

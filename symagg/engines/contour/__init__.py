@@ -1,0 +1,1 @@
+"""Inversion of the characteristic function along a line in the complex plane."""

@@ -1,0 +1,130 @@
+"""A total as the events with no or one continuous claim, summed, plus the inverse of the rest."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symagg import limits
+from symagg.base.numbers import as_fraction
+from symagg.claims.claim_size import Spread
+from symagg.distributions.distribution import LOGARITHM_OF, Distribution
+from symagg.distributions.real_line import Extent, RealLineDistribution
+from symagg.engines.contour.integral import Contours
+from symagg.errors import LimitError
+from symagg.numerics import balls
+from symagg.numerics.logs import Logs
+
+_MOST_ATOMS = limits.GRID_POINTS // 10
+
+
+@dataclass(frozen=True)
+class Event:
+    """`weight` times the law of some atoms' total, plus one claim from `spread` if there is one.
+
+    Without a `lattice`, the atoms' total is zero.
+    """
+
+    weight: Logs
+    lattice: Distribution | None
+    spread: Spread | None
+
+    def logs(self, measure: str, points: np.ndarray) -> Logs:
+        x = points.astype(float)
+        if measure == ("pmf" if self.spread else "pdf"):
+            return Logs.full(len(x), -np.inf)
+        if self.spread is None:
+            found = self._of_atoms(measure, points)
+        elif self.lattice is None:
+            found = self.spread.logs(measure, x)
+        else:
+            found = Logs.full(len(x), -np.inf)
+            for i, point in enumerate(points.tolist()):
+                found[i : i + 1] = self._convolved(measure, as_fraction(point, "an amount"))
+        return found * self.weight[np.zeros(len(x), int)]
+
+    def _of_atoms(self, measure: str, points: np.ndarray) -> Logs:
+        if self.lattice is None:
+            is_one = np.full(len(points), measure == "cdf") | ((measure == "pmf") & (points == 0))
+            return Logs.of(is_one.astype(float))
+        name = LOGARITHM_OF[measure]
+        return Logs(self.lattice._values(name, points), self.lattice._errors(name, points))  # type: ignore[arg-type]
+
+    def _convolved(self, measure: str, x: Fraction) -> Logs:
+        assert self.lattice is not None and self.spread is not None
+        unit = self.lattice.model.unit
+        if (last := x // unit) > _MOST_ATOMS:
+            raise LimitError(
+                f"the atoms of the claims give {last} possible totals below {float(x):g}, above "
+                f"the limit of {_MOST_ATOMS}; round the amounts, or give a step"
+            )
+        steps = np.arange(last + 1)
+        masses = self._of_atoms("pmf", steps * float(unit.numerator) / unit.denominator)
+        kept = masses.values > -np.inf
+        rests = float(x - last * unit) + (last - steps[kept]) * float(unit)
+        total = Logs.full(1, -np.inf)
+        if kept.any():
+            total = (masses[kept] * self.spread.logs(measure, rests)).cumulative()[-1:]
+        if measure in ("sf", "stop_loss"):  # the atoms alone may pass x
+            with balls.precision(128):
+                mass, mean = (Logs.of_balls([self.spread.moment(j)]) for j in (0, 1))
+            at = np.array([x], dtype=object)
+            total += self._of_atoms(measure, at) * mass
+            if measure == "stop_loss":
+                total += self._of_atoms("sf", at) * mean
+        return total
+
+
+class InversionDistribution(RealLineDistribution):
+    """`unit` divides every total that has an atom, if any but zero has."""
+
+    error_kind = "estimated"
+    reason = "Fourier inversion on a line through the saddlepoint, with the atoms taken out"
+
+    def __init__(
+        self,
+        model: Any,
+        extent: Extent,
+        events: Sequence[Event],
+        contours: Contours | None,
+        unit: Fraction | None,
+        tolerance: float,
+    ) -> None:
+        super().__init__(model, extent, "inversion")
+        self._events, self._contours, self._unit = events, contours, unit
+        self.tolerance = tolerance
+
+    def _is_inside(self, measure: str, x: np.ndarray) -> np.ndarray:
+        inside, extent = super()._is_inside(measure, x), self._extent
+        end = {"pdf": extent.least, "pmf": extent.greatest}.get(measure, math.inf)
+        return inside | ((x == end) & (x < math.inf))
+
+    def _inside(self, measure: str, points: np.ndarray) -> Logs:
+        direct = Logs.full(len(points), -np.inf)
+        for event in self._events:
+            direct += event.logs(measure, points)
+        if self._contours is None or measure == "pmf":
+            return direct
+        return self._contours.added_to(direct, measure, points.astype(float), self.tolerance / 8)
+
+    def _root(
+        self, excess: Callable[[Any], float], low: Any, high: Any, measure: str, chance: float
+    ) -> tuple[Any, float]:
+        """Find the cell between two possible atoms first, since the level may lie in a jump."""
+        unit = self._unit
+        if unit is not None:
+            below, above = math.ceil(Fraction(low) / unit) - 1, math.ceil(Fraction(high) / unit)
+            while above - below > 1:
+                middle = (below + above) // 2
+                below, above = (middle, above) if excess(middle * unit) < 0 else (below, middle)
+            atom = np.array([above * unit])
+            tail, mass = self._logs(measure, atom), self._logs("pmf", atom)
+            before = tail - mass if measure == "cdf" else tail + mass
+            is_short = (before.values[0] < math.log(chance)) == (measure == "cdf")
+            if mass.values[0] > -np.inf and is_short:
+                return above * unit, 0.0
+            low, high = max(low, float(below * unit)), min(high, float(above * unit))
+        return super()._root(excess, low, high, measure, chance)

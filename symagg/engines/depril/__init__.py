@@ -1,0 +1,1 @@
+"""De Pril's transform, its recursions and approximations, and their round-off."""

@@ -1,0 +1,164 @@
+"""pmf, cdf, sf and stop-loss of a lattice law in float64, each to a small relative error.
+
+A query is served by tilted windows around its points or from a table of the pmf, whichever is
+predicted to be cheaper. Tails are sums of positive terms wherever a complement would cancel.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from symagg import limits
+from symagg.base.caching import PicklesWithoutCaches
+from symagg.engines.lattice.ball_table import BallTable
+from symagg.engines.lattice.law import Law
+from symagg.engines.lattice.pmf_table import TILTED, WINDOWS, PmfTable
+from symagg.engines.lattice.tails import Tails
+from symagg.engines.lattice.window import ACCEPTED
+from symagg.errors import LimitError
+from symagg.numerics import balls
+from symagg.numerics.logs import Logs, allowance, join
+
+Test = Callable[[Logs], np.ndarray]
+_ALWAYS_TABLE = 600  # points; a table this short costs less than choosing
+
+
+class FloatEngine(PicklesWithoutCaches):
+    def __init__(self, law: Law, method: str = "auto") -> None:
+        self.law, self.method = law, method
+        self.table = PmfTable(law, method)
+        self.sums: dict[str, Logs] = {}
+
+    def evaluate(self, kind: str, points: np.ndarray, enough: Test = Logs.accurate) -> Logs:
+        """`pmf`, `cdf`, `sf` or `stop_loss` at ascending points inside the support's ends.
+
+        Costlier means are tried only for points that the test `enough` rejects.
+        """
+        if kind == "stop_loss" and self.mean.values[0] == np.inf:
+            return Logs.full(len(points), np.inf)
+        windows_first = self._prefers_windows(points)
+        means = [self._from_table, self._from_polished_table]
+        if windows_first or self.method != "fft":
+            means.insert(not windows_first, self._from_windows)
+        result = means[0](kind, points, enough)
+        for other in means[1:]:
+            pending = np.flatnonzero(~enough(result))
+            if not len(pending):
+                break
+            try:
+                result.improve(pending, other(kind, points[pending], enough))
+            except LimitError:
+                if not np.isfinite(result.errors[pending]).all():
+                    raise
+        return result
+
+    def covering(self, logs: Logs) -> Logs:
+        """With errors that hold for every value that this engine has given at those points.
+
+        Which window serves a point depends on the queries before it, so once windows have run,
+        the error is at least what they accept.
+        """
+        if not self.table.used[TILTED, WINDOWS]:
+            return logs
+        floor = np.where(logs.errors > 0, allowance(logs.values, ACCEPTED), 0.0)
+        return Logs(logs.values, np.maximum(logs.errors, floor))
+
+    @cached_property
+    def mean(self) -> Logs:
+        found = balls.settle(lambda: [self.law.cumulant(1)], 44)
+        with balls.precision(96):
+            return Logs.of_balls(found)
+
+    @cached_property
+    def proof(self) -> BallTable:
+        """For what floats cannot decide."""
+        return BallTable(self.law)
+
+    @cached_property
+    def _tails(self) -> Tails:
+        return Tails(self.law)
+
+    def _prefers_windows(self, points: np.ndarray) -> bool:
+        n = int(points[-1]) + 1
+        if n <= len(self.table.logs) or self.method not in ("auto", TILTED):
+            return False
+        if self.method == TILTED or n <= _ALWAYS_TABLE:
+            return self.method == TILTED
+        setup = 30 * self.law.saddle_seconds(n)
+        if setup > limits.PREDICTED_SECONDS / 100:
+            return False
+        if setup < 1e-7 * n and self._tails.tiling(n).seconds(points) < 1e-3 + 4e-8 * n:
+            return True  # cheaper than any table could be, so none needs to be planned
+        table = math.inf if n > limits.GRID_POINTS else min(r.seconds for r in self.law.routes(n))
+        return setup < table and self._tails.tiling(n).seconds(points) < table
+
+    def _from_windows(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
+        if kind == "pmf":
+            result = self._tails.masses(points)
+        else:
+            below, above = self._tails.either_side(points, 2 if kind == "stop_loss" else 1)
+            if kind == "stop_loss":
+                below = self._premiums(below, points[: len(below)])
+            below = below.complement() if kind == "sf" else below
+            result = join(below, above.complement() if kind == "cdf" else above)
+        self.table.used[TILTED, WINDOWS] += int(np.count_nonzero(result.errors < np.inf))
+        return result
+
+    def _premiums(self, shortfalls: Logs, points: np.ndarray) -> Logs:
+        """E[(S - x)+] = E[(x - S)+] + E[S] - x."""
+        return (shortfalls + self.mean) - Logs.of(points.astype(float))
+
+    def _from_table(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
+        last = int(points[-1])
+        self._extend(last + 1)
+        index = slice(int(points[0]), last + 1) if last - points[0] == len(points) - 1 else points
+        if kind == "pmf":
+            return self.table.logs[index].copy()
+        if "cdf" not in self.sums:
+            self.sums["cdf"] = self.table.logs.cumulative()
+        cdf = self.sums["cdf"]
+        if kind == "cdf":
+            return cdf[index].copy()
+        if kind == "sf":
+            result = cdf[index].complement()
+        else:
+            summed = join(Logs.full(1, -np.inf), cdf[:last].cumulative())
+            result = self._premiums(summed[index], points)
+        if not enough(result).all() and self.method != "fft":
+            if len(self.sums.get(kind, ())) <= last:
+                self._sum_tails(last)
+            result.improve(slice(None), self.sums[kind][index])
+        return result
+
+    def _from_polished_table(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
+        if self.table.polish(points if kind == "pmf" else None):
+            self.sums.clear()
+        result = self._from_table(kind, points, enough)
+        if self.method == "fft" or enough(result).all() or not self._can_prove(int(points[-1])):
+            return result
+        found = self.proof.values(kind, points, 50)
+        with balls.precision(96):
+            return Logs.of_balls(found)
+
+    def _can_prove(self, last: int) -> bool:
+        return self.law.certified and self.law.ball_seconds(last + 1, 256) < 15
+
+    def _extend(self, n: int) -> None:
+        if self.table.extend(n):
+            self.sums.pop("cdf", None)
+
+    def _sum_tails(self, last: int) -> None:
+        """sf and stop-loss at 0..last, summed downwards from their values at an anchor."""
+        size = len(self.table.logs)
+        if self.law.greatest is not None and self.law.greatest < 2 * size:
+            self._extend(self.law.greatest + 1)
+            anchor, ends = self.law.greatest, Logs.full(2, -np.inf)
+        else:
+            anchor = max(last, min(size - 1, 2 * len(self.sums.get("sf", ()))))
+            ends = self._tails.at(anchor, self.table)
+            self.sums.pop("cdf", None)  # the table may have grown
+        sf = self.sums["sf"] = join(ends[:1], self.table.logs[anchor:0:-1]).cumulative()[::-1]
+        if ends.values[1] < np.inf:
+            self.sums["stop_loss"] = join(ends[1:], sf[:anchor][::-1]).cumulative()[::-1]

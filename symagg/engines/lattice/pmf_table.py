@@ -1,0 +1,160 @@
+"""A float64 table of a law's pmf, by the cheapest routes that keep the accuracy promise."""
+
+import math
+from collections import Counter
+from functools import partial
+
+import numpy as np
+
+from symagg import limits
+from symagg.engines.lattice.ball_table import BallTable
+from symagg.engines.lattice.law import Law, Route
+from symagg.engines.lattice.tiling import Tiling
+from symagg.errors import LimitError
+from symagg.numerics import balls
+from symagg.numerics.logs import PROMISE, Logs
+from symagg.symbolic.recurrences.recurrence import Recurrence
+
+TILTED, WINDOWS = "tilted-fft", "Esscher-tilted FFT windows"
+_TOLERANCE = 0.9 * PROMISE  # sums of the masses add a little error of their own
+_NEARLY_RIGHT = 1e-7
+_POLISH_SECONDS = 30.0  # predicted; the most that is spent on values that are nearly right
+
+
+class PmfTable:
+    """The masses from 0 on. The named method goes first; other routes mend what it gets wrong.
+
+    `used` counts the points that each (method, reason) has settled.
+    """
+
+    def __init__(self, law: Law, method: str = "auto") -> None:
+        self.law, self.method = law, method
+        self.logs = Logs.unknown(0)
+        self.used: Counter[tuple[str, str]] = Counter()
+        self.recurrence: Recurrence | None = None
+        self._tried: set[str] = set()
+
+    def extend(self, n: int) -> bool:
+        """Have n masses, all at least nearly right. True if the table is new."""
+        if n <= len(self.logs):
+            return False
+        if n > limits.GRID_POINTS:
+            raise LimitError(
+                f"this needs {n} lattice points, above the limit of {limits.GRID_POINTS}; "
+                "give a larger step, or amounts in a larger unit"
+            )
+        n = max(n, min(len(self.logs) * 3 // 2, limits.GRID_POINTS))
+        n = n if self.law.greatest is None else min(n, self.law.greatest + 1)
+        table, self._tried = Logs.unknown(n), set()
+        table.errors[: self.law.least] = 0.0
+        self.logs = self._mended(table, np.arange(min(n, self.law.least), n), 0.0)
+        return True
+
+    def polish(self, points: np.ndarray | None = None) -> bool:
+        """Spend more on masses that miss the promise. True if another route ran."""
+        points = np.arange(len(self.logs)) if points is None else points
+        before, pending = len(self._tried), points[~self.logs[points].accurate(_TOLERANCE)]
+        self.logs = self._mended(self.logs, pending, _POLISH_SECONDS)
+        return len(self._tried) > before
+
+    def _mended(self, table: Logs, pending: np.ndarray, budget: float) -> Logs:
+        while len(pending):
+            first = not self._tried
+            hopeless = first or not table[pending].accurate(_NEARLY_RIGHT).all()
+            allowed = limits.PREDICTED_SECONDS if hopeless else budget
+            routes = [
+                route
+                for route in self._candidates(pending)
+                if route.reason not in self._tried and route.seconds <= allowed
+            ]
+            if not routes:
+                if hopeless:
+                    raise LimitError(
+                        f"no method reaches lattice point {pending[-1]} within the limit of "
+                        f"{limits.PREDICTED_SECONDS} predicted seconds; give a larger step"
+                    )
+                break
+            route = min(routes, key=lambda r: (not first or r.method != self.method, r.seconds))
+            found = route.run()
+            if first:
+                found[: self.law.least] = table[: self.law.least]
+                table, failed = found, np.flatnonzero(~found.accurate(_TOLERANCE))
+                failed = self._without_impossible(table, failed)
+                budget = max(budget, 0.05 + 3 * route.seconds)
+            else:
+                table.improve(pending, found[pending])
+                failed = pending[~table[pending].accurate(_TOLERANCE)]
+            self.used[route.method, route.reason] += len(pending) - len(failed)
+            self.recurrence = route.recurrence or self.recurrence
+            self._tried.add(route.reason)
+            pending = failed
+        return table
+
+    def _without_impossible(self, table: Logs, failed: np.ndarray) -> np.ndarray:
+        if not np.isinf(table.errors[failed]).any():
+            return failed
+        possible = self.law.support(int(failed[-1]) + 1)[failed]
+        table[failed[~possible]] = Logs.full(int((~possible).sum()), -np.inf)
+        return failed[possible]
+
+    def _candidates(self, points: np.ndarray) -> list[Route]:
+        """Every route to the masses at ascending points. Each fills a table up to the last one."""
+        law, n = self.law, int(points[-1]) + 1
+        routes = list(law.routes(n))
+        cheapest = min(route.seconds for route in routes)
+        # Even setting up the windows takes a few passes over the claims.
+        if self.method == TILTED or 30 * law.saddle_seconds(n) < cheapest:
+            seconds = Tiling(law.capped(n).without_atom()[0]).seconds(points)
+        else:
+            seconds = 1e-3 + 100 * law.saddle_seconds(n) + 1e-6 * n
+        routes.append(Route(TILTED, WINDOWS, seconds, partial(_by_windows, law, points)))
+        if self._tried and law.greatest is not None and 2 * n > law.greatest and cheapest > 0.02:
+            routes += self._from_the_top(points, law.greatest)
+        if law.certified and self._tried:
+            seconds, work = 0.01 + 2 * law.ball_seconds(n, 256), partial(_by_balls, law, points)
+            routes.append(
+                Route(law.methods[0], "ball arithmetic at raised precision", seconds, work)
+            )
+        return [route for route in routes if math.isfinite(route.seconds)]
+
+    def _from_the_top(self, points: np.ndarray, greatest: int) -> list[Route]:
+        """The last masses of a bounded law are the first of its mirror image."""
+        mirror = self.law.mirrored()
+        if mirror is None:
+            return []
+        size = greatest + 1 - int(points[points.searchsorted(greatest // 2)])
+
+        def run() -> Logs:
+            table = Logs.unknown(greatest + 1)
+            table[greatest + 1 - size :] = tabulate(mirror, size)[size - 1 :: -1]
+            return table
+
+        seconds = 0.01 + 2 * min(route.seconds for route in mirror.routes(size))
+        return [Route("convolution", "convolution from the greatest total down", seconds, run)]
+
+
+def tabulate(law: Law, n: int, method: str = "auto") -> Logs:
+    """The masses at 0..n-1, as accurate as they can be had."""
+    table = PmfTable(law, method)
+    table.extend(n)
+    table.polish()
+    return table.logs
+
+
+def _by_windows(law: Law, points: np.ndarray) -> Logs:
+    table = Logs.unknown(int(points[-1]) + 1)
+    base, atom = law.capped(len(table)).without_atom()
+    points = points if atom.is_zero() else points[points > 0]
+    table[points] = Tiling(base).logs(points)
+    return table
+
+
+def _by_balls(law: Law, points: np.ndarray) -> Logs:
+    table = Logs.unknown(int(points[-1]) + 1)
+    try:
+        masses = BallTable(law).masses(points, 50)
+    except LimitError:
+        return table
+    with balls.precision(96):
+        table[points] = Logs.of_balls(masses)
+    return table

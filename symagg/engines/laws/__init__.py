@@ -1,0 +1,1 @@
+"""The lattice law of each kind of total: compound, individual, sums and payments."""

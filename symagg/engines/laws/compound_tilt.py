@@ -1,0 +1,178 @@
+"""A compound law under Esscher's tilt: its cumulant function and its transform."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb, arb_poly
+
+from symagg.claims.lattice_claims import Claims
+from symagg.engines.lattice.law import Tilt
+from symagg.engines.lattice.window import TILT_BITS, turns
+from symagg.engines.saddlepoint.count_function import CountFunction
+from symagg.kernels.binding import mass_ball
+from symagg.numerics import balls
+from symagg.numerics.logs import EPSILON
+from symagg.numerics.tracked import Tracked
+from symagg.symbolic.pgf import Pgf
+
+_NEGLIGIBLE = 1e-41  # a tilted claim mass that changes no transform
+_BAND_NATS = 51.0
+
+
+class _State(NamedTuple):
+    """The positive claims under a tilt, and the cumulants of their number."""
+
+    log_size: float  # log Σ g(y)·exp(θy)
+    shares: np.ndarray  # of its terms
+    mean: float
+    variance: float
+    spread: float  # at least the mean distance from the likeliest size
+    cumulants: tuple[float, float, float] | None
+
+
+class CompoundTilts:
+    """What all tilts of one compound law share. The claims are bounded."""
+
+    def __init__(self, pgf: Pgf, claims: Claims) -> None:
+        self.claims = claims
+        self.sizes, self.logs = claims.atoms(claims.length(2**62))
+        self.real_sizes = self.sizes.astype(float)
+        with balls.precision(TILT_BITS):
+            self.count = CountFunction(pgf, mass_ball(claims, 0))
+        self.states: dict[float, _State] = {}
+
+    def state(self, theta: float) -> "_State":
+        if theta not in self.states:
+            top = (self.logs + theta * self.real_sizes).argmax()
+            # Relative to the largest term, the exponents are small and so is their rounding.
+            offsets = self.real_sizes - self.real_sizes[top]
+            shares = offsets * theta
+            shares += self.logs - self.logs[top]
+            np.exp(np.maximum(shares, -700.0, out=shares), out=shares)
+            total = float(shares.sum())
+            shares /= total
+            log_size = self.logs[top] + theta * self.real_sizes[top] + math.log(total)
+            shift = _dot(shares, offsets)
+            variance = _dot(shares, (offsets - shift) ** 2)
+            mean, count = float(self.real_sizes[top] + shift), self.count.cumulants(log_size)
+            if len(self.states) * len(self.sizes) > 2**20 or len(self.states) > 8:
+                del self.states[next(iter(self.states))]
+            spread = abs(shift) + math.sqrt(variance)
+            self.states[theta] = _State(float(log_size), shares, mean, variance, spread, count)
+        return self.states[theta]
+
+    def saddle(self, theta: float) -> tuple[float, float, float] | None:
+        claim = self.state(theta) if len(self.sizes) else None
+        if claim is None or claim.cumulants is None:
+            return None
+        log_mgf, mean, variance = claim.cumulants
+        return log_mgf, mean * claim.mean, variance * claim.mean**2 + mean * claim.variance
+
+    def exact_size(self, theta: float) -> arb:
+        """Σ g(y)·exp(θy) over positive y, from the exact masses."""
+        if isinstance(self._exact_masses, arb_poly):
+            return self._exact_masses(arb(theta).exp())
+        pairs = zip(self.sizes.tolist(), self._exact_masses, strict=True)
+        return sum((mass * (arb(theta) * size).exp() for size, mass in pairs), arb(0))
+
+    @cached_property
+    def _exact_masses(self) -> arb_poly | list[arb]:
+        if self.sizes[-1] > 10 * len(self.sizes):
+            return self.claims.atom_balls(self.sizes)
+        return arb_poly([arb(0), *self.claims.balls(int(self.sizes[-1]) + 1)[1:]])
+
+
+class CompoundTilt(Tilt):
+    """Built at FLINT's current precision."""
+
+    def __init__(self, shared: CompoundTilts, theta: float) -> None:
+        self.shared = shared
+        state = shared.state(theta)
+        self.log_size, self.variance = state.log_size, state.variance
+        self.sizes, self.shares = shared.sizes, state.shares
+        if self.shares.min() < _NEGLIGIBLE:
+            kept = self.shares >= _NEGLIGIBLE
+            self.sizes, self.shares = self.sizes[kept], self.shares[kept]
+        self.count = state.cumulants or (math.nan,) * 3
+        rounded = abs(_dot(state.shares, shared.logs)) + abs(theta) * state.spread
+        self.share_error = EPSILON * (2 + rounded)
+        size_error = (
+            self.share_error + EPSILON * (2 + 2 * abs(self.log_size)) + shared.claims.relative_error
+        )
+        self.error = self.count[1] * size_error
+        if self.error > 2e-12 and shared.claims.certified:
+            self.size, self.error = shared.exact_size(theta), 0.0
+        else:
+            self.size = arb(self.log_size).exp()
+        self.log_mgf = shared.count.log_value(self.size)
+        self.error += float(self.log_mgf.rad())
+
+    def band(self, period: int) -> np.ndarray | None:
+        """|P(G)| ≤ P(|G|), so the transform is negligible wherever the claims' is below some ρ."""
+        spread = int(self.sizes[-1] - self.sizes[0])
+        cells = 1 << (16 * spread).bit_length()
+        level = self._negligible_level() if spread and cells < 2 * period else None
+        if level is None:
+            return None
+        variance = self.variance
+        transform = np.fft.rfft(np.bincount(self.sizes - self.sizes[0], self.shares), cells)
+        squares = transform.real**2 + transform.imag**2
+        # |G|² bends by at most twice the variance, which bounds it between the grid's points.
+        bulge = variance * (math.pi / cells) ** 2
+        open_cells = np.flatnonzero(np.maximum(squares[:-1], squares[1:]) + bulge > level**2)
+        # Up to π/spread, 1 - |G|² ≥ variance·(t·sinc(t·spread/2))², and that sinc is over 2/π.
+        least = math.sqrt((1 - level**2) / variance)
+        angle = min(least * spread * math.pi / 4, math.pi / 2)
+        near = least * angle / math.sin(angle) * period / (2 * math.pi)
+        inner = int(open_cells.searchsorted(cells // (2 * spread)))  # the cells within π/spread
+        reach = min(int(near), (int(open_cells[inner - 1]) + 1) * period // cells)
+        if inner == len(open_cells):
+            return np.arange(reach + 1)
+        if (len(open_cells) - inner) * period // cells > min(period // 4, 2**22):
+            return None
+        edges = [
+            (-(-c * period // cells), (c + 1) * period // cells)
+            for c in open_cells[inner:].tolist()
+        ]
+        return np.unique(np.concatenate([np.arange(a, b + 1) for a, b in [(0, reach), *edges]]))
+
+    def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        return self.shared.count.log_ratio(self.size, self._claim_transform(period, band))
+
+    def _negligible_level(self) -> float | None:
+        drop = 1.06 * _BAND_NATS / max(self.count[1], 1e-9)
+        while drop < 1.5:
+            lower = self.shared.count.log_value(self.size * math.exp(-drop))
+            if lower < self.count[0] - _BAND_NATS:
+                return math.exp(-drop)
+            drop *= 3
+        return None
+
+    def _claim_transform(self, period: int, band: np.ndarray | None) -> Tracked:
+        """Σ share(y)·(exp(ity) - 1), with an error that shrinks with t."""
+        frequencies = np.arange(period // 2 + 1) if band is None else band
+        if len(frequencies) * len(self.sizes) <= period + 2000:
+            half = np.pi * turns(frequencies, self.sizes % period, period)
+            sine = np.sin(half)
+            doubled = 2 * self.shares
+            value = np.empty(len(sine), complex)
+            value.real, value.imag = -(sine * sine).dot(doubled), (sine * np.cos(half)).dot(doubled)
+            size = np.abs(sine).dot(doubled)
+            return Tracked(value, (2.5 * EPSILON + self.share_error / 2) * size)
+        folded = np.bincount(self.sizes % period, self.shares)
+        value = np.fft.rfft(folded, period)[frequencies].conj() - 1
+        error = np.full(len(frequencies), 4 * EPSILON + self.share_error / 2)
+        if self.count[1] > 30:
+            # Summing by parts takes out the factor exp(it) - 1, and with it the cancellation.
+            tails = np.cumsum(folded[:0:-1], dtype=np.longdouble)[::-1].astype(float)
+            low = frequencies[frequencies * (2 * np.pi * tails.sum()) < period]
+            factor = np.expm1(2j * np.pi / period * low)
+            value[: len(low)] = factor * np.fft.rfft(tails, period)[low].conj()
+            error[: len(low)] *= np.abs(factor) * tails.sum()
+        return Tracked(value, error)
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    return float(a.dot(b) if len(a) < 8192 else (a * b).sum())  # BLAS would use threads

@@ -1,0 +1,140 @@
+"""The law of a sum of independent totals."""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+
+import numpy as np
+import sympy
+from flint import arb
+
+from symagg.claims.atoms import AtomClaims
+from symagg.engines.lattice.law import Law, Route, Tilt, Truncation
+from symagg.engines.lattice.pmf_table import tabulate
+from symagg.kernels.binding import Binding
+from symagg.kernels.convolution import convolve_logs, product_recurrence, product_seconds
+from symagg.kernels.flint_series import convolve_balls
+from symagg.kernels.object_run import run_exact
+from symagg.numerics import balls
+from symagg.numerics.logs import Logs
+from symagg.numerics.sumsets import sumset
+
+
+class SumLaw(Law):
+    def __init__(self, parts: Sequence[Law]) -> None:
+        self.parts = [part for part in parts if part.greatest != 0] or list(parts[:1])
+        self.least = sum(part.least for part in parts)
+        ends = [part.greatest for part in parts]
+        self.greatest = None if None in ends else sum(filter(None, ends))
+        self.certified = all(part.certified for part in parts)
+        self.methods = tuple(dict.fromkeys(method for part in parts for method in part.methods))
+
+    def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
+        def convolve(a: list[sympy.Expr], b: list[sympy.Expr]) -> list[sympy.Expr]:
+            inputs = {
+                name: AtomClaims(range(n), masses)
+                for name, masses in zip("gh", (a, b), strict=True)
+            }
+            return run_exact(Binding(product_recurrence(), inputs), n)
+
+        tables = (p.exact(_length(p, n), _method(p, method)) for p in self.parts)
+        return reduce(convolve, (table + [sympy.S.Zero] * (n - len(table)) for table in tables))
+
+    def balls(self, n: int, method: str = "auto") -> list[arb]:
+        tables = (p.balls(_length(p, n), _method(p, method)) for p in self.parts)
+        return reduce(convolve_balls, (table + [arb(0)] * (n - len(table)) for table in tables))
+
+    def ball_seconds(self, n: int, bits: int) -> float:
+        parts = sum(part.ball_seconds(_length(part, n), bits) for part in self.parts)
+        return parts + len(self.parts) * super().ball_seconds(n, bits)
+
+    def routes(self, n: int) -> list[Route]:
+        sizes = [_length(part, n) for part in self.parts]
+        own = [part.routes(size) for part, size in zip(self.parts, sizes, strict=True)]
+        products = sum(product_seconds(size, n) for size in sorted(sizes)[:-1])
+        routes = []
+        for method in self.methods:
+            chosen = [min(choice, key=lambda r: (r.method != method, r.seconds)) for choice in own]
+            reason = f"each part by {method}, then their convolution"
+            seconds = products + sum(route.seconds for route in chosen)
+            routes.append(Route(method, reason, seconds, partial(self._convolved, n, method)))
+        return routes
+
+    def support(self, n: int) -> np.ndarray:
+        return reduce(sumset, (part.support(n) for part in self.parts))
+
+    def cumulant(self, order: int) -> arb:
+        found = [part.cumulant(order) for part in self.parts]
+        return sum(found, arb(0)) if all(c.is_finite() for c in found) else arb.pos_inf()
+
+    def exact_cumulant(self, order: int) -> sympy.Expr:
+        return sympy.Add(*(part.exact_cumulant(order) for part in self.parts))
+
+    def truncated(self, n: int) -> Truncation | None:
+        splits = [part.truncated(n) for part in self.parts]
+        if not any(splits):
+            return None
+        with balls.precision(128):
+            # Of the parts so far: P(a large claim), E[S - n; one], and E[S; none].
+            probability, excess, rest = arb(0), arb(0), arb(0)
+            for part, split in zip(self.parts, splits, strict=True):
+                chance, over = (split.probability, split.excess) if split else (arb(0), arb(0))
+                mean = part.cumulant(1)
+                excess += probability * mean + (1 - probability) * over + chance * rest
+                rest = rest * (1 - chance) + (1 - probability) * (mean - over - n * chance)
+                probability += chance * (1 - probability)
+        return Truncation(
+            self.capped(n), probability, excess if excess.is_finite() else arb.pos_inf()
+        )
+
+    def capped(self, n: int) -> Law:
+        parts = [part.capped(n) for part in self.parts]
+        return (
+            self if all(a is b for a, b in zip(parts, self.parts, strict=True)) else SumLaw(parts)
+        )
+
+    def mirrored(self) -> Law | None:
+        mirrors = [mirror for part in self.parts if (mirror := part.mirrored()) is not None]
+        return SumLaw(mirrors) if len(mirrors) == len(self.parts) else None
+
+    def saddle_seconds(self, n: int) -> float:
+        return sum(part.saddle_seconds(n) for part in self.parts)
+
+    def saddle(self, theta: float) -> tuple[float, float, float] | None:
+        found = [part.saddle(theta) for part in self.parts if part.greatest != 0]
+        known = [triple for triple in found if triple is not None]
+        if len(known) < len(found) or not known:
+            return None
+        log_mgf, mean, variance = map(sum, zip(*known, strict=True))
+        return log_mgf, mean, variance
+
+    def tilt(self, theta: float) -> Tilt | None:
+        found = [part.tilt(theta) for part in self.parts if part.greatest != 0]
+        known = [tilt for tilt in found if tilt is not None]
+        return _SumTilt(known) if len(known) == len(found) else None
+
+    def _convolved(self, n: int, method: str) -> Logs:
+        tables = [tabulate(p, _length(p, n), _method(p, method)) for p in self.parts]
+        return convolve_logs(tables, n)
+
+
+class _SumTilt(Tilt):
+    def __init__(self, parts: list[Tilt]) -> None:
+        self.parts = parts
+        self.log_mgf = sum((part.log_mgf for part in parts), arb(0))
+        self.error = sum(part.error for part in parts)
+
+    def band(self, period: int) -> np.ndarray | None:
+        bands = [band for part in self.parts if (band := part.band(period)) is not None]
+        return reduce(np.intersect1d, bands) if bands else None
+
+    def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        logs, errors = zip(*(part.log_transform(period, band) for part in self.parts), strict=True)
+        return np.sum(logs, axis=0), np.sum(errors, axis=0)
+
+
+def _length(part: Law, n: int) -> int:
+    return n if part.greatest is None else min(n, part.greatest + 1)
+
+
+def _method(part: Law, method: str) -> str:
+    return method if method in part.methods else "auto"

@@ -1,0 +1,1 @@
+"""Approximations from the first cumulants."""

@@ -1,0 +1,208 @@
+"""What the approximations from moments share: queries, diagnostics and their range."""
+
+from abc import abstractmethod
+from decimal import Context, Decimal
+from functools import cached_property
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+
+from symagg import limits
+from symagg.base.numbers import as_fraction
+from symagg.codegen.formula import Formula
+from symagg.distributions.distribution import LEVELS, LOGARITHM_OF, Distribution
+from symagg.engines.moments.fit import Fit
+from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, excerpt, warn
+
+# Where Pentikäinen (1987, §7.4 and Appendix 1) found each method to fail.
+_GREATEST_SKEWNESS = {"normal": 0.1, "haldane-b": 0.3}
+_USUAL_GREATEST_SKEWNESS = 1.0
+_GREATEST = {"measure_1": 0.05, "measure_2": 0.1, "indicator": 0.5}
+_TESTED_DEVIATIONS = 4.0
+
+_AT_INFINITY = {"cdf": (0, 1), "sf": (1, 0), "pdf": (0, 0), "stop_loss": (np.inf, 0)}
+_PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
+_NEARLY_ONE, _EXACT = 0.9999, Context(prec=20)
+_BLOCK = 2**15  # points at a time, so that intermediate arrays stay in the cache
+
+
+class MomentDistribution(Distribution):
+    """A continuous approximation with the model's first cumulants.
+
+    `parameters` holds the statistics that it was fitted to, and `diagnostics` the measures of how
+    well it can be expected to do. Its moments are reported as the model's.
+    """
+
+    error_kind = "unknown"
+
+    def __init__(self, fit: Fit, method: str) -> None:
+        self.method, self._fit, self._arithmetic = method, fit, fit.arithmetic
+        self.parameters = {name: float(value) for name, value in fit.parameters.items()}
+        self.diagnostics = fit.diagnostics()
+        names = [name.replace("_", " ") for name in self.parameters]
+        self.reason = f"fitted to the {', '.join(names[:-1])} and {names[-1]}"
+
+    @abstractmethod
+    def _at(self, measure: str, amounts: np.ndarray) -> np.ndarray:
+        """cdf, sf or the logarithm of any measure, at finite amounts."""
+
+    @abstractmethod
+    def _quantiles(self, tails: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """The amounts with these probabilities, of at most 1/2, above them or else below."""
+
+    @abstractmethod
+    def _draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        """Random totals."""
+
+    def _is_improper(self, amounts: np.ndarray) -> bool:
+        """Whether the formula fails to be a distribution between these two amounts."""
+        return False
+
+    def sample(self, size: int, seed: Any = None) -> np.ndarray:
+        """Random totals from the approximation. `seed` is what `numpy.random.default_rng` takes."""
+        if self._fit.digits:
+            raise UnsupportedError("samples are float64; drop digits")
+        count = as_fraction(size, "size")
+        if count.denominator != 1 or count < 0:
+            raise InputError(f"size must be a whole number from 0 up, not {excerpt(size)}")
+        if (size := int(count)) > limits.SAMPLES:
+            raise LimitError(f"size is above the limit of {limits.SAMPLES}")
+        try:
+            generator = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"seed must be a whole number from 0 up, not {excerpt(seed)}"
+            ) from None
+        result = np.empty(size)
+        with self._arithmetic.working():
+            for block in _blocks(size):
+                result[block] = self._draw(generator, len(result[block]))
+        return result
+
+    def _doubts(self) -> list[str]:
+        """Why the model is outside the method's range; nothing if it is inside."""
+        skewness, kurtosis = self._fit.known(3), self._fit.known(4)
+        limit = _GREATEST_SKEWNESS.get(self.method, _USUAL_GREATEST_SKEWNESS)
+        if kurtosis == mpmath.inf:
+            return [f"the {'skewness' if skewness == mpmath.inf else 'kurtosis'} does not exist"]
+        sizes = {"skewness": (float(skewness or 0), limit)}
+        sizes |= {n: (v, _GREATEST[n]) for n, v in self.diagnostics.items() if n in _GREATEST}
+        # The indicator is a ratio of cumulants, which says nothing when both are negligible.
+        if not self.method.startswith("haldane") or abs(kurtosis or 0) < _GREATEST["measure_2"]:
+            sizes.pop("indicator", None)
+        return [
+            f"{'' if name[-1].isdigit() else 'the '}{name.replace('_', ' ')} is {value:.3g}, "
+            f"beyond ±{greatest:g}"
+            for name, (value, greatest) in sizes.items()
+            if abs(value) > greatest
+        ]
+
+    def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
+        if measure in ("pmf", "logpmf"):
+            raise UnsupportedError(
+                f"the method {self.method!r} is continuous and gives no pmf; ask for the pdf"
+            )
+        if not len(points):
+            return self._arithmetic.array(points)
+        with self._arithmetic.working():
+            if measure in LEVELS:
+                amounts, result = self._at_levels(measure, points)
+            else:
+                amounts = self._arithmetic.array(points)
+                result = self._measure(measure, amounts)
+            self._warn_outside_range(amounts)
+        return self._answers(result)
+
+    def _measure(self, measure: str, amounts: np.ndarray) -> np.ndarray:
+        result = np.empty_like(amounts)
+        for block in _blocks(len(amounts)):
+            part = amounts[block]
+            finite = abs(part) < np.inf
+            if finite.all():
+                result[block] = self._at_finite(measure, part)
+                continue
+            ends = self._arithmetic.array(_AT_INFINITY[_PLAIN.get(measure, measure)])
+            ends = self._arithmetic.apply(sympy.log, ends) if measure in _PLAIN else ends
+            result[block] = np.where(part < 0, *ends)
+            result[block][finite] = self._at_finite(measure, part[finite])
+        return result
+
+    def _at_finite(self, measure: str, amounts: np.ndarray) -> np.ndarray:
+        if measure in ("pdf", "stop_loss"):
+            return self._arithmetic.apply(sympy.exp, self._at(LOGARITHM_OF[measure], amounts))
+        return self._at(measure, amounts)
+
+    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The quantiles, and the measure. Fractions keep their distance from 1 exactly."""
+        levels = levels if levels.dtype == object else self._arithmetic.array(levels)
+        upper, above = 2 * levels > 1, self._arithmetic.array(1 - levels)
+        if levels.dtype == float:  # here it matters that a float stands for its shortest repr
+            near = levels > _NEARLY_ONE
+            above[near] = [_EXACT.subtract(1, Decimal(repr(p))) for p in levels[near].tolist()]
+        tails = np.where(upper, above, self._arithmetic.array(levels))
+        quantiles = np.empty_like(tails)
+        for block in _blocks(len(tails)):
+            quantiles[block] = self._quantiles(tails[block], upper[block])
+        if measure == "quantile":
+            return quantiles, quantiles
+        # At level 0 the shortfall is the mean, which any deductible far enough down gives.
+        floor = self._fit["mean"] - self._arithmetic.depth * self._fit["std"]
+        deductibles = np.where(quantiles > -np.inf, quantiles, floor)
+        excess = self._measure("stop_loss", deductibles) / np.where(above > 0, above, np.inf)
+        return quantiles, np.where(above > 0, deductibles + excess, quantiles)
+
+    def _warn_outside_range(self, amounts: np.ndarray) -> None:
+        low, high = amounts.min(), amounts.max()
+        if not high - low < np.inf:
+            finite = amounts[abs(amounts) < np.inf]
+            low, high = (finite.min(), finite.max()) if len(finite) else (self._fit["mean"],) * 2
+        deviations = max(high - self._fit["mean"], self._fit["mean"] - low) / self._fit["std"]
+        if self._is_improper(self._arithmetic.array([low, high])):
+            cause = "its series is not a distribution that far out"
+        elif deviations > self._reach * (1 + 1e-9):
+            cause = f"it holds within about {self._reach:.2g} standard deviations of the mean"
+        else:
+            return
+        self._warn("a query", cause)
+
+    def _warn(self, what: str, cause: str) -> None:
+        message = f"{what} is outside the range of the method {self.method!r}: {cause}"
+        warn(message, RangeWarning)
+
+    @cached_property
+    def _reach(self) -> float:
+        """The deviations at which terms of second order, about size·x⁴/4!, change a tail e-fold."""
+        skewness, kurtosis = self._fit.known(3), self._fit.known(4)
+        if skewness is None:
+            return _TESTED_DEVIATIONS
+        size = float(max(skewness**2, abs(kurtosis or 0)))
+        return max(_TESTED_DEVIATIONS, (24 / size) ** 0.25) if size else np.inf
+
+    def _standardised_amounts(self, amounts: np.ndarray) -> np.ndarray:
+        return (amounts - self._fit["mean"]) / self._fit["std"]
+
+    def _log_std(self) -> Any:
+        return self._arithmetic.apply(sympy.log, self._fit["std"])
+
+    def _answers(self, values: np.ndarray) -> np.ndarray:
+        if self._fit.digits is None:
+            return values
+        with mpmath.workdps(self._fit.digits + 3):
+            return np.array([+mpmath.mpf(value) for value in values], dtype=object)
+
+    def _answer(self, value: Any) -> Any:
+        return self._answers(np.array([value]))[0] if self._fit.digits else float(value)
+
+    def _cumulant(self, order: int) -> Any:
+        return self._answer(self._fit.cumulant(order))
+
+    def _statistic(self, formula: sympy.Expr, cumulants: tuple[sympy.Symbol, ...]) -> Any:
+        used = {c: self._fit.cumulant(i) for i, c in enumerate(cumulants, 1) if formula.has(c)}
+        with mpmath.workdps(self._fit.constant_digits):
+            return self._answer(Formula("statistic", [*used], formula).precise(*used.values()))
+
+
+def _blocks(size: int) -> list[slice]:
+    return [slice(start, start + _BLOCK) for start in range(0, size, _BLOCK)]

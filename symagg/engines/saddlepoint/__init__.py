@@ -1,0 +1,1 @@
+"""Esscher's tilts and Chernoff's bounds, from a cumulant generating function."""

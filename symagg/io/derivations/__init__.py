@@ -1,0 +1,1 @@
+"""Claim files, and the pages that show their verdicts."""

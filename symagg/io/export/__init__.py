@@ -1,0 +1,1 @@
+"""Which kernel a model exports, and the examples that test it."""

@@ -1,0 +1,123 @@
+"""A comparison of approximations as text and as JSON."""
+
+import math
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from symagg.io.formatting import number, table
+
+if TYPE_CHECKING:
+    from symagg.analysis.comparison import Comparison
+
+_WIDTH = 100
+
+
+def comparison_text(found: "Comparison") -> str:
+    """A row for each method: its probabilities, then its errors, then its diagnostics."""
+    statistics = ", ".join(f"{_label(n)} {number(v)}" for n, v in found.statistics.items())
+    on_lattice = found.half_steps.any()
+    rows = [
+        ["deviations", *(number(x, 3) for x in found.standardised)],
+        ["amount", *map(number, found.amounts)],
+        ["tail", *("above" if upper else "below" for upper in found.upper)],
+        ["exact", *map(_probability, found.exact)],
+        *([c.method, *map(_probability, c.values)] for c in found.columns),
+        [""],
+        ["error, %"],
+        *([c.method, *map(_percent, c.relative_errors)] for c in found.columns),
+        *([["half a step", *(f"{100 * s:.2f}" for s in found.half_steps)]] if on_lattice else []),
+    ]
+    smoothing = ", smoothed through the midpoints of its steps" if on_lattice else ""
+    parts = [
+        f"{statistics}\nexact: by {found.reference.method}{smoothing}",
+        _aligned(rows),
+        _diagnostics(found),
+        _listed("Warnings", _notes(found)),
+        _listed("Left out", _by_cause(found.skipped)),
+    ]
+    return "\n\n".join(part for part in parts if part)
+
+
+def comparison_json(found: "Comparison") -> dict[str, Any]:
+    """Numbers are strings, as in every command's JSON; an error that is not defined is null."""
+
+    def full(value: float) -> str | None:
+        return None if math.isnan(value) else repr(float(value))
+
+    points = zip(
+        found.amounts, found.standardised, found.upper, found.exact, found.half_steps, strict=True
+    )
+    return {
+        "method": found.reference.method,
+        "statistics": {name: full(value) for name, value in found.statistics.items()},
+        "points": [
+            {
+                "measure": "sf" if upper else "cdf",
+                "at": full(amount),
+                "deviations": full(deviations),
+                "exact": full(exact),
+                "half_step": full(half_step),
+            }
+            for amount, deviations, upper, exact, half_step in points
+        ],
+        "approximations": [
+            {
+                "method": column.method,
+                "values": [*map(full, column.values)],
+                "relative_errors": [*map(full, column.relative_errors)],
+                "diagnostics": {name: full(v) for name, v in column.diagnostics.items()},
+                "warnings": list(column.notes),
+            }
+            for column in found.columns
+        ],
+        "skipped": found.skipped,
+    }
+
+
+def _diagnostics(found: "Comparison") -> str:
+    columns = [column for column in found.columns if "measure_1" in column.diagnostics]
+    names = ("h", "measure_1", "measure_2", "indicator")
+    rows = [
+        [c.method, *(number(c.diagnostics[n], 3) if n in c.diagnostics else "" for n in names)]
+        for c in columns
+    ]
+    return _aligned([["diagnostics", *map(_label, names)], *rows]) if rows else ""
+
+
+def _notes(found: "Comparison") -> Iterable[str]:
+    for column in found.columns:
+        if causes := [note.partition(f"{column.method!r}: ")[2] or note for note in column.notes]:
+            yield f"{column.method}: {'; '.join(causes)}"
+
+
+def _by_cause(skipped: dict[str, str]) -> list[str]:
+    methods: dict[str, list[str]] = {}
+    for method, message in skipped.items():
+        cause = message.removeprefix(f"the method {method!r} does not apply: ")
+        methods.setdefault(cause.replace(f"the method {method!r}", "it"), []).append(method)
+    return [f"{', '.join(names)}: {cause}" for cause, names in methods.items()]
+
+
+def _listed(heading: str, items: Iterable[str]) -> str:
+    lines = [textwrap.fill(f"- {item}", _WIDTH, subsequent_indent="  ") for item in items]
+    return "\n".join([f"{heading}:", *lines]) if lines else ""
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    width = len(rows[0])
+    return table([row + [""] * (width - len(row)) for row in rows], right=range(1, width))
+
+
+def _label(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def _probability(value: float) -> str:
+    return f"{value:#.4g}" if abs(value) >= 1e-4 else f"{value:.3e}" if value else "0"
+
+
+def _percent(error: float) -> str:
+    if math.isnan(error):
+        return "-"
+    return f"{100 * error:+z.2f}" if abs(error) < 1000 else f"{100 * error:+.1e}"

@@ -1,0 +1,1 @@
+"""Running a recurrence: its generated loops on floats, balls or exact numbers."""

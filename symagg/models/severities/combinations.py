@@ -1,0 +1,131 @@
+"""Severities made of others."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import sympy
+
+from symagg.base.numbers import as_fraction, common_unit, show
+from symagg.base.parameters import as_list, probability_table
+from symagg.claims.density import End
+from symagg.claims.segment import Segment
+from symagg.errors import InputError, UnsupportedError, excerpt
+from symagg.models.severities.continuous import ContinuousSeverity
+from symagg.models.severities.discrete import Discrete
+from symagg.models.severities.severity import Severity
+
+Parts = tuple[list[Segment], dict[Fraction, sympy.Expr]]
+
+
+class Mixture(ContinuousSeverity):
+    """A claim comes from one of the components, with these probabilities.
+
+    A component is a severity, or a number for an atom at that amount.
+    """
+
+    def __init__(self, components: Any, weights: Any) -> None:
+        self.components, self.weights = _checked(components, weights)
+        label = f"Mixture({list(self.components)}, {_shown(self.weights)})"
+        _combine(self, zip(map(parts_of, self.components), self.weights, strict=True), label)
+
+
+class Splice(ContinuousSeverity):
+    """Each component, conditioned on its own interval, has that interval's weight.
+
+    The thresholds part the intervals, and each belongs to the interval below it.
+    """
+
+    def __init__(self, components: Any, thresholds: Any, weights: Any) -> None:
+        self.components, self.weights = _checked(components, weights)
+        listed = thresholds if hasattr(thresholds, "__len__") else [thresholds]
+        self.thresholds = tuple(
+            as_fraction(t, "a threshold") for t in as_list(listed, "thresholds")
+        )
+        if len(self.thresholds) != len(self.components) - 1:
+            raise InputError(
+                f"{len(self.components)} components need {len(self.components) - 1} "
+                f"threshold(s), not {len(self.thresholds)}"
+            )
+        if any(a >= b for a, b in pairwise(self.thresholds)):
+            raise InputError(f"the thresholds must ascend, but they are {_shown(self.thresholds)}")
+        weighted = []
+        intervals = pairwise([Fraction(-1), *self.thresholds, None])
+        for component, weight, (low, high) in zip(
+            self.components, self.weights, intervals, strict=True
+        ):
+            assert low is not None
+            parts = restricted(parts_of(component), low, high)
+            if not any(parts):
+                raise InputError(
+                    f"{component!r} has no mass between {show(max(low, Fraction(0)))} and "
+                    f"{'infinity' if high is None else show(high)}, its interval of the splice"
+                )
+            weighted.append((parts, weight / mass_of(parts)))
+        label = (
+            f"Splice({list(self.components)}, {_shown(self.thresholds)}, {_shown(self.weights)})"
+        )
+        _combine(self, weighted, label)
+
+
+def parts_of(severity: Severity) -> Parts:
+    """The pieces of a severity's density, and its atoms."""
+    if isinstance(severity, ContinuousSeverity):
+        return list(severity._pieces), dict(severity._atoms)
+    if isinstance(severity, Discrete) and severity.unit is not None:
+        return [], dict(zip(severity._table, severity.probabilities, strict=True))
+    raise UnsupportedError(
+        f"{excerpt(severity)} is neither a density nor a table of numeric amounts, "
+        "so it cannot be mixed, spliced or cut by terms"
+    )
+
+
+def restricted(parts: Parts, low: Fraction, high: End) -> Parts:
+    """The claims above low, up to and with high."""
+    pieces = []
+    for piece in parts[0]:
+        start = sympy.Max(piece.low, (low - piece.shift) / piece.scale)
+        stop = (
+            piece.high
+            if high is None
+            else sympy.Min(piece.high, (high - piece.shift) / piece.scale)
+        )
+        if (stop - start).is_extended_positive is not False:
+            pieces.append(replace(piece, low=start, high=stop))
+    atoms = {a: mass for a, mass in parts[1].items() if a > low and (high is None or a <= high)}
+    return pieces, atoms
+
+
+def mass_of(parts: Parts) -> sympy.Expr:
+    """Exact, though it is only as good as a float where a density is known in floats alone."""
+    total = sympy.Add(*(piece.exact_moment(0) for piece in parts[0]), *parts[1].values())
+    return total.xreplace({number: sympy.Rational(number) for number in total.atoms(sympy.Float)})
+
+
+def _combine(
+    severity: ContinuousSeverity, weighted: Iterable[tuple[Parts, Any]], label: str
+) -> None:
+    pieces: list[Segment] = []
+    atoms: dict[Fraction, sympy.Expr] = {}
+    for (own_pieces, own_atoms), weight in weighted:
+        if weight != 0:
+            pieces += [replace(piece, weight=piece.weight * weight) for piece in own_pieces]
+            atoms |= {a: atoms.get(a, 0) + mass * weight for a, mass in own_atoms.items()}
+    ContinuousSeverity.__init__(severity, pieces, atoms, label)
+    severity.unit = None if pieces else common_unit(atoms)
+
+
+def _checked(components: Any, weights: Any) -> tuple[tuple[Severity, ...], tuple[sympy.Expr, ...]]:
+    if not isinstance(components, list | tuple):
+        raise InputError(f"the components must be a list of severities, not {excerpt(components)}")
+    weights = as_list(weights, "weights")
+    if len(weights) != len(components):
+        raise InputError(f"there are {len(components)} components but {len(weights)} weights")
+    severities = (c if isinstance(c, Severity) else Discrete([c], [1]) for c in components)
+    return tuple(severities), tuple(map(sympy.S, probability_table(weights)))
+
+
+def _shown(numbers: Iterable[Any]) -> str:
+    return f"[{', '.join(map(show, numbers))}]"

@@ -1,0 +1,74 @@
+"""A lattice severity given by its pgf G. A total of such claims is a count with pgf P(G(z))."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from symagg.base.numbers import as_fraction, exact, show
+from symagg.base.parameters import as_argument
+from symagg.base.symbols import t, z
+from symagg.claims.lattice_claims import Claims
+from symagg.errors import InputError, UnsupportedError
+from symagg.models.counts.user_pgf import count_from_pgf
+from symagg.models.severities.severity import Severity
+from symagg.numerics.power_series import compose
+from symagg.symbolic.pgf import Pgf
+
+
+class PgfSeverity(Severity):
+    """What `Discrete.from_pgf` returns."""
+
+    unit: Fraction
+
+    def __init__(self, pgf: Any, unit: Any, parameters: Mapping[str, Any]) -> None:
+        self.sizes = count_from_pgf(pgf, parameters)
+        self.unit = as_fraction(unit, "unit")
+        if self.unit <= 0:
+            raise InputError(f"unit must be positive, not {show(self.unit)}")
+
+    def moment(self, order: int) -> sympy.Expr:
+        factorial = [self.sizes.factorial_moment(j) for j in range(1, order + 1)]
+        if sympy.oo in factorial:
+            return sympy.oo
+        return (
+            compose(factorial, [1] * order)[-1] * exact(self.unit, "unit") ** order
+            if order
+            else sympy.S.One
+        )
+
+    def mgf(self, argument: Any = t) -> sympy.Expr:
+        return self.sizes.pgf(sympy.exp(as_argument(argument) * exact(self.unit, "unit")))
+
+    def mgf_bound(self) -> sympy.Expr:
+        radius = self.sizes._numeric.radius
+        return (
+            sympy.oo
+            if radius == float("inf")
+            else sympy.log(exact(radius, "radius")) / exact(self.unit, "unit")
+        )
+
+    def inside(self, count: Pgf) -> Pgf:
+        """The pgf of the total, in units. A name that both pgfs use gets a suffix in this one."""
+        own = self.sizes._formula
+        taken = {symbol.name for symbol in count.values}
+        renames = {
+            s: sympy.Symbol(f"{s.name}_claim", **s.assumptions0)
+            for s in own.values
+            if s.name in taken
+        }
+        items = tuple((renames.get(symbol, symbol), value) for symbol, value in own.items)
+        return Pgf(
+            count.expression.xreplace({z: own.expression.xreplace(renames)}), count.items + items
+        )
+
+    def _claims(self, step: Fraction, rule: str) -> Claims:
+        raise UnsupportedError(
+            f"a severity given by its pgf works in a Compound, on a step that divides its unit "
+            f"{show(self.unit)}"
+        )
+
+    def __repr__(self) -> str:
+        text = repr(self.sizes).replace("Count", "Discrete", 1)
+        return text if self.unit == 1 else f"{text[:-1]}, unit={show(self.unit)})"

@@ -1,0 +1,68 @@
+"""What every claim size distribution offers."""
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import sympy
+
+from symagg.base.parameters import as_argument
+from symagg.base.symbols import t
+from symagg.errors import AccuracyWarning, warn
+
+if TYPE_CHECKING:
+    from symagg.claims.lattice_claims import Claims
+
+
+class Severity(ABC):
+    """The distribution of one claim's size, which is never negative."""
+
+    # The greatest amount that divides every claim size; None if the sizes are not on a lattice.
+    unit: Fraction | None = None
+
+    @abstractmethod
+    def moment(self, order: int) -> sympy.Expr:
+        """E[X^order], or oo if it does not exist."""
+
+    @abstractmethod
+    def mgf(self, argument: Any = t) -> sympy.Expr:
+        """E[exp(tX)]. Raises UnsupportedError if it is infinite for every t > 0."""
+
+    def mgf_bound(self) -> sympy.Expr:
+        """The least upper bound of the t where the mgf is finite: 0 for a heavy tail."""
+        return sympy.oo
+
+    def cf(self, argument: Any = t) -> sympy.Expr:
+        """The characteristic function E[exp(itX)]."""
+        return self.mgf(t).subs(t, sympy.I * as_argument(argument))
+
+    @abstractmethod
+    def _claims(self, step: Fraction, rule: str) -> "Claims":
+        """The sizes in units of `step`. Sizes between lattice points move by the rule.
+
+        The rules are `rounding`, `down`, `up` and `mean-preserving`.
+        """
+
+    @staticmethod
+    def from_scipy(distribution: Any) -> "Severity":
+        """A frozen SciPy distribution on the nonnegative numbers."""
+        from symagg.models.severities.adapters import from_scipy
+
+        return from_scipy(distribution)
+
+    @staticmethod
+    def from_density(density: Any, **options: Any) -> "Severity":
+        """A density in x, as text or a SymPy expression."""
+        from symagg.models.severities.adapters import from_density
+
+        return from_density(density, **options)
+
+    @staticmethod
+    def from_claims(claims: Any, **options: Any) -> "Severity":
+        """The empirical distribution of observed claims. It warns if it chooses to round them."""
+        from symagg.models.severities.adapters import from_claims
+
+        severity = from_claims(claims, **options)
+        if severity.rounding and options.get("unit") is None:
+            warn(f"{severity.rounding}; the answers' errors leave that out", AccuracyWarning)
+        return severity

@@ -1,1 +1,0 @@
-"""What runs kernels: arithmetics, precision, FFT, inversion and approximations."""

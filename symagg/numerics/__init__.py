@@ -1,0 +1,1 @@
+"""Numbers, with no insurance in them: balls, logarithms, quadrature and series."""

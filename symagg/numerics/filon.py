@@ -1,0 +1,88 @@
+"""The Fourier transform of a density that is a polynomial on each of some panels.
+
+The oscillation is integrated exactly (Filon's idea), so the panels need only follow the density.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from symagg.numerics.logs import EPSILON
+from symagg.numerics.quadrature import DEGREE, NODES, Panels, gauss
+
+_POINTS = 40
+_SLOW = 17.0  # up to this many radians on half a panel, Gauss's rule follows the oscillation
+
+
+@dataclass(frozen=True)
+class Series:
+    """Legendre series of the mass on each panel, in units of exp(top), and the masses' errors."""
+
+    centres: np.ndarray
+    radii: np.ndarray
+    terms: np.ndarray
+    errors: np.ndarray
+    top: float
+
+    @classmethod
+    def of(cls, panels: Panels, start: float) -> "Series":
+        """From panels over offsets from `start`."""
+        sizes = panels.top + np.log(panels.widths)
+        top = float(sizes.max()) if np.isfinite(sizes.max()) else 0.0
+        scales = np.exp(sizes - top)
+        terms = (panels.values @ _tables()[0] * scales[:, None]).astype(float)
+        errors = scales * (panels.noise + panels.doubt / 100) + 2 * EPSILON * terms[:, 0]
+        centres, radii = start + panels.lows + panels.widths / 2, panels.widths / 2
+        return cls(centres.astype(float), radii.astype(float), terms, errors.astype(float), top)
+
+    @cached_property
+    def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        """Amounts and masses that integrate any smooth function against the density."""
+        _, nodes, to_masses = _tables()
+        amounts = self.centres[:, None] + self.radii[:, None] * nodes
+        return amounts.ravel(), (self.terms @ to_masses).ravel()
+
+    def fourier(self, frequencies: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+        """The integrals of exp(iuy) - 1 for u ≥ 0, and their errors, which shrink with u.
+
+        Panels whose mass is below `least` are left out.
+        """
+        _, nodes, to_masses = _tables()
+        total, errors = np.zeros(len(frequencies), complex), np.zeros(len(frequencies))
+        for i in np.flatnonzero(np.abs(self.terms[:, 0]) > least):
+            terms, turn = self.terms[i], frequencies * self.radii[i]
+            slow, change = turn <= _SLOW, np.empty(len(turn), complex)
+            masses, angles = terms @ to_masses, np.outer(turn[slow], nodes[_POINTS // 2 :])
+            right, left = masses[_POINTS // 2 :], masses[_POINTS // 2 - 1 :: -1]
+            change[slow] = -2 * np.sin(angles / 2) ** 2 @ (right + left)
+            change[slow] += 1j * (np.sin(angles) @ (right - left))
+            if not slow.all():
+                change[~slow] = _by_bessel_functions(terms, turn[~slow]) - terms[0]
+            phase = frequencies * self.centres[i]
+            whole = change + terms[0]
+            total += change + whole * np.expm1(1j * phase)
+            errors += self.errors[i] * np.minimum(phase, 2.0) + EPSILON * np.abs(whole) * phase
+        return total, errors + least * len(self.terms)
+
+
+@cache
+def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From values to a Legendre series; Gauss's nodes on (-1, 1); from a series to their masses."""
+    values = legendre.legvander(2 * NODES - 1, DEGREE)
+    inverse = np.linalg.inv(values.astype(float)).astype(values.dtype)
+    inverse += inverse @ (np.eye(DEGREE + 1) - values @ inverse)  # Newton's step
+    nodes, weights = gauss(_POINTS)
+    to_masses = legendre.legvander(2 * nodes - 1, DEGREE).T * weights
+    return inverse.T, (2 * nodes - 1).astype(float), to_masses.astype(float)
+
+
+def _by_bessel_functions(terms: np.ndarray, turn: np.ndarray) -> np.ndarray:
+    """The mean of P_k(t)·exp(iωt) on (-1, 1) is i^k·j_k(ω), and j_k recurs stably while k < ω."""
+    before, bessel = np.cos(turn) / turn, np.sin(turn) / turn
+    parts = np.zeros((2, len(turn)))
+    for k, coefficient in enumerate(terms.tolist()):
+        parts[k % 2] += (-1) ** (k // 2) * coefficient * bessel
+        before, bessel = bessel, (2 * k + 1) / turn * bessel - before
+    return parts[0] + 1j * parts[1]

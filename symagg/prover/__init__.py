@@ -1,0 +1,1 @@
+"""Statements about formulas, and the honest verdict on each."""

@@ -1,1 +1,0 @@
-"""Claims about formulas, and the honest verdict on each."""

@@ -1,0 +1,1 @@
+"""From a generating function to a proved recurrence."""

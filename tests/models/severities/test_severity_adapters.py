@@ -1,0 +1,136 @@
+"""Severities from SciPy, from a formula and from claims; mixtures and splices."""
+
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import sympy
+from scipy import stats
+
+import symagg as sa
+
+from_scipy, from_density = sa.Severity.from_scipy, sa.Severity.from_density
+
+
+@pytest.mark.parametrize(
+    ("make", "family"),
+    [
+        (lambda: from_scipy(stats.lognorm(1)), sa.Lognormal(0, 1)),
+        (lambda: from_scipy(stats.pareto(1.5)), sa.Pareto(1.5, 1)),
+        (lambda: from_scipy(stats.weibull_min(1.2, scale=3)), sa.Weibull(1.2, 3)),
+        (lambda: from_scipy(stats.uniform(1, 2)), sa.Uniform(1, 3)),
+        (lambda: from_density("x^(a-1)*exp(-x)/gamma(a)", a=0.3), sa.Gamma(0.3, 1)),
+        (lambda: from_density(1 / (1 + sympy.Symbol("x")) ** 2), sa.Lomax(1, 1)),
+    ],
+)
+def test_a_twin_of_a_family_gives_the_same_totals(make, family):
+    severity = pickle.loads(pickle.dumps(make()))
+    assert float(severity.mgf_bound()) == pytest.approx(float(family.mgf_bound()), rel=1e-6, abs=0)
+    ours, theirs = (sa.Compound(sa.Poisson(4), s) for s in (severity, family))
+    for options, tolerance in (({}, 1e-6), ({"step": 0.25}, 2e-10)):
+        a, b = ours.distribution(**options), theirs.distribution(**options)
+        np.testing.assert_allclose(a.sf([0.5, 60]), b.sf([0.5, 60]), rtol=tolerance)
+        assert a.stop_loss(12) == pytest.approx(b.stop_loss(12), rel=tolerance, abs=0)
+        assert a.variance() == pytest.approx(b.variance(), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    "twin",
+    [
+        stats.beta(0.5, 0.5, scale=3),
+        stats.triang(0.3, 1, 3),
+        stats.rv_histogram(([1, 0, 3], [0, 0.7, 1.1, 3]), density=False)(),
+    ],
+)
+def test_poles_kinks_and_gaps(twin):
+    masses = from_scipy(twin)._claims(Fraction(1, 4), "down").floats(12).floats()
+    np.testing.assert_allclose(masses, np.diff(twin.cdf(np.arange(13) / 4)), atol=1e-11)
+
+
+def test_a_discrete_scipy_distribution_is_a_table():
+    severity = from_scipy(stats.binom(4, 0.5, loc=1))
+    assert severity.amounts == (1, 2, 3, 4, 5) and float(severity.moment(1)) == pytest.approx(
+        3, rel=1e-6, abs=0
+    )
+
+
+def test_floats_prove_no_digits():
+    model = sa.Compound(sa.Poisson(1), from_scipy(stats.expon()))
+    for options in ({"digits": 20}, {"exact": True}):
+        with pytest.raises(sa.UnsupportedError, match="floats only"):
+            model.distribution(step=1, **options).pmf(2)
+
+
+@pytest.mark.parametrize("column", [list, np.array, pd.Series, pl.Series])
+def test_observed_claims_are_exact_on_a_short_lattice(column):
+    severity = sa.Severity.from_claims(column([0.1, 2.35, 0.1, 7.0]))
+    assert severity == sa.Discrete({0.1: 0.5, 2.35: 0.25, 7: 0.25}) and severity.rounding is None
+
+
+def test_money_is_rounded_and_the_error_reported():
+    claims = np.array([123_456.78, 9_876.54, 55_555.55])
+    with pytest.warns(sa.AccuracyWarning, match="multiples of 10"):
+        severity = sa.Severity.from_claims(claims)
+    moves = np.array(severity.amounts, float) - np.sort(claims)
+    assert severity.rounding.unit == 10 and "multiples of 10" in str(severity.rounding)
+    assert severity.rounding.largest_error == pytest.approx(np.abs(moves).max(), rel=1e-6, abs=0)
+    assert severity.rounding.mean_error == pytest.approx(moves.mean(), rel=1e-6, abs=0)
+    assert sa.Severity.from_claims(claims, unit=0.01).rounding is None
+
+
+def test_mixture():
+    mixture = sa.Mixture([0, sa.Gamma(2, 1), sa.Discrete({1: 0.5, 3: 0.5})], [0.1, 0.5, 0.4])
+    assert mixture.moment(1) == sympy.Rational(9, 5)
+    points = np.array([0, 1, 2.5, 3])
+    expected = 0.1 + 0.5 * stats.gamma.cdf(points, 2) + [0, 0.2, 0.2, 0.4]
+    np.testing.assert_allclose(mixture.cdf(points), expected, rtol=1e-13)
+    assert np.mean(mixture.sample(40_000, 2) == 3) == pytest.approx(0.2, abs=0.01)
+    atoms = sa.Compound(sa.Fixed(2), sa.Mixture([1, 3], [0.5, 0.5]))
+    assert atoms.distribution(exact=True).pmf(4) == sympy.Rational(1, 2)
+
+
+def test_splice():
+    splice = sa.Splice([sa.Lognormal(0, 1), sa.Lomax(3, 2)], [4], [0.9, 0.1])
+    body, tail = stats.lognorm(1), stats.lomax(3, scale=2)
+    expected = [1 - 0.9 * body.cdf(1) / body.cdf(4), 0.1, 0.1 * tail.sf(50) / tail.sf(4)]
+    np.testing.assert_allclose(splice.sf([1, 4, 50]), expected, rtol=1e-13)
+    mean = 0.9 * body.expect(ub=4, conditional=True) + 0.1 * 7
+    assert (
+        float(splice.moment(1)) == pytest.approx(mean, rel=1e-6, abs=0)
+        and splice.moment(3) is sympy.oo
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: from_scipy(stats.norm()), "never negative"),
+        (lambda: from_scipy(stats.gamma), "with its parameters"),
+        (lambda: from_scipy(stats.gamma(-1)), "not valid"),
+        (lambda: from_scipy(stats.poisson(3)), "too many values"),
+        (lambda: from_scipy("gamma"), "frozen SciPy"),
+        (lambda: from_density("exp(-2*x)"), "integrates to 0.5"),
+        (lambda: from_density("1/x", high=1), "integrates to inf"),
+        (lambda: from_density("2*(1 - x)"), "negative at"),
+        (lambda: from_density("sqrt(1 - x)", high=2), "undefined at"),
+        (lambda: from_density("a*exp(-a*x)"), "needs a value for a"),
+        (lambda: from_density("exp(-x)", hihg=3), "unknown parameter"),
+        (lambda: from_density("1", low=2, high=1), "low < high"),
+        (lambda: from_density("x", low=1, high="1e400"), "outside 1e"),
+        (lambda: from_density("__import__('os')"), "not allowed"),
+        (lambda: sa.Severity.from_claims([]), "no claims"),
+        (lambda: sa.Severity.from_claims([1.0, -2.0]), "claim 2"),
+        (lambda: sa.Severity.from_claims(pd.Series([1, None])), "claim 2"),
+        (lambda: sa.Severity.from_claims([1], unit="1e400"), "unit must be"),
+        (lambda: sa.Mixture([sa.Gamma(2, 1), 3], [0.5, 0.48]), "sum to 0.98"),
+        (lambda: sa.Mixture([sa.Gamma(2, 1)], [0.5, 0.5]), "1 components but 2 weights"),
+        (lambda: sa.Splice([sa.Pareto(2, 10), sa.Gamma(2, 1)], [5], [0.5, 0.5]), "no mass between"),
+        (lambda: sa.Splice([1, 2, 3], [2, 1], [0.5, 0.25, 0.25]), "must ascend"),
+    ],
+)
+def test_bad_input(make, message):
+    with pytest.raises(sa.SymaggError, match=message):
+        make()
