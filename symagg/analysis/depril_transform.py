@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import sympy
 
 from symagg import limits
 from symagg.base import symbols
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.numbers import as_fraction
 from symagg.base.parameters import as_argument, as_list, checked_order
 from symagg.base.symbols import t, z

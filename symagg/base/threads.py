@@ -1,15 +1,59 @@
-"""Array work shared among the cores, in blocks that do not depend on how many cores there are."""
+"""A lock that survives forks, and array work in blocks that are shared among the cores."""
 
 import os
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
-from threading import Thread
+from threading import RLock, Thread
 from typing import TypeVar
+from weakref import WeakSet
 
 T = TypeVar("T")
 _MOST_THREADS = 4  # more would only wait for the interpreter's lock between NumPy's calls
+
+
+class Lock:
+    """A re-entrant lock that is free again in a forked child, and in a pickled copy.
+
+    `if_abandoned` runs in a child if another thread held the lock at the time of the fork.
+    """
+
+    def __init__(self, if_abandoned: Callable[[], None] | None = None) -> None:
+        self._if_abandoned = if_abandoned
+        self._renew()
+        _LOCKS.add(self)
+
+    def __enter__(self) -> None:
+        self.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
+
+    def __reduce__(self) -> tuple:
+        return Lock, (self._if_abandoned,)
+
+    def _renew(self) -> None:
+        lock = RLock()
+        self.acquire, self.release = lock.acquire, lock.release
+
+    def _after_fork(self) -> None:
+        if self.acquire(blocking=False):
+            self.release()
+            return
+        self._renew()
+        if self._if_abandoned:
+            self._if_abandoned()
+
+
+def _free_abandoned_locks() -> None:
+    for lock in list(_LOCKS):
+        lock._after_fork()
+
+
+_LOCKS: WeakSet[Lock] = WeakSet()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_free_abandoned_locks)
 
 
 def over_blocks(work: Callable[[slice], T], length: int, size: int) -> list[T]:

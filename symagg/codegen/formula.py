@@ -14,9 +14,10 @@ from sympy.printing.pycode import MpmathPrinter
 
 from symagg.codegen import cache
 from symagg.errors import UnsupportedError
+from symagg.numerics.precision import mp
 from symagg.symbolic.special import Special
 
-FLOAT64, MPMATH = "float64", "mpmath"
+FLOAT64, MPMATH, OWN = "float64", "mpmath", "own"
 _MODULES = {"numpy": "np", "scipy.special": "special", "mpmath": "mp"}
 
 
@@ -52,12 +53,26 @@ class Formula:
         results = [*map(mpmath.mpmathify, self._function(MPMATH)(*map(to_mpmath, values)))]
         return tuple(results) if self.several else results[0]
 
+    def at_precision(self, *values: Any) -> Any:
+        """The results at one point, as numbers of `mp` at its current precision."""
+        results = [*map(mp.convert, self._function(OWN)(*map(to_mp, values)))]
+        return tuple(results) if self.several else results[0]
+
     def source(self, arithmetic: str = FLOAT64) -> str:
         """The generated Python function."""
         return _source(self.name, self.arguments, self.results, arithmetic)
 
     def _function(self, arithmetic: str) -> Callable[..., tuple[Any, ...]]:
         return _compiled(self.name, self.arguments, self.results, arithmetic)
+
+
+def to_mp(value: Any) -> Any:
+    """A Python, NumPy, SymPy or mpmath number as one of `mp`, at its current precision."""
+    if isinstance(value, sympy.Expr):
+        return mp.convert(value._to_mpmath(mp.prec, allow_ints=False))
+    if hasattr(value, "denominator"):
+        return mp.mpf(int(value.numerator)) / int(value.denominator)
+    return mp.convert(value)
 
 
 def to_mpmath(value: Any) -> Any:
@@ -73,6 +88,8 @@ def to_mpmath(value: Any) -> Any:
 def _compiled(name: str, arguments: tuple, results: tuple, arithmetic: str) -> Any:
     source = _source(name, arguments, results, arithmetic)
     scope: dict[str, Any] = {"np": np, "mp": mpmath, "functools": functools}
+    if arithmetic == OWN:
+        scope["mp"] = mp
     if "special." in source:
         from scipy import special
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 from flint import arb
 
+from symagg.base.caching import cached_property
 from symagg.base.symbols import entry
 from symagg.claims.lattice_claims import Claims
 from symagg.codegen.lowering import lower

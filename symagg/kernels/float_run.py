@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.base.progress import notice, progress
 from symagg.base.symbols import entry
 from symagg.codegen.kernels import kernel

@@ -1,7 +1,6 @@
 """SymPy expressions evaluated in ball arithmetic, on numbers or on power series."""
 
 import math
-import threading
 from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from operator import add, mul
@@ -13,11 +12,11 @@ from flint import arb, arb_series, ctx, fmpq
 from sympy.core.function import AppliedUndef
 
 from symagg.errors import UnsupportedError
+from symagg.numerics.precision import precision as precision
 
 Environment = Mapping[sympy.Expr, Any]
 ZERO_TEST_BITS = 1 << 13  # a ball that still holds zero here is taken for zero
 
-_FLINT_CONTEXT = threading.RLock()  # FLINT's precision is shared by all threads
 _METHODS = {
     sympy.exp: "exp",
     sympy.log: "log",
@@ -31,22 +30,6 @@ _METHODS = {
     sympy.atan: "atan",
     sympy.Abs: "__abs__",
 }
-
-
-class precision:  # a class, because a generator would cost more than the work inside it
-    """Work with this many bits, and series of this many terms; then restore the caller's."""
-
-    def __init__(self, bits: int, terms: int | None = None) -> None:
-        self.bits, self.terms = bits, terms
-
-    def __enter__(self) -> None:
-        _FLINT_CONTEXT.acquire()
-        self.before = ctx.prec, ctx.cap
-        ctx.prec, ctx.cap = self.bits, self.terms or ctx.cap
-
-    def __exit__(self, *_: object) -> None:
-        ctx.prec, ctx.cap = self.before
-        _FLINT_CONTEXT.release()
 
 
 def evaluate(expression: sympy.Expr, environment: Environment | None = None) -> Any:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import sympy
 from flint import arb, arb_series, ctx, fmpq, fmpq_poly
 
 from symagg import limits
+from symagg.base.caching import cached_property
 from symagg.base.symbols import z
 from symagg.errors import InputError, LimitError, UnsupportedError
 from symagg.numerics import balls

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import sympy
 from flint import arb
 from sympy.codegen.cfunctions import log1p
 
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.codegen.formula import Formula
 from symagg.engines.depril.transform import DePrilSeries
 from symagg.engines.laws.policies import BALLS, EXACT, Arithmetic, Policy

@@ -6,12 +6,12 @@ Viquerat's (2010).
 """
 
 import math
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from flint import arb
 
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.codegen.formula import Formula
 from symagg.engines.depril.approximations import Approximation, PolicySeries, Truncated, accurate
 from symagg.engines.depril.convergence import part_convergence

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import gmpy2
 from flint import arb
 
+from symagg.base.caching import cached_property
 from symagg.base.progress import progress
 from symagg.codegen.ring_loop import ring_loop
 from symagg.engines.depril import run as depril_run

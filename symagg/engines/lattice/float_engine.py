@@ -6,12 +6,11 @@ predicted to be cheaper. Tails are sums of positive terms wherever a complement 
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from symagg import limits
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.engines.lattice.ball_table import BallTable
 from symagg.engines.lattice.law import Law
 from symagg.engines.lattice.pmf_table import TILTED, WINDOWS, PmfTable

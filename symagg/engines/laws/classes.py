@@ -5,11 +5,12 @@ a sum of small terms wherever it matters.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from flint import arb
 
+from symagg.base.caching import cached_property
 from symagg.claims.atoms import AtomClaims
 from symagg.engines.lattice.law import Law, Route, Tilt
 from symagg.engines.laws.compound import CompoundLaw

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import sympy
 from flint import arb
 
 from symagg import limits
+from symagg.base.caching import cached_property
 from symagg.base.symbols import k, z
 from symagg.claims.atoms import AtomClaims, CappedClaims
 from symagg.claims.lattice_claims import Claims

@@ -1,12 +1,12 @@
 """A compound law under Esscher's tilt: its cumulant function and its transform."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_poly
 
+from symagg.base.caching import cached_property
 from symagg.claims.lattice_claims import Claims
 from symagg.engines.lattice.law import Tilt
 from symagg.engines.lattice.window import TILT_BITS, turns

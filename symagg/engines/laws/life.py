@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +12,7 @@ import sympy
 from flint import arb, arb_poly, ctx, fmpq_poly
 
 from symagg import limits
+from symagg.base.caching import cached_property
 from symagg.base.progress import progress
 from symagg.engines.lattice.law import Law, Route, Tilt
 from symagg.engines.laws.life_table import LifeTable, whole_dot

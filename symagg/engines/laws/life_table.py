@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 import sympy
 from flint import arb, fmpq
 
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.numerics.logs import EPSILON
 from symagg.numerics.power_series import cumulants_from_moments
 
