@@ -1,0 +1,1 @@
+"""The sweep of random models; see docs/testing.md."""

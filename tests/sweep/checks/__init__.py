@@ -1,0 +1,1 @@
+"""Each module registers checks with `registry.query` and `registry.law`."""

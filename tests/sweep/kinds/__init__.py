@@ -1,0 +1,1 @@
+"""Each module registers kinds of model with `registry.kind`."""

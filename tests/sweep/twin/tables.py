@@ -1,0 +1,75 @@
+"""A distribution in numbers: its atoms, and the survival function of the rest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from tests.sweep.twin.atoms import Atoms, missing
+
+
+def nothing(x):
+    return np.zeros(np.shape(x))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`rest(x)` is the mass above x that is not among the atoms. It is smooth between `kinks`.
+
+    The table holds up to `reach`, and blurs what is finer than `step`.
+    """
+
+    atoms: Atoms
+    rest: Callable
+    kinks: np.ndarray
+    reach: float = math.inf
+    step: float = 0.0
+
+    def sf(self, x):
+        return self.atoms.sf(x) + self.rest(x)
+
+    def rest_at(self, bend):
+        """The rest above an amount where its density may jump."""
+        return float(self.rest(np.array([float(bend)]))[0])
+
+    def complements(self, grid):
+        """One less the transform: of the whole, and of its atoms."""
+        atoms = self.atoms.between(0, math.inf)
+        of_atoms = grid.complement(atoms.sf, atoms.amounts) if len(atoms.masses) else 0
+        whole = of_atoms + grid.complement(self.rest, self.kinks)
+        return whole, missing(self.atoms.mass) + of_atoms + np.zeros(1, complex)
+
+    def paid(self, payment):
+        """The table of the payments. A flat stretch becomes an atom."""
+        stretches = [stretch for stretch in payment.stretches if stretch.low < self.reach]
+        stretches[-1] = replace(stretches[-1], high=math.inf)
+        above = [*(self.rest_at(stretch.low) for stretch in stretches), 0.0]
+        atoms, kinks, rising = [self.atoms.between(-1, 0)], [np.zeros(1)], []
+        for stretch, start, end in zip(stretches, above, above[1:], strict=False):
+            inside = self.atoms.between(stretch.low, stretch.high)
+            atoms.append(inside.moved(stretch.shift, stretch.slope))
+            if stretch.slope:
+                low, high, shift, slope = map(float, vars(stretch).values())
+                kinks.append(shift + slope * np.clip([low, *self.kinks, high], low, high))
+                rising.append((low, high, shift, slope, start, end))
+            else:
+                atoms.append(Atoms.at([stretch.shift], [start - end]))
+
+        def rest(paid):
+            total = nothing(paid)
+            for low, high, shift, slope, start, end in rising:
+                loss = (paid - shift) / slope
+                inside = (loss > low) & (loss < high)
+                total[loss <= low] += start - end
+                total[inside] += self.rest(loss[inside]) - end
+            return total
+
+        steepest = float(max(stretch.slope for stretch in stretches))
+        kinks = np.unique(np.concatenate(kinks))
+        return Table(Atoms.union(atoms), rest, kinks[kinks < math.inf], step=self.step * steepest)
+
+
+def only_atoms(amounts=(), masses=()):
+    return Table(Atoms.at([Fraction(amount) for amount in amounts], masses), nothing, np.zeros(1))

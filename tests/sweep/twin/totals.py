@@ -1,0 +1,158 @@
+"""Totals: compound models, sums, and aggregate terms.
+
+Atoms are found exactly and apart. The continuous rest is the difference of two transforms, that of
+the whole and that of the atoms, so that the lattice's blurring of the atoms cancels.
+"""
+
+import math
+from functools import cached_property, reduce
+
+import numpy as np
+
+from tests.sweep.twin import counts
+from tests.sweep.twin.answers import Answers, window
+from tests.sweep.twin.approx import INFINITE, ZERO, Approx
+from tests.sweep.twin.claims import as_claim
+from tests.sweep.twin.lattice import Grid
+from tests.sweep.twin.payments import payments
+from tests.sweep.twin.total_table import TotalTable
+
+_COUNT_ERROR = 1e-14  # relative, of a count's moments
+
+
+class Total(Answers):
+    """A kind of total gives:
+
+    is_atomic            whether every total is an atom
+    atoms(grid)          its atoms up to the grid's top
+    transforms(grid)     the transforms of the whole and of the atoms
+    moments              its mean and variance
+    each_paid(payment)   the total with this payment for each claim
+    """
+
+    def tabulate(self, grid):
+        transforms = None if self.is_atomic else self.transforms(grid)
+        return TotalTable.of(self.atoms(grid), transforms, grid)
+
+    def with_terms(self, **terms):
+        each, aggregate = payments(**terms)
+        inner = self.each_paid(each)
+        return inner if aggregate.is_proportional else inner.paid(aggregate)
+
+    def paid(self, payment):
+        return Paid(self, payment)
+
+    def __add__(self, other):
+        return Sum([self, other])
+
+
+class Compound(Total):
+    def __init__(self, count, severity):
+        self.count, self.claim, self._atoms = count, as_claim(severity), {}
+        self.is_atomic = self.claim.is_atomic
+
+    def atoms(self, grid):
+        if grid.top not in self._atoms:
+            self._atoms[grid.top] = self.claim.table.atoms.compounded(self.count, grid.top)
+        return self._atoms[grid.top]
+
+    def transforms(self, grid):
+        return [self.count.pgf(complement) for complement in self.claim.table.complements(grid)]
+
+    @cached_property
+    def moments(self):
+        first, second = self.claim.moment(1), self.claim.moment(2)
+        claims, variance = (
+            Approx(moment, _COUNT_ERROR * moment)
+            for moment in (self.count.mean, self.count.variance)
+        )
+        if second == INFINITE:
+            return claims * first, claims * second
+        return claims * first, claims * second + (variance - claims) * first * first
+
+    def each_paid(self, payment):
+        return Compound(self.count, self.claim.paid(payment))
+
+
+class Sum(Total):
+    def __init__(self, parts):
+        self.parts, self.is_atomic = parts, all(part.is_atomic for part in parts)
+
+    def atoms(self, grid):
+        atoms = (part.atoms(grid) for part in self.parts)
+        return reduce(lambda left, right: left.plus(right, grid.top), atoms)
+
+    def transforms(self, grid):
+        pairs = [part.transforms(grid) for part in self.parts]
+        return [math.prod(factors) for factors in zip(*pairs, strict=True)]
+
+    @cached_property
+    def moments(self):
+        return [sum(terms, ZERO) for terms in zip(*(p.moments for p in self.parts), strict=True)]
+
+    def each_paid(self, payment):
+        return Sum([part.each_paid(payment) for part in self.parts])
+
+
+class Individual(Sum):
+    def __init__(self, classes):
+        super().__init__([Compound(counts.Binomial(n, q), size) for q, size, n in classes])
+
+    @staticmethod
+    def life(amounts, probabilities, counts):
+        return Individual(list(zip(probabilities, amounts, counts, strict=True)))
+
+
+class Paid(Total):
+    """A continuous, rising, piecewise linear function of another total."""
+
+    def __init__(self, inner, payment):
+        self.inner, self.payment, self.is_atomic = inner, payment, inner.is_atomic
+
+    def tabulate(self, grid):
+        top = window(self.payment.losses_needed(grid.top))
+        return self.inner.table(Grid(top, grid.cells)).paid(self.payment)
+
+    def atoms(self, grid):
+        return self.table(grid).atoms.between(-1, grid.top)
+
+    def transforms(self, grid):
+        return [1 - complement for complement in self.table(grid).complements(grid)]
+
+    def limited_moment(self, order, limit):
+        """E[min(Y, limit)^order], stretch by stretch from the inner total's own."""
+        end = math.inf if limit == math.inf else self.payment.losses_needed(limit)
+        total = ZERO
+        for stretch in self.payment.stretches:
+            if not stretch.slope or stretch.low >= end:
+                continue
+            ends = float(stretch.low), min(float(stretch.high), end)
+            if (highest := self._inner_layer(order, *ends)) == INFINITE:
+                return INFINITE
+            total += stretch.slope**order * highest
+            if order == 2:
+                total += 2 * stretch.shift * stretch.slope * self._inner_layer(1, *ends)
+        return total
+
+    def _inner_layer(self, order, low, high):
+        return self.inner.limited_moment(order, high) - self.inner.limited_moment(order, low)
+
+    def stop_loss(self, retention):
+        start, total = self.payment.losses_needed(retention), ZERO
+        for stretch in self.payment.stretches:
+            if stretch.slope and stretch.high > start:
+                ends = max(float(stretch.low), start), float(stretch.high)
+                total += stretch.slope * self._inner_layer(1, *ends)
+        return total
+
+    @cached_property
+    def moments(self):
+        mean, second = (self.limited_moment(order, np.inf) for order in (1, 2))
+        return mean, second if second == INFINITE else second - mean * mean
+
+    def paid(self, payment):
+        return Paid(self.inner, self.payment.then(payment))
+
+    def each_paid(self, payment):
+        assert payment.is_proportional, "terms for each claim come before those in aggregate"
+        return self.paid(payment)
