@@ -14,9 +14,9 @@ from typing import Any, TypedDict, Unpack
 
 from symagg import limits
 from symagg.errors import InputError, excerpt, unknown
-from symagg.io.derivations import file as claim_file
+from symagg.io.derivations import file as derivation_file
 from symagg.io.derivations.file import Result
-from symagg.prover.statement import Claim, Counterexample, Verdict
+from symagg.prover.statement import Counterexample, Statement, Verdict
 from symagg.prover.worker import judge
 
 __all__ = [
@@ -67,19 +67,24 @@ def limit(claim: str, **options: Unpack[_Options]) -> Verdict:
 
 def files(*paths: Any, time_limit: float = limits.CLAIM_SECONDS) -> list[Result]:
     """Judge every claim in these TOML files and folders."""
-    return list(claim_file.results(claim_file.read_derivations(paths), time_limit))
+    return list(derivation_file.results(derivation_file.read_derivations(paths), time_limit))
 
 
 def _verdict(kind: str, formula: Any, options: Mapping[str, Any], pgf: Any = "") -> Verdict:
     for key in options.keys() - _Options.__annotations__.keys():
         raise unknown("keyword", key, _Options.__annotations__)
-    (statement, implied), (count, also_implied) = _as_text(formula), _as_text(pgf)
+    (text, implied), (count, also_implied) = _as_text(formula), _as_text(pgf)
     define, assume, sequences = (
-        claim_file.texts(options.get(key, ()), key) for key in ("define", "assume", "sequences")
+        derivation_file.texts(options.get(key, ()), key)
+        for key in ("define", "assume", "sequences")
     )
-    cases = claim_file.read_cases(options.get("cases", {}))
-    claim = Claim(kind, statement, count, define, implied + also_implied + assume, sequences, cases)
-    return judge(claim, claim_file.checked_seconds(options.get("time_limit", limits.CLAIM_SECONDS)))
+    cases = derivation_file.read_cases(options.get("cases", {}))
+    statement = Statement(
+        kind, text, count, define, implied + also_implied + assume, sequences, cases
+    )
+    return judge(
+        statement, derivation_file.checked_seconds(options.get("time_limit", limits.CLAIM_SECONDS))
+    )
 
 
 def _as_text(formula: Any) -> tuple[str, tuple[str, ...]]:

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import sympy
 
-from symagg.io.derivations import file as claim_file
-from symagg.io.derivations import pages as claim_pages
+from symagg.io.derivations import file as derivation_file
+from symagg.io.derivations import pages
 from symagg.prover.decide import verdicts
 from symagg.symbolic.formulas import cumulative, depril_forms, esscher, haldane, pesonen, seal
 from symagg.symbolic.special import unfolded
@@ -18,15 +18,15 @@ FOLDER = Path(__file__).parent.parent / "derivations"
 
 @cache
 def derivations():
-    return claim_file.read_derivations([FOLDER])
+    return derivation_file.read_derivations([FOLDER])
 
 
 def test_every_claim_gets_its_verdict_and_no_page_is_stale():
-    results = list(claim_file.results(derivations(), seconds=300))
+    results = list(derivation_file.results(derivations(), seconds=300))
     assert [result for result in results if not result.passed] == []
-    pages = claim_pages.pages(derivations(), results)
-    assert set(pages) == set(FOLDER.glob("*.md"))
-    stale = [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text]
+    texts = pages.pages(derivations(), results)
+    assert set(texts) == set(FOLDER.glob("*.md"))
+    stale = [path.name for path, text in texts.items() if path.read_text(encoding="utf-8") != text]
     assert stale == [], "run: symagg verify derivations --pages"
 
 
@@ -108,9 +108,9 @@ AGREEMENTS = [
 ]
 
 
-@pytest.mark.parametrize(("name", "statement"), AGREEMENTS)
-def test_the_product_derives_what_the_papers_state(name, statement):
+@pytest.mark.parametrize(("name", "text"), AGREEMENTS)
+def test_the_product_derives_what_the_papers_state(name, text):
     steps = (step for derivation in derivations() for step in derivation.steps)
     step = next(step for step in steps if step.name == name)
-    claim = replace(step.claim, kind="identity", statement=statement(), cases={}, expect="proved")
-    assert next(verdicts(claim)).status == "proved", claim.statement
+    statement = replace(step.statement, kind="identity", text=text(), cases={}, expect="proved")
+    assert next(verdicts(statement)).status == "proved", statement.text

@@ -9,10 +9,10 @@ from textwrap import indent
 
 from symagg import limits
 from symagg.errors import InputError
-from symagg.io.derivations import file as claim_file
-from symagg.io.derivations import pages as claim_pages
+from symagg.io.derivations import file as derivation_file
+from symagg.io.derivations import pages
 from symagg.io.derivations.file import Result
-from symagg.prover.statement import CHECKED, KINDS, PROVED, UNDECIDED, Claim
+from symagg.prover.statement import CHECKED, KINDS, PROVED, UNDECIDED, Statement
 from symagg.prover.worker import judge
 
 _EXAMPLES = {
@@ -65,26 +65,26 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _single(arguments: argparse.Namespace, kind: str) -> Result:
-    claim = Claim(
+    statement = Statement(
         kind, getattr(arguments, kind), arguments.pgf or "", assume=tuple(arguments.assume)
     )
-    verdict = judge(claim, claim_file.checked_seconds(arguments.time_limit))
+    verdict = judge(statement, derivation_file.checked_seconds(arguments.time_limit))
     if not arguments.json:
         print(verdict)
     return Result(Path(), kind, PROVED, verdict)
 
 
 def _files(arguments: argparse.Namespace) -> list[Result]:
-    derivations = claim_file.read_derivations(arguments.paths)
+    derivations = derivation_file.read_derivations(arguments.paths)
     results: list[Result] = []
-    for result in claim_file.results(derivations, arguments.time_limit):
+    for result in derivation_file.results(derivations, arguments.time_limit):
         if not arguments.json:
             _report(result, first=not results or results[-1].path != result.path)
         results.append(result)
     if not arguments.json:
-        print(f"\n{len(results)} claim{'s' * (len(results) > 1)}: {claim_pages.summary(results)}")
+        print(f"\n{len(results)} claim{'s' * (len(results) > 1)}: {pages.summary(results)}")
     if arguments.pages:
-        claim_pages.write_pages(claim_pages.pages(derivations, results))
+        pages.write_pages(pages.pages(derivations, results))
     return results
 
 

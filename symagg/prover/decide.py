@@ -1,4 +1,4 @@
-"""From a claim's text to its verdict, for each kind of claim."""
+"""From a statement's text to its verdict, for each kind of statement."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,7 +21,7 @@ from symagg.prover.statement import (
     PROVED,
     REFUTED,
     UNDECIDED,
-    Claim,
+    Statement,
     Undecidable,
     Verdict,
     split_limit,
@@ -35,35 +35,35 @@ class _Reading(NamedTuple):
     divisors: tuple[sympy.Expr, ...] = ()  # what the reading takes to be nonzero
 
 
-def verdicts(claim: Claim) -> Iterator[Verdict]:
-    """The verdict; then, for a refuted claim, the same with the right formula if one is found."""
-    if claim.kind == "recursion":
-        yield from recursion.verdicts(claim)
+def verdicts(statement: Statement) -> Iterator[Verdict]:
+    """The verdict; then, if it is refuted, the same with the right formula if one is found."""
+    if statement.kind == "recursion":
+        yield from recursion.verdicts(statement)
         return
-    language = Language(claim)
+    language = Language(statement)
     try:
-        comparisons, formula, divisors = _READERS[claim.kind](claim, language)
+        comparisons, formula, divisors = _READERS[statement.kind](statement, language)
     except Undecidable:
         yield Verdict(UNDECIDED, "no expansion in powers was found")
         return
     formulas = sympy.Tuple(*(comparison.sides for comparison in comparisons), *divisors)
-    domain = read_domain(claim.assume, language, formulas)
+    domain = read_domain(statement.assume, language, formulas)
     nonzero = (Comparison(divisor, "!=", sympy.S.Zero) for divisor in divisors)
     domain = replace(domain, constraints=(*domain.constraints, *nonzero))
-    verdict = judged(claim, Search(comparisons, domain))
+    verdict = judged(statement, Search(comparisons, domain))
     yield verdict
-    if verdict.status == REFUTED != claim.expect and claim.kind != "inequality":
+    if verdict.status == REFUTED != statement.expect and statement.kind != "inequality":
         with suppress(Undecidable), balls.precision(256):
             yield replace(verdict, formula=formula or _closed_form(comparisons, domain))
 
 
-def _relation(claim: Claim, language: Language) -> _Reading:
-    chain = language.chain(claim.statement)
+def _relation(statement: Statement, language: Language) -> _Reading:
+    chain = language.chain(statement.text)
     signs = {comparison.sign for comparison in chain}
-    if claim.kind == "identity" and signs != {"="}:
-        raise InputError(f"write an identity as 'left = right', not {excerpt(claim.statement)}")
+    if statement.kind == "identity" and signs != {"="}:
+        raise InputError(f"write an identity as 'left = right', not {excerpt(statement.text)}")
     if not signs or "!=" in signs:
-        raise InputError(f"write an inequality with <, <=, > or >=, not {excerpt(claim.statement)}")
+        raise InputError(f"write an inequality with <, <=, > or >=, not {excerpt(statement.text)}")
     if len(chain) > 1:
         chain = [
             c._replace(label=f"comparison {i} of {len(chain)}") for i, c in enumerate(chain, 1)
@@ -71,44 +71,44 @@ def _relation(claim: Claim, language: Language) -> _Reading:
     return _Reading(chain)
 
 
-def _limit(claim: Claim, language: Language) -> _Reading:
-    e, value, name, point = map(language.formula, split_limit(claim.statement))
+def _limit(statement: Statement, language: Language) -> _Reading:
+    e, value, name, point = map(language.formula, split_limit(statement.text))
     if not name.is_Symbol or name in value.free_symbols | point.free_symbols:
         raise InputError(f"the limit and the point cannot depend on {name}")
     step = sympy.Dummy("step", positive=True)
     if point.is_infinite:
         moved = e.xreplace({name: step if point > 0 else -step})
         return _Reading([Comparison(sympy.Limit(moved, step, sympy.oo), "=", value)])
-    sides = _sides(claim, language, name, point)
+    sides = _sides(statement, language, name, point)
     near = {words: e.xreplace({name: point + side * step}) for side, words in sides.items()}
     return _Reading([Comparison(sympy.Limit(f, step, 0), "=", value, w) for w, f in near.items()])
 
 
-def _sides(claim: Claim, language: Language, name: sympy.Symbol, point: sympy.Expr) -> dict:
+def _sides(statement: Statement, language: Language, name: sympy.Symbol, point: sympy.Expr) -> dict:
     """From which sides the assumptions let a variable come to a point."""
-    lower, upper = read_domain(claim.assume, language, name).bounds(name)
+    lower, upper = read_domain(statement.assume, language, name).bounds(name)
     ends = {1: upper, -1: lower}
     words = {1: "from above", -1: "from below"}
     return {s: words[s] for s, end in ends.items() if end is None or end[0] != point}
 
 
-def _series(claim: Claim, language: Language) -> _Reading:
+def _series(statement: Statement, language: Language) -> _Reading:
     marker = sympy.Function("O")
     language.functions["O"] = marker
-    texts, signs = split_relation(claim.statement)
+    texts, signs = split_relation(statement.text)
     left, right = map(language.formula, texts) if signs == ["="] else (sympy.S.Zero,) * 2
     markers = list(right.atoms(marker))
     name, order = markers[0].args[0].as_base_exp() if markers else (sympy.S.Zero,) * 2
     right -= sum(markers[:1])
     if not (name.is_Symbol and order.is_Rational and order > 0) or (left + right).has(marker):
         raise InputError(
-            f"write a series as 'exp(s) = 1 + s + O(s^2)', not {excerpt(claim.statement)}"
+            f"write a series as 'exp(s) = 1 + s + O(s^2)', not {excerpt(statement.text)}"
         )
     if order > limits.SERIES_ORDER:
         raise LimitError(f"a series may run to order {limits.SERIES_ORDER} at most")
     comparisons: dict[tuple, Comparison] = {}
     expansions, divisors = set(), set()
-    for side, words in _sides(claim, language, name, sympy.S.Zero).items():
+    for side, words in _sides(statement, language, name, sympy.S.Zero).items():
         ours, theirs = (_powers(e, name, side, order) for e in (left, right))
         if side < 0 and any(c.has(sympy.I) for c in ours.values()) and not left.has(sympy.I):
             continue  # it is not real on that side
@@ -122,7 +122,7 @@ def _series(claim: Claim, language: Language) -> _Reading:
             label += f" {words}" if side < 0 else ""
             comparisons.setdefault(pair, Comparison(pair[0], "=", pair[1], label))
     formula = None
-    if len(expansions) == 1 and claim.expect != REFUTED:
+    if len(expansions) == 1 and statement.expect != REFUTED:
         formula = f"{sympy.sstr(expansions.pop(), order='rev-lex')} + O({name**order})"
     return _Reading(list(comparisons.values()), formula, tuple(sorted(divisors, key=str)))
 
@@ -177,7 +177,7 @@ def _closed_form(comparisons: list[Comparison], domain: Domain) -> str | None:
         for c in comparisons
         if c.left == left or c.label.startswith("from")
     ]
-    proved = judged(Claim("identity", ""), Search(corrected, domain)).status == PROVED
+    proved = judged(Statement("identity", ""), Search(corrected, domain)).status == PROVED
     return str(closed) if proved else None
 
 

@@ -1,4 +1,4 @@
-"""Where a claim is said to hold: charts that cover that region, and points inside it."""
+"""Where a statement is said to hold: charts that cover that region, and points inside it."""
 
 import itertools
 import math

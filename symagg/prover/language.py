@@ -1,4 +1,4 @@
-"""The formulas of a claim: the whitelist of functions, definitions and sequences."""
+"""The formulas of a statement: the whitelist of functions, definitions and sequences."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -17,7 +17,7 @@ from symagg.prover.sequences import (
     Z,
     is_undefined,
 )
-from symagg.prover.statement import Claim, names_in, split_definition, split_relation
+from symagg.prover.statement import Statement, names_in, split_definition, split_relation
 from symagg.symbolic.parsing import PGF_FUNCTIONS, Functions, parse_formula
 
 CONSTANTS = {"pi": sympy.pi, "oo": sympy.oo, "I": sympy.I}
@@ -27,7 +27,7 @@ class Comparison(NamedTuple):
     left: sympy.Expr
     sign: str
     right: sympy.Expr
-    label: str = ""  # which part of the claim this is, if it has several
+    label: str = ""  # which part of the statement this is, if it has several
 
     def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Comparison":
         return self._replace(left=change(self.left), right=change(self.right))
@@ -102,17 +102,17 @@ FUNCTIONS: Functions = {
 
 
 class Language:
-    """Reads the formulas of one claim. A later definition of a name replaces an earlier one."""
+    """Reads the formulas of one statement. A later definition of a name replaces an earlier one."""
 
-    def __init__(self, claim: Claim) -> None:
+    def __init__(self, statement: Statement) -> None:
         self.functions = dict(FUNCTIONS)
         self.bodies: dict[str, str] = {}
         self.constants: dict[str, sympy.Expr] = dict(CONSTANTS)
         self.read: dict[str, tuple[list[sympy.Symbol], sympy.Expr]] = {}
         self.open: list[str] = []
-        for name in claim.sequences:
+        for name in statement.sequences:
             self.add_sequence(name)
-        for text in claim.define:
+        for text in statement.define:
             name, arguments, body = split_definition(text)
             if arguments:
                 self.functions[name] = partial(self._call, name, arguments, body)

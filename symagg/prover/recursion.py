@@ -1,4 +1,4 @@
-"""The claim that f(x) equals a formula for all x ≥ 1, where f is a compound distribution."""
+"""The statement that f(x) equals a formula for all x ≥ 1, where f is a compound distribution."""
 
 import re
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from symagg.prover.language import Comparison, Language, variable
 from symagg.prover.relations import judged
 from symagg.prover.search import Recursive, Search, shown
 from symagg.prover.sequences import Coefficient, Sequence, Series, Z, unrolled
-from symagg.prover.statement import PROVED, REFUTED, Claim, Undecidable, Verdict, names_in
+from symagg.prover.statement import PROVED, REFUTED, Statement, Undecidable, Verdict, names_in
 from symagg.prover.values import Point, evaluate, holds
 from symagg.symbolic.identities import vanishes
 from symagg.symbolic.recurrences.derive import MASS_AT_ZERO, derive, derive_form
@@ -26,10 +26,10 @@ _X, _G = variable("x"), Sequence("g")
 _SEEN_TERMS = 12
 
 
-def verdicts(claim: Claim) -> Iterator[Verdict]:
-    language = Language(replace(claim, sequences=(*claim.sequences, "g")))
-    pgf = _read_pgf(claim.pgf, language)
-    text = re.sub(r"^\s*f\(\s*x\s*\)\s*=", "", claim.statement)
+def verdicts(statement: Statement) -> Iterator[Verdict]:
+    language = Language(replace(statement, sequences=(*statement.sequences, "g")))
+    pgf = _read_pgf(statement.pgf, language)
+    text = re.sub(r"^\s*f\(\s*x\s*\)\s*=", "", statement.text)
     powers = [name for name in names_in(text) if re.fullmatch(r"g\d{1,3}", name)]
     count, severity = pgf.xreplace({variable("z"): Z}), Series(_G, 0, Z)
     total = sympy.Dummy("total")
@@ -48,10 +48,10 @@ def verdicts(claim: Claim) -> Iterator[Verdict]:
     compound, zero_free = right.has(_G) or bool(mentioned), 0 not in mentioned
     series = count.xreplace({Z: severity}) if compound else count
     comparison = Comparison(Coefficient(series, _X), "=", right.xreplace({total: series}))
-    assumptions = ("integer x >= 1", *claim.assume, *(["g(0) = 0"] if zero_free else []))
+    assumptions = ("integer x >= 1", *statement.assume, *(["g(0) = 0"] if zero_free else []))
     domain = read_domain(assumptions, language, comparison.sides)
     search = Search([comparison], domain, Recursive(_X, partial(_is_pgf, count)))
-    verdict = judged(claim, search)
+    verdict = judged(statement, search)
     if verdict.status == PROVED:
         _check_order(right, total)
         verdict = _without_poles(verdict, right, search)
@@ -59,7 +59,7 @@ def verdicts(claim: Claim) -> Iterator[Verdict]:
         reasons = filter(None, (verdict.detail, "without g, every claim is 1"))
         verdict = replace(verdict, detail="; ".join(reasons))
     yield verdict
-    if verdict.status == claim.expect or verdict.status != REFUTED:
+    if verdict.status == statement.expect or verdict.status != REFUTED:
         return
     with suppress(SymaggError):
         plain = count.xreplace({s: sympy.Symbol(s.name) for s in count.free_symbols} | {Z: z})

@@ -21,7 +21,7 @@ from symagg.prover.statement import (
     REFUTED,
     UNDECIDED,
     Case,
-    Claim,
+    Statement,
     Undecidable,
     Verdict,
 )
@@ -31,13 +31,13 @@ _BY_EVALUATION = "by exact or rigorous evaluation"
 _BITS, _MORE_BITS = 256, 1024
 
 
-def judged(claim: Claim, search: Search) -> Verdict:
+def judged(statement: Statement, search: Search) -> Verdict:
     """The stated cases, if there are any; then the whole domain, unless a check is all it asks."""
     with balls.precision(_BITS):
-        if not claim.cases:
+        if not statement.cases:
             return _everywhere(search)
-        checked = _in_cases(search, _read_cases(claim.cases, search.domain))
-        if checked.status == REFUTED or claim.expect == CHECKED:
+        checked = _in_cases(search, _read_cases(statement.cases, search.domain))
+        if checked.status == REFUTED or statement.expect == CHECKED:
             return checked
         general = _everywhere(search)
         return general if general.status in (PROVED, REFUTED) else checked

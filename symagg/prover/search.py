@@ -60,7 +60,7 @@ class Search:
         return self._scan(settings, self._indices(2 if self.costly else _NEAR), _NEAR)
 
     def far(self) -> Verdict | None:
-        """Try indices up to and around every number that the claim mentions."""
+        """Try indices up to and around every number that the statement mentions."""
         if self.costly:
             return None
         named = {abs(n.p) for n in self.formulas.atoms(sympy.Rational)}
@@ -206,7 +206,7 @@ class Search:
 
     @cached_property
     def _special(self) -> list[fmpq]:
-        """Points at and between the roots of the polynomials in one variable that the claim has."""
+        """Points at and between the roots of the polynomials in one variable in the formulas."""
         parts = {part.xreplace({Z: sympy.S.Zero}) for part in self.formulas.atoms(sympy.Add)}
         parts |= {c.left - c.right for c in self.comparisons if c.sign != "=" and not self.discrete}
         found: set[sympy.Rational] = set()

@@ -1,4 +1,4 @@
-"""A claim and a verdict, as plain text: both cross a process boundary, and neither needs SymPy."""
+"""A statement and a verdict, as plain text: both cross between processes without SymPy."""
 
 import re
 from collections.abc import Mapping
@@ -18,9 +18,9 @@ _SPELLINGS = {"==": "=", "≤": "<=", "≥": ">=", "≠": "!="}
 
 
 @dataclass(frozen=True)
-class Claim:
+class Statement:
     kind: str
-    statement: str
+    text: str
     pgf: str = ""  # of a recursion
     define: tuple[str, ...] = ()
     assume: tuple[str, ...] = ()
@@ -66,7 +66,7 @@ class Verdict:
 
 
 class Undecidable(Exception):
-    """A method does not apply to a claim. Another may."""
+    """A method does not apply to a statement. Another may."""
 
 
 def split_relation(text: str) -> tuple[list[str], list[str]]:

@@ -1,7 +1,7 @@
-"""Claims are judged in another process, because only a process can be stopped at any point.
+"""Statements are judged in another process, because only a process can be stopped at any point.
 
 A signal reaches the main thread alone and never interrupts FLINT, and a fork copies locks that
-other threads hold. An idle worker is kept for the next claim.
+other threads hold. An idle worker is kept for the next statement.
 """
 
 import atexit
@@ -17,16 +17,16 @@ from typing import IO, Any, cast
 
 from symagg import limits
 from symagg.errors import SymaggError
-from symagg.prover.statement import UNDECIDED, Claim, Verdict
+from symagg.prover.statement import UNDECIDED, Statement, Verdict
 
 _idle: list["_Worker"] = []
 
 
-def judge(claim: Claim, seconds: float) -> Verdict:
-    """The verdict on a claim, or undecided if there is none within the time."""
+def judge(statement: Statement, seconds: float) -> Verdict:
+    """The verdict on a statement, or undecided if there is none within the time."""
     worker = _take()
     try:
-        answer, reusable = worker.ask(claim, seconds)
+        answer, reusable = worker.ask(statement, seconds)
     except BaseException:  # such as Ctrl-C
         worker.stop()
         raise
@@ -63,9 +63,9 @@ class _Worker:
             pickle.load(self.answers)  # the clock starts once SymPy is loaded
         except EOFError:
             self.stop()
-            raise OSError("the process that judges claims could not start") from None
+            raise OSError("the process that judges statements could not start") from None
 
-    def ask(self, claim: Claim, seconds: float) -> tuple[Verdict | SymaggError, bool]:
+    def ask(self, statement: Statement, seconds: float) -> tuple[Verdict | SymaggError, bool]:
         """The last answer that came in time, and whether the worker can go on."""
         late = threading.Event()
         timer = threading.Timer(seconds, lambda: (late.set(), self.process.kill()))  # type: ignore[func-returns-value]
@@ -73,7 +73,7 @@ class _Worker:
         answer = None
         timer.start()
         try:
-            _send(self.questions, (claim, seconds))
+            _send(self.questions, (statement, seconds))
             while (message := pickle.load(self.answers)) is not None:
                 answer = message
             finished = True
@@ -121,11 +121,11 @@ def _serve() -> None:
         while True:
             alarm(0)
             _send(answers, None)
-            claim, seconds = pickle.load(sys.stdin.buffer)
+            statement, seconds = pickle.load(sys.stdin.buffer)
             alarm(math.ceil(seconds) + 5)
             answered = False
             try:
-                for verdict in verdicts(claim):
+                for verdict in verdicts(statement):
                     _send(answers, verdict)
                     answered = True
             except Exception as error:  # SymPy gives up in many ways

@@ -19,7 +19,7 @@ def vanishes(expression: sympy.Expr) -> bool:
     """True only if the expression is zero wherever it is defined."""
     if expression == 0:
         return True
-    expression = _without_derivatives(expression)
+    expression = _in_two_orders(_without_derivatives(expression))
     rational = _Rationaliser(expression).rational(expression)
     symbols = list(rational.free_symbols)
     if not symbols or rational.has(sympy.nan, sympy.zoo):
@@ -93,6 +93,40 @@ def _without_derivatives(expression: sympy.Expr) -> sympy.Expr:
             at = {u: base.argument}
             expression = expression.xreplace({top.xreplace(at): value.xreplace(at)})
     return expression
+
+
+def _in_two_orders(expression: sympy.Expr) -> sympy.Expr:
+    """Write Bessel functions whose orders differ by whole numbers through two neighbours."""
+    lowest: list[sympy.Expr] = []
+    rewritten = {}
+    functions = expression.atoms(sympy.besseli, sympy.besselk)
+    for function in sorted(functions, key=sympy.default_sort_key):
+        # K is even in its order, and SymPy picks either sign.
+        signs = (1, -1) if isinstance(function, sympy.besselk) else (1,)
+        steps = [
+            (first, int(step))
+            for first in (*lowest, function)
+            if (first.func, first.argument) == (function.func, function.argument)
+            for sign in signs
+            if (step := sympy.expand(sign * function.order - first.order)).is_Integer
+            and abs(step) <= _SMALL_POWER
+        ]
+        first, step = steps[0]
+        lowest += [first] * (first not in lowest)
+        rewritten[function] = _bessel_neighbour(first, step)
+    return expression.xreplace(rewritten)
+
+
+def _bessel_neighbour(first: sympy.Expr, step: int) -> sympy.Expr:
+    """The function whose order is `step` higher, by B(ν + 1) = B(ν - 1) ± 2ν/u·B(ν)."""
+    order, u = first.args
+    weight = (2 if isinstance(first, sympy.besselk) else -2) / u
+    lower, upper = first, first.func(order + 1, u)
+    for n in range(1, step + 1):
+        lower, upper = upper, lower + weight * (order + n) * upper
+    for n in range(0, step, -1):
+        lower, upper = upper - weight * (order + n) * lower, lower
+    return lower
 
 
 def _shift(base: sympy.hyper, other: sympy.hyper) -> int | None:

@@ -30,6 +30,16 @@ def _exp(argument: sympy.Expr) -> sympy.Expr:
     return sympy.exp(argument)
 
 
+def _bessel_i(order: sympy.Expr, argument: sympy.Expr) -> sympy.Expr:
+    """I as its series, with any power of z apart, so that I(ν, √z)/z^(ν/2) is regular at 0."""
+    if order.is_Integer:
+        order = abs(order)
+    half = argument / 2
+    powers = [f for f in sympy.Mul.make_args(half) if str(f.as_base_exp()[0]) == "z"]
+    lead = (half / sympy.Mul(*powers)) ** order * sympy.Mul(*powers) ** order
+    return lead / sympy.gamma(order + 1) * sympy.hyper((), (order + 1,), half**2)
+
+
 PGF_FUNCTIONS: Functions = {
     "exp": _exp,
     "log": lambda u: sympy.log(u),
@@ -39,6 +49,8 @@ PGF_FUNCTIONS: Functions = {
     "cosh": lambda u: (_exp(u) + _exp(-u)) / 2,
     "LambertW": lambda u: sympy.LambertW(u),
     "lambertw": lambda u: sympy.LambertW(u),
+    "besseli": _bessel_i,
+    "besselk": lambda order, u: sympy.besselk(order, u),
     "hyper": _hypergeometric,
     "hyp0f1": lambda b, u: sympy.hyper((), (b,), u),
     "hyp1f1": lambda a, b, u: sympy.hyper((a,), (b,), u),

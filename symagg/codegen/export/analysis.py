@@ -11,7 +11,8 @@ from symagg.codegen.loops import Program
 from symagg.codegen.lowering import lower
 from symagg.errors import UnsupportedError
 from symagg.symbolic.facts import Facts, unknowns
-from symagg.symbolic.recurrences.recurrence import Recurrence, generating
+from symagg.symbolic.recurrences.equations import generating
+from symagg.symbolic.recurrences.recurrence import Recurrence
 from symagg.symbolic.recurrences.stability import series_signs
 
 

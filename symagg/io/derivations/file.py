@@ -21,7 +21,7 @@ from symagg.prover.statement import (
     PROVED,
     REFUTED,
     Case,
-    Claim,
+    Statement,
     Verdict,
     split_definition,
 )
@@ -44,8 +44,8 @@ class Step:
     name: str
     text: str
     context: _Context
-    claim: Claim | None = None
-    wrong: Claim | None = None  # a faulty form of the claim, which must be refuted
+    statement: Statement | None = None
+    wrong: Statement | None = None  # a faulty form of the claim, which must be refuted
 
 
 @dataclass(frozen=True)
@@ -90,18 +90,21 @@ def results(derivations: list[Derivation], seconds: Any) -> Iterator[Result]:
     """The verdicts in order, as they come. Several claims are judged at a time."""
     seconds = checked_seconds(seconds)
 
-    def result(path: Path, name: str, claim: Claim) -> Result:
+    def result(path: Path, name: str, statement: Statement) -> Result:
         with located(f"{path}: {name}"):
-            return Result(path, name, claim.expect, judge(claim, seconds))
+            return Result(path, name, statement.expect, judge(statement, seconds))
 
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_WORKERS))
     try:
         futures = [
-            pool.submit(result, derivation.path, name, claim)
+            pool.submit(result, derivation.path, name, statement)
             for derivation in derivations
             for step in derivation.steps
-            for name, claim in ((step.name, step.claim), (f"{step.name}, wrong form", step.wrong))
-            if claim is not None
+            for name, statement in (
+                (step.name, step.statement),
+                (f"{step.name}, wrong form", step.wrong),
+            )
+            if statement is not None
         ]
         yield from (future.result() for future in futures)
     finally:
@@ -161,11 +164,11 @@ def _derivation(path: Path) -> Derivation:
         for number, table in enumerate(tables, 1):
             with located(f"step {number}"):
                 steps.append(step := _step(Section(table), f"step {number}", shared))
-            if step.claim is None:
+            if step.statement is None:
                 if step.name:
                     shared["assume"] = steps[0].context["assume"]
                 shared = _merged(shared, step.context)
-        if all(step.claim is None for step in steps):
+        if all(step.statement is None for step in steps):
             raise InputError(f"no step makes a claim; give one of {', '.join(KINDS)}")
         return Derivation(path, _notation(top.take("notation", {})), tuple(steps))
 
@@ -191,7 +194,7 @@ def _step(table: Section, unnamed: str, shared: _Context) -> Step:
         raise InputError("a recursion needs the key 'pgf'")
     cases = read_cases(table.take("cases", {}))
     expect = table.take("expect", CHECKED if cases else PROVED)
-    claim = Claim(
+    statement = Statement(
         kind,
         table.text(kind),
         table.text("pgf"),
@@ -200,9 +203,9 @@ def _step(table: Section, unnamed: str, shared: _Context) -> Step:
         **_merged(shared, step.context),
     )
     wrong = (
-        replace(claim, statement=table.text("wrong"), expect=REFUTED) if "wrong" in table else None
+        replace(statement, text=table.text("wrong"), expect=REFUTED) if "wrong" in table else None
     )
-    return replace(step, name=step.name or unnamed, claim=claim, wrong=wrong)
+    return replace(step, name=step.name or unnamed, statement=statement, wrong=wrong)
 
 
 def _merged(earlier: _Context, later: _Context) -> dict[str, tuple[str, ...]]:

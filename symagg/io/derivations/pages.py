@@ -8,10 +8,10 @@ from urllib.parse import quote
 
 from symagg.errors import InputError
 from symagg.io.atomic import write_text
-from symagg.io.derivations import latex as claim_latex
+from symagg.io.derivations import latex
 from symagg.io.derivations.file import Derivation, Result, Step
 from symagg.io.toml import located
-from symagg.prover.statement import CHECKED, PROVED, REFUTED, UNDECIDED, Claim, Verdict
+from symagg.prover.statement import CHECKED, PROVED, REFUTED, UNDECIDED, Statement, Verdict
 
 ERRATA = "errata.md"
 _MARK = "<!-- Written by `symagg verify --pages`. Edit the claim files instead. -->"
@@ -68,14 +68,14 @@ def _rendered(derivation: Derivation, results: list[Result]) -> tuple[list[str],
     page += _context(head, notation)
     faults = []
     for step in steps:
-        if step.claim is None:
+        if step.statement is None:
             page += [f"## {_line(step.name)}" if step.name else "", _prose(step.text)]
             page += _context(step, notation)
             continue
         blocks = [f"### {_line(step.name)}", _prose(step.text), *_context(step, notation)]
-        if step.claim.pgf:
-            blocks.append(_display("P(z) = " + claim_latex.formula(step.claim.pgf, notation)))
-        right = _judged(step.claim, next(verdicts), notation)
+        if step.statement.pgf:
+            blocks.append(_display("P(z) = " + latex.formula(step.statement.pgf, notation)))
+        right = _judged(step.statement, next(verdicts), notation)
         if step.wrong is not None:
             wrong = _judged(step.wrong, next(verdicts), notation)
             right = ["As transcribed:", *wrong, "Corrected:", *right]
@@ -88,27 +88,27 @@ def _rendered(derivation: Derivation, results: list[Result]) -> tuple[list[str],
 
 def _context(step: Step, notation: Mapping[str, str]) -> Iterator[str]:
     if names := step.context["sequences"]:
-        listed = ", ".join(f"${claim_latex.formula(name, notation)}$" for name in names)
+        listed = ", ".join(f"${latex.formula(name, notation)}$" for name in names)
         yield f"Any sequence, whose capital is its generating function: {listed}."
     for definition in step.context["define"]:
         name, _, body = definition.partition("=")
-        yield _display(" := ".join(claim_latex.formula(side, notation) for side in (name, body)))
+        yield _display(" := ".join(latex.formula(side, notation) for side in (name, body)))
     if assumed := step.context["assume"]:
-        yield f"Assume {', '.join(f'${claim_latex.assumption(a, notation)}$' for a in assumed)}."
+        yield f"Assume {', '.join(f'${latex.assumption(a, notation)}$' for a in assumed)}."
 
 
-def _judged(claim: Claim, verdict: Verdict, notation: Mapping[str, str]) -> list[str]:
-    statement = claim.statement
-    if claim.kind == "recursion" and "=" not in statement:
-        statement = f"f(x) = {statement}"
-    typeset = claim_latex.limit if claim.kind == "limit" else claim_latex.relation
+def _judged(statement: Statement, verdict: Verdict, notation: Mapping[str, str]) -> list[str]:
+    text = statement.text
+    if statement.kind == "recursion" and "=" not in text:
+        text = f"f(x) = {text}"
+    typeset = latex.limit if statement.kind == "limit" else latex.relation
     status, _, reason = str(verdict).partition("\n")[0].partition(": ")
     stop = "" if reason.endswith("...") else "."
-    return [_display(typeset(statement, notation)), f"**{status.title()}**: {_line(reason)}{stop}"]
+    return [_display(typeset(text, notation)), f"**{status.title()}**: {_line(reason)}{stop}"]
 
 
-def _display(latex: str) -> str:
-    return f"$$\n{latex}\n$$"
+def _display(formula: str) -> str:
+    return f"$$\n{formula}\n$$"
 
 
 def _line(text: str) -> str:

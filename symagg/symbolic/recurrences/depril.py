@@ -13,7 +13,8 @@ import sympy
 from symagg.base.symbols import entry, z
 from symagg.symbolic.recurrences import relations
 from symagg.symbolic.recurrences.derive import derive_form
-from symagg.symbolic.recurrences.recurrence import Equation, Lagged, Recurrence, generating
+from symagg.symbolic.recurrences.equations import Equation, Lagged, generating
+from symagg.symbolic.recurrences.recurrence import Recurrence
 from symagg.symbolic.recurrences.relations import theta
 from symagg.symbolic.recurrences.renaming import renamed
 

@@ -11,8 +11,9 @@ from symagg.errors import UnsupportedError
 from symagg.symbolic.facts import Facts, SpecialValues, unknowns
 from symagg.symbolic.pgf import substitute
 from symagg.symbolic.recurrences import first_order
+from symagg.symbolic.recurrences.equations import Equation, generating
 from symagg.symbolic.recurrences.hypergeometric import Terminates
-from symagg.symbolic.recurrences.recurrence import Equation, Recurrence, generating
+from symagg.symbolic.recurrences.recurrence import Recurrence
 from symagg.symbolic.recurrences.renaming import renamed
 from symagg.symbolic.recurrences.system import Operand, System
 from symagg.symbolic.recurrences.tree_walk import TreeWalk

@@ -8,10 +8,10 @@ import sympy
 from symagg.base.numbers import show
 from symagg.base.symbols import entry, x, y
 from symagg.symbolic.facts import unknowns
-from symagg.symbolic.recurrences.recurrence import Convolution, Equation, Recurrence, Term
+from symagg.symbolic.recurrences.equations import Convolution, Equation, Equations, Term
 
 
-def as_text(recurrence: Recurrence) -> str:
+def as_text(recurrence: Equations) -> str:
     """The equations in the syntax that `symagg verify --recursion` reads."""
     lines = [recurrence.name] if recurrence.name else []
     symbolic = _symbolic_values(recurrence)
@@ -25,7 +25,7 @@ def as_text(recurrence: Recurrence) -> str:
     return "\n".join(lines)
 
 
-def as_latex(recurrence: Recurrence) -> str:
+def as_latex(recurrence: Equations) -> str:
     symbolic = _symbolic_values(recurrence)
     rows = []
     for equation in recurrence.equations:
@@ -65,12 +65,12 @@ def _word(name: str) -> str | None:
     return r"\mathrm{" + re.sub(r"[^\w]", "", name).replace("_", r"\_") + "}"
 
 
-def _symbolic_values(recurrence: Recurrence) -> dict[sympy.Expr, sympy.Expr]:
+def _symbolic_values(recurrence: Equations) -> dict[sympy.Expr, sympy.Expr]:
     """The user's own symbols, which take the place of the family's."""
     return {name: value for name, value in recurrence.values.items() if not value.is_number}
 
 
-def _used(recurrence: Recurrence) -> frozenset[sympy.Expr]:
+def _used(recurrence: Equations) -> frozenset[sympy.Expr]:
     def formulas(equation: Equation) -> list[sympy.Expr]:
         lags = [getattr(term, "lag", sympy.S.Zero) for term in equation.terms]
         return [equation.initial, *lags, *(term.weight for term in equation.terms)]
@@ -78,13 +78,13 @@ def _used(recurrence: Recurrence) -> frozenset[sympy.Expr]:
     return unknowns(sympy.Tuple(*(f for e in recurrence.equations for f in formulas(e))))
 
 
-def _given(recurrence: Recurrence, name: Callable, value: Callable) -> list[str]:
+def _given(recurrence: Equations, name: Callable, value: Callable) -> list[str]:
     used = _used(recurrence)
     numbers = {n: v for n, v in recurrence.values.items() if v.is_number and n in used}
     return [f"{name(n)} = {value(v)}" for n, v in (numbers | dict(recurrence.assumed)).items()]
 
 
-def _least_claims(recurrence: Recurrence) -> list[sympy.Expr]:
+def _least_claims(recurrence: Equations) -> list[sympy.Expr]:
     entries = [e for e in _used(recurrence) if not e.is_Symbol and e.args[0].is_Symbol]
     return sorted({e.args[0] for e in entries}, key=str)
 

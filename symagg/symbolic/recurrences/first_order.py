@@ -10,7 +10,7 @@ import sympy
 
 from symagg.base.symbols import x, z
 from symagg.symbolic.identities import tidy
-from symagg.symbolic.recurrences.recurrence import Equation, Lagged, generating
+from symagg.symbolic.recurrences.equations import Equation, Lagged, generating
 from symagg.symbolic.recurrences.relations import theta
 from symagg.symbolic.recurrences.system import Operand, System
 

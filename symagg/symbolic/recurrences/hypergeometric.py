@@ -14,8 +14,8 @@ from symagg.base.symbols import k, z
 from symagg.errors import InputError, LimitError, UnsupportedError
 from symagg.symbolic.identities import hypergeometric_operator
 from symagg.symbolic.pgf import substitute
+from symagg.symbolic.recurrences.equations import generating
 from symagg.symbolic.recurrences.first_order import polynomial_coefficients
-from symagg.symbolic.recurrences.recurrence import generating
 from symagg.symbolic.recurrences.relations import theta
 from symagg.symbolic.recurrences.system import Operand
 

@@ -11,8 +11,8 @@ import sympy
 
 from symagg.base.symbols import x, y
 from symagg.symbolic.identities import tidy
+from symagg.symbolic.recurrences.equations import Convolution, Equation, Lagged
 from symagg.symbolic.recurrences.first_order import polynomial_coefficients
-from symagg.symbolic.recurrences.recurrence import Convolution, Equation, Lagged
 
 Polynomial = tuple[sympy.Expr, ...]  # coefficients, lowest first
 

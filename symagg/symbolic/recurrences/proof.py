@@ -8,18 +8,18 @@ import sympy
 from symagg.base.symbols import entry, z
 from symagg.symbolic.identities import vanishes
 from symagg.symbolic.pgf import leading_term
+from symagg.symbolic.recurrences.equations import Equation, Equations, Lagged, generating
 from symagg.symbolic.recurrences.normal_form import PlainEntry, PlainSum, Polynomial, normal_form
-from symagg.symbolic.recurrences.recurrence import Equation, Lagged, Recurrence, generating
 from symagg.symbolic.recurrences.relations import theta
 
 
-def proves(recurrence: Recurrence) -> bool:
+def proves(recurrence: Equations) -> bool:
     """Whether every equation and initial value follows from the definitions."""
     prover = _Prover(recurrence)
     return all(prover.starts_right(e) and prover.holds(e) for e in recurrence.equations)
 
 
-def composes_to(recurrence: Recurrence, function: sympy.Expr) -> bool:
+def composes_to(recurrence: Equations, function: sympy.Expr) -> bool:
     """Whether the output's definition, written out, is this function."""
     closed = _Prover(recurrence).closed(generating(recurrence.output))
     if closed == function or vanishes(closed - function):
@@ -34,7 +34,7 @@ def composes_to(recurrence: Recurrence, function: sympy.Expr) -> bool:
 
 
 class _Prover:
-    def __init__(self, recurrence: Recurrence) -> None:
+    def __init__(self, recurrence: Equations) -> None:
         self.recurrence = recurrence
         self.assumed = dict(recurrence.assumed)
         self.names = [*recurrence.inputs, *(e.target for e in recurrence.equations)]

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from symagg.base.symbols import x, y
 from symagg.symbolic.identities import tidy, vanishes
-from symagg.symbolic.recurrences.recurrence import Convolution, Lagged, Term, generating
+from symagg.symbolic.recurrences.equations import Convolution, Lagged, Term, generating
 
 
 def theta(series: str, order: int = 1) -> sympy.Symbol:

@@ -6,14 +6,8 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from symagg.base.symbols import entry, x, y, z
-from symagg.symbolic.recurrences.recurrence import (
-    Convolution,
-    Equation,
-    Lagged,
-    Recurrence,
-    Term,
-    generating,
-)
+from symagg.symbolic.recurrences.equations import Convolution, Equation, Lagged, Term, generating
+from symagg.symbolic.recurrences.recurrence import Recurrence
 
 
 def renamed(

@@ -8,19 +8,19 @@ from sympy.core.function import AppliedUndef
 from symagg.base.symbols import entry
 from symagg.numerics import balls
 from symagg.symbolic.facts import unknowns
+from symagg.symbolic.recurrences.equations import Equations
 from symagg.symbolic.recurrences.normal_form import PlainEntry, PlainSum, normal_form
-from symagg.symbolic.recurrences.recurrence import Recurrence
 
 Sign = Callable[[sympy.Expr], int | None]
 
 
-def is_stable(recurrence: Recurrence) -> bool:
+def is_stable(recurrence: Equations) -> bool:
     """The verdict at the model's values, and for all values in range of what has none."""
     return series_signs(recurrence, _signs_of_constants(recurrence)) is not None
 
 
 def series_signs(
-    recurrence: Recurrence, sign: Sign, inputs: dict[str, int] | None = None
+    recurrence: Equations, sign: Sign, inputs: dict[str, int] | None = None
 ) -> dict[str, int] | None:
     """The sign that each series keeps from x = 1 on, by induction; None if terms may cancel."""
     signs = dict.fromkeys(recurrence.inputs, 1) | (inputs or {})
@@ -56,7 +56,7 @@ def _times(a: int | None, b: int | None) -> int | None:
     return 0 if 0 in (a, b) else None if a is None or b is None else a * b
 
 
-def _signs_of_constants(recurrence: Recurrence) -> Sign:
+def _signs_of_constants(recurrence: Equations) -> Sign:
     numbers = {n: v for n, v in (*recurrence.values.items(), *recurrence.assumed) if v.is_number}
     initials: dict[sympy.Expr, sympy.Expr] = {}
     for equation in recurrence.equations:

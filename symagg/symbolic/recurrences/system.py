@@ -9,7 +9,7 @@ from symagg.base.symbols import entry
 from symagg.errors import LimitError
 from symagg.symbolic.facts import Facts
 from symagg.symbolic.recurrences import relations
-from symagg.symbolic.recurrences.recurrence import Equation, Lagged, generating
+from symagg.symbolic.recurrences.equations import Equation, Lagged, generating
 from symagg.symbolic.recurrences.relations import theta
 
 

@@ -5,8 +5,8 @@ import sympy
 from symagg.base.symbols import entry, k, z
 from symagg.errors import InputError, UnsupportedError
 from symagg.symbolic.pgf import leading_term
+from symagg.symbolic.recurrences.equations import Equation, Lagged, generating
 from symagg.symbolic.recurrences.hypergeometric import hypergeometric_series
-from symagg.symbolic.recurrences.recurrence import Equation, Lagged, generating
 from symagg.symbolic.recurrences.relations import theta
 from symagg.symbolic.recurrences.system import Operand, System
 
@@ -65,6 +65,8 @@ class TreeWalk:
             return self._lambert(self.operand(e.args[0]))
         if isinstance(e, sympy.hyper):
             return hypergeometric_series(self, e)
+        if isinstance(e, sympy.besselk):
+            return self._bessel_k(e)
         raise UnsupportedError(f"unsupported function {e.func.__name__!r} in the pgf")
 
     def _sum(self, e: sympy.Expr) -> Operand:
@@ -163,6 +165,32 @@ class TreeWalk:
         relations = [
             generating(w) - argument.value * generating(e),
             theta(e) + theta(w) * generating(e),
+        ]
+        return self.system.add(definitions, relations)
+
+    def _bessel_k(self, e: sympy.besselk) -> Operand:
+        """K of order ν and its neighbour μ = ν ∓ 1, whose derivatives give each other.
+
+        The neighbour is the one towards 0, so that for |ν| ≤ 1 no terms cancel where U falls.
+        """
+        order, inner = e.args
+        if order.has(z):
+            raise InputError("z may appear in the argument of besselk, but not in its order")
+        if self.is_zero_at_origin(inner):
+            raise _Pole(e)
+        side = -1 if self.system.facts.sign(order) == -1 else 1
+        argument, logarithm = self.operand(inner), self.operand(sympy.log(inner))
+        own, neighbour = self.system.fresh(2)
+        definitions = {
+            own: sympy.besselk(order, argument.value),
+            neighbour: sympy.besselk(order - side, argument.value),
+        }
+        weights = [(own, neighbour, side * order), (neighbour, own, 1 - side * order)]
+        relations = [
+            theta(name)
+            + argument.slope * generating(other)
+            + weight * logarithm.slope * generating(name)
+            for name, other, weight in weights
         ]
         return self.system.add(definitions, relations)
 

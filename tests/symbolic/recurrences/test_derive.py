@@ -9,7 +9,7 @@ from sympy import exp, log
 import symagg as sa
 from symagg.base.symbols import entry, k, x, y, z
 from symagg.symbolic.recurrences.derive import MASS_AT_ZERO, derive
-from symagg.symbolic.recurrences.recurrence import Convolution, Lagged
+from symagg.symbolic.recurrences.equations import Convolution, Lagged
 
 a, b, c, d, lam, n, q, r = sympy.symbols("a b c d lam n q r")
 NO_MASS_AT_ZERO = {MASS_AT_ZERO: sympy.S.Zero}
