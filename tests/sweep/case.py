@@ -112,10 +112,10 @@ class Case:
 
     @cached_property
     def twin(self):
-        names = (getattr(item, "name", "+").split(".")[0] for item in self.recipe.contents())
-        if unknown := {n for n in names if n not in ("", "+", "stats") and not hasattr(twin, n)}:
-            raise Abstain(f"the twin has no {unknown.pop()}")
-        return self.recipe.build(twin)
+        try:
+            return self.recipe.build(twin)
+        except AttributeError as missing:
+            raise Abstain(f"the twin has no {missing.name}") from None
 
     @cached_property
     def amounts(self):
@@ -127,8 +127,9 @@ class Case:
             except Unanswered:
                 continue
         own = [item for item in self.recipe.contents() if isinstance(item, Money) and item > 0]
-        within = [amount for amount in own if min(found, default=0) <= amount] or own
-        if within:
+        # Far outside the quantiles, probabilities are too small for the twin to judge.
+        low, high = min(found, default=0) / 2, 2 * max(found, default=0) or math.inf
+        if within := [amount for amount in own if low <= amount <= high]:
             found.append(float(rng.choice(within)))
         return sorted({amount for amount in found if math.isfinite(amount)})
 

@@ -1,41 +1,16 @@
 """A second, small implementation of symagg's models, which imports nothing from it.
 
-It has symagg's names, so that `recipe.build(twin)` gives the same model. Every query returns an
-`Approx`, a value with its error, or raises `Abstain`.
+It has symagg's names, so that `recipe.build(twin)` gives the same model: each module here adds its
+own with `names.provides`. Every query returns an `Approx`, a value with its error, or raises
+`Abstain`.
 """
-# ruff: noqa: F401
 
-from tests.sweep.twin.claims import (
-    Burr,
-    Discrete,
-    Exponential,
-    Gamma,
-    GeneralisedPareto,
-    InverseGaussian,
-    Lognormal,
-    Lomax,
-    Mixture,
-    Pareto,
-    Severity,
-    Splice,
-    Uniform,
-    Weibull,
-)
-from tests.sweep.twin.counts import (
-    BetaBinomial,
-    Binomial,
-    Count,
-    Delaporte,
-    Fixed,
-    GeneralisedPoisson,
-    Geometric,
-    Hofmann,
-    Logarithmic,
-    NegativeBinomial,
-    NeymanA,
-    Poisson,
-    PoissonInverseGaussian,
-    PolyaAeppli,
-    Tabulated,
-)
-from tests.sweep.twin.totals import Compound, Individual
+import importlib
+import pkgutil
+
+from tests.sweep.twin.names import library
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")
+
+globals().update(vars(library))

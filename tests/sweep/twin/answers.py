@@ -49,19 +49,25 @@ class Answers:
         if x == 0:
             return 1 - self.pmf(0)
 
-        def nearby(table, step):
-            return table.rest(x + step * _NEARBY)
+        def centred(tables):
+            around = x + tables[1].step * _NEARBY
+            return _limit([table.atoms.sf(x) + table.rest(around) for table in tables])
 
-        def read(table):
-            return table.atoms.sf(x) + table.rest_at(x)
+        def from_both_sides(tables):
+            """For a jump of the density at x. Anything else in the gap parts the two sides."""
+            sides = [table.atoms.sf(x) + np.array(table.approached(x)) for table in tables]
+            return _limit(sides) + Approx(0, abs(sides[-1][0] - sides[-1][1]))
 
-        return self._refined(x, read, lambda value: min(value, 1 - value), NOISE, nearby)
+        def read(tables):
+            return min(centred(tables), from_both_sides(tables), key=lambda found: found.error)
+
+        return self._refined(x, read, lambda value: min(value, 1 - value))
 
     def cdf(self, x):
         return 1 - self.sf(x)
 
     def pmf(self, x):
-        return self._refined(x, lambda table: table.atoms.pmf(x), abs, NOISE)
+        return self._refined(x, lambda tables: _limit([t.atoms.pmf(x) for t in tables]), abs)
 
     def mean(self):
         return self.moments[0]
@@ -77,15 +83,16 @@ class Answers:
         whole = mean if order == 1 else variance + mean * mean
         if limit == math.inf:
             return whole
+        noise = NOISE * limit**order
 
         def size(value):
             """What a layer below or above the limit is left with."""
             return min(value, whole.value - value, limit**order - value)
 
-        def read(table):
-            return table.limited_moment(order, limit)
+        def read(tables):
+            return _limit([table.limited_moment(order, limit) for table in tables], noise)
 
-        return self._refined(limit, read, size, NOISE * limit**order)
+        return self._refined(limit, read, size, noise)
 
     def stop_loss(self, retention):
         return self.mean() - self.limited_moment(1, retention)
@@ -136,26 +143,22 @@ class Answers:
             guess = float(high) if high < 0.94 * top else 2 * top
         raise Abstain("no window holds the quantile")
 
-    def _refined(self, amount, read, size, noise, nearby=None):
+    def _refined(self, amount, read, size, noise=NOISE):
+        """`read` takes three tables, from coarse to fine; its error is relative to `size`."""
         top = window(amount)
-        if self.is_atomic:
-            return Approx(float(read(self.table(Grid(top, _CELLS[0])))), noise)
         for cells in _CELLS[2:]:
-            tables = [self.table(Grid(top, cells // coarser)) for coarser in (4, 2, 1)]
-            values = np.array([read(table) for table in tables])
-            changes = np.abs(np.diff(values))
-            if nearby:
-                around = np.array([nearby(table, tables[1].step) for table in tables])
-                changes = np.maximum(changes, np.abs(np.diff(around, axis=0)).max(axis=1))
-            error = noise + _remaining_change(*changes, noise)
-            if not math.isfinite(error):
-                raise Abstain("the transform is not finite")
-            if error <= max(_AIM * size(values[-1]), 4 * noise):
+            found = read([self.table(Grid(top, cells // coarser)) for coarser in (4, 2, 1)])
+            if found.error <= max(_AIM * size(found.value), 4 * noise):
                 break
-        return Approx(float(values[-1]), float(error))
+        return found
 
 
-def _remaining_change(earlier, last, noise):
-    if last <= max(earlier / 3, noise):
-        return 2 * last + earlier / 8
-    return _SLOW_FACTOR * max(earlier, last)
+def _limit(readings, noise=NOISE):
+    """Where three lattices' readings lead. Of several readings each, the first is the answer."""
+    readings = np.reshape(readings, (3, -1))
+    if not np.isfinite(readings).all():
+        raise Abstain("the transform is not finite")
+    earlier, last = np.abs(np.diff(readings, axis=0)).max(axis=1)
+    closes_in = last <= max(earlier / 3, noise)
+    error = 2 * last + earlier / 8 if closes_in else _SLOW_FACTOR * max(earlier, last)
+    return Approx(float(readings[-1, 0]), float(noise + error))

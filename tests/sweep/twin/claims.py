@@ -11,6 +11,7 @@ from scipy import stats
 from tests.sweep.twin.approx import INFINITE, Approx
 from tests.sweep.twin.atoms import Atoms, exact
 from tests.sweep.twin.lattice import gauss_panels
+from tests.sweep.twin.names import provides
 from tests.sweep.twin.tables import Table, nothing, only_atoms
 
 _LEVELS = np.concatenate([np.geomspace(1e-16, 0.1, 70), np.linspace(0.1, 0.5, 12)])
@@ -72,10 +73,12 @@ def as_claim(severity):
     return severity if isinstance(severity, Claim) else Discrete({severity: 1})
 
 
+@provides
 def Discrete(table):
     return Claim(only_atoms(map(exact, table), list(table.values())))
 
 
+@provides
 def Mixture(components, weights):
     parts = [(as_claim(part), weight) for part, weight in zip(components, weights, strict=True)]
 
@@ -87,44 +90,54 @@ def Mixture(components, weights):
     return Claim(Table(atoms, rest, kinks), min(part.tail_index for part, _ in parts))
 
 
+@provides
 def Splice(components, thresholds, weights):
     intervals = pairwise([-1, *map(exact, thresholds), math.inf])
     parts = [as_claim(c).between(*ends) for c, ends in zip(components, intervals, strict=True)]
     return Mixture(parts, weights)
 
 
+@provides
 def Exponential(mean):
     return continuous(stats.expon(scale=mean))
 
 
+@provides
 def Gamma(shape, scale):
     return continuous(stats.gamma(shape, scale=scale))
 
 
+@provides
 def Lognormal(mu, sigma):
     return continuous(stats.lognorm(sigma, scale=math.exp(mu)))
 
 
+@provides
 def Weibull(shape, scale):
     return continuous(stats.weibull_min(shape, scale=scale))
 
 
+@provides
 def Lomax(shape, scale):
     return continuous(stats.lomax(shape, scale=scale), shape)
 
 
+@provides
 def Pareto(shape, minimum):
     return continuous(stats.pareto(shape, scale=minimum), shape)
 
 
+@provides
 def GeneralisedPareto(shape, scale, location=0):
     return continuous(stats.genpareto(shape, location, scale), 1 / shape if shape > 0 else math.inf)
 
 
+@provides
 def Burr(shape, power, scale):
     return continuous(stats.burr12(power, shape, scale=scale), shape * power)
 
 
+@provides
 def InverseGaussian(mean, shape):
     """By its formula: SciPy's quantiles of this family are slow, and its far tail is NaN."""
 
@@ -136,10 +149,12 @@ def InverseGaussian(mean, shape):
     return Claim(Table(only_atoms().atoms, sf, mean * np.geomspace(1e-5, 1e5, 600)))
 
 
+@provides
 def Uniform(low, high):
     return continuous(stats.uniform(low, high - low))
 
 
+@provides
 class Severity:
     @staticmethod
     def from_claims(claims):

@@ -10,7 +10,10 @@ import numpy as np
 from scipy import stats
 from scipy.special import expm1, lambertw, log1p
 
+from tests.sweep.twin.names import provides
 
+
+@provides
 @dataclass(frozen=True)
 class Count:
     pgf: Callable
@@ -38,20 +41,24 @@ class Count:
         return Count(lambda u: np.exp(-a * u - b * u * (2 - u)), a + 2 * b, a + 4 * b)
 
 
+@provides
 def Poisson(mean):
     return Count(lambda u: np.exp(-mean * u), mean, mean)
 
 
+@provides
 def NegativeBinomial(mean=None, shape=None, size=None, prob=None):
     if mean is None:
         mean, shape = size * (1 - prob) / prob, size
     return Count(lambda u: np.exp(-shape * log1p(mean / shape * u)), mean, mean + mean**2 / shape)
 
 
+@provides
 def Geometric(mean=None, prob=None):
     return NegativeBinomial(mean=mean, shape=1, size=1, prob=prob)
 
 
+@provides
 def Binomial(trials, prob):
     def pgf(u):
         logarithm = log1p(-prob * u)  # part by part, since it is -inf where the base is 0
@@ -60,10 +67,12 @@ def Binomial(trials, prob):
     return Count(pgf, trials * prob, trials * prob * (1 - prob))
 
 
+@provides
 def Fixed(claims):
     return Binomial(claims, 1) if claims else Poisson(0)
 
 
+@provides
 def Tabulated(probabilities):
     claims = np.arange(len(probabilities))
     mean = claims @ probabilities
@@ -71,16 +80,19 @@ def Tabulated(probabilities):
     return Count(lambda u: np.polyval(probabilities[::-1], 1 - u), mean, variance)
 
 
+@provides
 def BetaBinomial(trials, alpha, beta):
     return Tabulated(stats.betabinom.pmf(np.arange(trials + 1), trials, alpha, beta))
 
 
+@provides
 def Logarithmic(prob):
     log, odds = -np.log1p(-prob), prob / (1 - prob)
     mean = odds / log
     return Count(lambda u: 1 - log1p(odds * u) / log, mean, mean / (1 - prob) - mean**2)
 
 
+@provides
 def Hofmann(mean, scale, shape):
     if shape == 1:
         return NegativeBinomial(mean=mean, shape=mean / scale)
@@ -91,25 +103,30 @@ def Hofmann(mean, scale, shape):
     return Count(pgf, mean, mean * (1 + scale * shape))
 
 
+@provides
 def PoissonInverseGaussian(mean, shape):
     return Hofmann(mean, 2 * mean / shape, 0.5)
 
 
+@provides
 def Delaporte(rate, shape, scale):
     plain, mixed = Poisson(rate), NegativeBinomial(mean=shape * scale, shape=shape)
     return Count(lambda u: plain.pgf(u) * mixed.pgf(u), rate + mixed.mean, rate + mixed.variance)
 
 
+@provides
 def NeymanA(rate, size):
     return Count(lambda u: np.exp(rate * expm1(-size * u)), rate * size, rate * size * (1 + size))
 
 
+@provides
 def PolyaAeppli(rate, prob):
     mean = rate / (1 - prob)
     variance = mean * (1 + prob) / (1 - prob)
     return Count(lambda u: np.exp(-rate * u / (1 - prob + prob * u)), mean, variance)
 
 
+@provides
 def GeneralisedPoisson(rate, dispersion):
     def pgf(u):
         v = 1 + lambertw(-dispersion * np.exp(-dispersion) * (1 - u)) / dispersion

@@ -9,6 +9,10 @@ import numpy as np
 
 from tests.sweep.twin.atoms import Atoms, missing
 
+# A jump of the density is approached from this many steps away, beyond the lattice's blur.
+_APPROACH = np.array([20.0, 30, 40, 50, 60])
+_AT_THE_JUMP = np.array([15.0, -40, 45, -24, 5])  # the weights that extrapolate from there
+
 
 def nothing(x):
     return np.zeros(np.shape(x))
@@ -33,6 +37,10 @@ class Table:
     def rest_at(self, bend):
         """The rest above an amount where its density may jump."""
         return float(self.rest(np.array([float(bend)]))[0])
+
+    def approached(self, x):
+        """The rest at x as extrapolated from the left, and from the right."""
+        return [_AT_THE_JUMP @ self.rest(x + side * self.step * _APPROACH) for side in (-1, 1)]
 
     def complements(self, grid):
         """One less the transform: of the whole, and of its atoms."""

@@ -8,10 +8,6 @@ from scipy.interpolate import BSpline
 
 from tests.sweep.twin.tables import Table
 
-# A jump of the density is approached from this many steps away, beyond the lattice's blur.
-_APPROACH = np.array([20.0, 30, 40, 50, 60])
-_AT_THE_JUMP = np.array([15.0, -40, 45, -24, 5])  # the weights that extrapolate from there
-
 
 @dataclass(frozen=True, eq=False)
 class TotalTable(Table):
@@ -40,11 +36,7 @@ class TotalTable(Table):
     def rest_at(self, bend):
         """At a jump of the density both sides lead to one value, which the blur misses."""
         blurred = super().rest_at(bend)
-        if self.cdf is None or bend < 2 * _APPROACH[-1] * self.step:
-            return blurred
-        left, right = (
-            _AT_THE_JUMP @ self.rest(float(bend) + side * self.step * _APPROACH) for side in (-1, 1)
-        )
+        left, right = self.approached(float(bend))
         return float(left) if abs(left - right) < abs(left - blurred) / 100 else blurred
 
     def limited_moment(self, order, limit):

@@ -14,6 +14,7 @@ from tests.sweep.twin.answers import Answers, window
 from tests.sweep.twin.approx import INFINITE, ZERO, Approx
 from tests.sweep.twin.claims import as_claim
 from tests.sweep.twin.lattice import Grid
+from tests.sweep.twin.names import provides
 from tests.sweep.twin.payments import payments
 from tests.sweep.twin.total_table import TotalTable
 
@@ -46,6 +47,7 @@ class Total(Answers):
         return Sum([self, other])
 
 
+@provides
 class Compound(Total):
     def __init__(self, count, severity):
         self.count, self.claim, self._atoms = count, as_claim(severity), {}
@@ -94,6 +96,7 @@ class Sum(Total):
         return Sum([part.each_paid(payment) for part in self.parts])
 
 
+@provides
 class Individual(Sum):
     def __init__(self, classes):
         super().__init__([Compound(counts.Binomial(n, q), size) for q, size, n in classes])
@@ -115,6 +118,10 @@ class Paid(Total):
 
     def atoms(self, grid):
         return self.table(grid).atoms.between(-1, grid.top)
+
+    def sf(self, x):
+        last = self.payment.stretches[-1]
+        return ZERO if not last.slope and x >= float(last.shift) else super().sf(x)
 
     def transforms(self, grid):
         return [1 - complement for complement in self.table(grid).complements(grid)]
