@@ -131,8 +131,8 @@ class Answers:
         for _ in range(60):
             top = window(guess)
             self.sf(guess)
-            grids = [grid for grid in self._tables if grid.top == top]
-            table = self.table(max(grids, key=lambda grid: grid.cells))
+            finest = max((grid.cells for grid in self._tables if grid.top == top), default=0)
+            table = self.table(Grid(top, max(finest, _CELLS[2])))
             low, high = 0.0, 0.95 * top
             for _ in range(10):  # 32 parts at a time
                 points = np.linspace(low, high, 33)
