@@ -1,0 +1,54 @@
+# The public surface. Editors and type checkers read it here, and so does __init__.py.
+
+from symagg import testing as testing
+from symagg import verify as verify
+from symagg.analysis.comparison import compare as compare
+from symagg.analysis.depril_transform import DePrilTransform as DePrilTransform
+from symagg.analysis.extreme_kurtosis import extreme_kurtosis as extreme_kurtosis
+from symagg.distributions.distribution import Distribution as Distribution
+from symagg.errors import AccuracyWarning as AccuracyWarning
+from symagg.errors import InputError as InputError
+from symagg.errors import LimitError as LimitError
+from symagg.errors import RangeWarning as RangeWarning
+from symagg.errors import SymaggError as SymaggError
+from symagg.errors import UnsupportedError as UnsupportedError
+from symagg.io.model_files.model_file import load as load
+from symagg.models.compound import Compound as Compound
+from symagg.models.counts.count import Count as Count
+from symagg.models.counts.families import BetaBinomial as BetaBinomial
+from symagg.models.counts.families import Binomial as Binomial
+from symagg.models.counts.families import Delaporte as Delaporte
+from symagg.models.counts.families import Fixed as Fixed
+from symagg.models.counts.families import GeneralisedPoisson as GeneralisedPoisson
+from symagg.models.counts.families import Geometric as Geometric
+from symagg.models.counts.families import Hofmann as Hofmann
+from symagg.models.counts.families import Logarithmic as Logarithmic
+from symagg.models.counts.families import NegativeBinomial as NegativeBinomial
+from symagg.models.counts.families import NeymanA as NeymanA
+from symagg.models.counts.families import Poisson as Poisson
+from symagg.models.counts.families import PoissonInverseGaussian as PoissonInverseGaussian
+from symagg.models.counts.families import PolyaAeppli as PolyaAeppli
+from symagg.models.counts.families import Tabulated as Tabulated
+from symagg.models.cumulants import Cumulants as Cumulants
+from symagg.models.cumulants import MixedPoisson as MixedPoisson
+from symagg.models.individual import Individual as Individual
+from symagg.models.model import Model as Model
+from symagg.models.severities.bohman_esscher import BohmanEsscher as BohmanEsscher
+from symagg.models.severities.combinations import Mixture as Mixture
+from symagg.models.severities.combinations import Splice as Splice
+from symagg.models.severities.discrete import Discrete as Discrete
+from symagg.models.severities.families import Burr as Burr
+from symagg.models.severities.families import Exponential as Exponential
+from symagg.models.severities.families import Gamma as Gamma
+from symagg.models.severities.families import GeneralisedPareto as GeneralisedPareto
+from symagg.models.severities.families import InverseGaussian as InverseGaussian
+from symagg.models.severities.families import Lognormal as Lognormal
+from symagg.models.severities.families import Lomax as Lomax
+from symagg.models.severities.families import Pareto as Pareto
+from symagg.models.severities.families import Uniform as Uniform
+from symagg.models.severities.families import Weibull as Weibull
+from symagg.models.severities.severity import Severity as Severity
+from symagg.symbolic.formulas.expansions import expansion as expansion
+from symagg.symbolic.recurrences.recurrence import Recurrence as Recurrence
+
+__version__: str
