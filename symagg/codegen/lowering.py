@@ -15,8 +15,9 @@ from symagg.codegen.loops import (
     Update,
     Weigh,
 )
+from symagg.symbolic.recurrences.equations import Equation
 from symagg.symbolic.recurrences.normal_form import PlainEntry, PlainSum, Polynomial, normal_form
-from symagg.symbolic.recurrences.recurrence import Equation, Recurrence
+from symagg.symbolic.recurrences.recurrence import Recurrence
 
 
 @lru_cache(maxsize=256)

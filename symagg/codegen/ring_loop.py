@@ -13,7 +13,8 @@ import sympy
 from symagg.base.symbols import x, y
 from symagg.codegen import cache
 from symagg.symbolic.identities import tidy
-from symagg.symbolic.recurrences.recurrence import Convolution, Recurrence
+from symagg.symbolic.recurrences.equations import Convolution
+from symagg.symbolic.recurrences.recurrence import Recurrence
 
 _TEMPLATE = """\
 def run(stop, c, factor, atoms, first):

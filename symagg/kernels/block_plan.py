@@ -1,11 +1,15 @@
 """The work arrays of one blocked online convolution."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
+from flint import acb
 
 from symagg.codegen.runtime.blocked import BLOCK, RADIX, REDONE, WORST
+from symagg.numerics import balls
+
+_TABULATED_ROOTS = 256  # the turn from the nearest one then adds a fiftieth of a rounding
 
 
 class BlockPlan:
@@ -60,5 +64,24 @@ def _roots(m: int) -> np.ndarray:
             parents + 0.25,
         )
         count *= 2
-    angles = 8 * np.arctan(np.longdouble(1)) * np.array([turns[: m // 2], turns[::2]])
-    return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(float).reshape(4, -1)
+    return np.stack(_cos_and_sin(np.array([turns[: m // 2], turns[::2]])), axis=1).reshape(4, -1)
+
+
+def _cos_and_sin(turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of fractions of a turn, to half a rounding: every FFT of a run repeats their errors.
+
+    Each is a small turn away from a tabulated root that is known to twice the precision.
+    """
+    nearest = np.rint(turns * _TABULATED_ROOTS).astype(np.int64)
+    rest = 2 * np.pi * (turns - nearest / _TABULATED_ROOTS)
+    leading, trailing = (part[nearest % _TABULATED_ROOTS] for part in _root_table())
+    turned = leading + (trailing + leading * (1j * np.sin(rest) - 2 * np.sin(rest / 2) ** 2))
+    return turned.real, turned.imag
+
+
+@cache
+def _root_table() -> tuple[np.ndarray, np.ndarray]:
+    with balls.precision(128):
+        roots = [(acb(2 * j) / _TABULATED_ROOTS).exp_pi_i() for j in range(_TABULATED_ROOTS)]
+        leading = np.array([complex(root) for root in roots])
+        return leading, np.array([complex(root - complex(root)) for root in roots])

@@ -14,7 +14,7 @@ from symagg.symbolic.pgf import Pgf
 def compose_balls(pgf: Pgf, masses: list[arb], n: int) -> list[arb] | None:
     """Enclosures of the first n coefficients of P(G(z)); None at a removable singularity."""
     if pgf.polynomial is None and (
-        pgf.expression.has(sympy.hyper) or not pgf.at(masses[0]).is_finite()
+        pgf.expression.has(sympy.hyper, sympy.besselk) or not pgf.at(masses[0]).is_finite()
     ):
         return None
     with balls.precision(ctx.prec, n):

@@ -12,6 +12,7 @@ from flint import arb, arb_series, ctx, fmpq
 from sympy.core.function import AppliedUndef
 
 from symagg.errors import UnsupportedError
+from symagg.numerics import bessel_k
 from symagg.numerics.precision import precision as precision
 
 Environment = Mapping[sympy.Expr, Any]
@@ -115,6 +116,8 @@ def compiled(expression: sympy.Expr) -> Callable[[Environment], Any]:
     if expression.func in (sympy.uppergamma, sympy.lowergamma):
         method = "gamma_upper" if expression.func is sympy.uppergamma else "gamma_lower"
         return lambda environment: getattr(parts[1](environment), method)(parts[0](environment))
+    if isinstance(expression, sympy.besselk):
+        return lambda environment: _bessel_k(parts[0](environment), parts[1](environment))
     raise UnsupportedError(f"unsupported function {expression.func.__name__!r}")
 
 
@@ -202,6 +205,13 @@ def _hypergeometric(upper: list[arb], lower: list[arb], argument: Any) -> Any:
         taylor.append(factor * _hypergeometric(a, b, first))
         factor *= math.prod(a) / math.prod([*b, arb(n + 1)])
     return compose(taylor, rest)
+
+
+def _bessel_k(order: arb, argument: Any) -> Any:
+    if not isinstance(argument, arb_series):
+        return argument.bessel_k(order)
+    first, *rest = coefficients(argument, ctx.cap)
+    return compose(bessel_k.taylor_balls(order, first, ctx.cap), rest)
 
 
 def compose(outer: list[arb], inner: list[arb]) -> arb_series:

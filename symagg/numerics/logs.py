@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from symagg.numerics.sums import running_sum
+
 EPSILON = 2.0**-53
 PROMISE = 1e-10
 _LEAST_NORMAL = -708.0  # the logarithm below which floats lose digits
@@ -118,13 +120,12 @@ class Logs:
             base, stop = peak[start], int(peak.searchsorted(peak[start] + _SPAN, "right"))
             before = result[start - 1 : start].rounded() if start else Logs.full(1, -np.inf)
             carried, terms = np.exp(before.values - base), np.exp(self.values[start:stop] - base)
-            sums = np.cumsum(terms, dtype=np.longdouble).astype(float) + carried
+            sums = running_sum(terms) + carried
             doubts = np.cumsum(terms * errors[start:stop]) + carried * before.errors
             logs = np.log(sums)
             result[start:stop] = Logs(base + logs, doubts / sums + 3 * EPSILON * (logs + 1))
             start = stop
-        summing = float(np.finfo(np.longdouble).eps) * np.sqrt(n)
-        result.errors[result.values > -np.inf] += summing
+        result.errors[result.values > -np.inf] += (n * EPSILON) ** 2  # of the running sum
         result.errors[np.logical_or.accumulate(~np.isfinite(self.errors))] = np.inf
         return result.rounded()
 

@@ -297,4 +297,6 @@ def _is_entire(e: sympy.Expr) -> bool:
         return len(e.ap) <= len(e.bq) and _is_entire(e.argument)
     if e.is_Pow and e.base.has(z) and not (e.exp.is_Integer and e.exp > 0):
         return False
-    return not isinstance(e, sympy.log | sympy.LambertW) and all(map(_is_entire, e.args))
+    return not isinstance(e, sympy.log | sympy.LambertW | sympy.besselk) and all(
+        map(_is_entire, e.args)
+    )

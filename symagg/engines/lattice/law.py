@@ -10,6 +10,7 @@ import sympy
 from flint import arb
 
 from symagg.base.caching import PicklesWithoutCaches
+from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.numerics.logs import Logs
 
 if TYPE_CHECKING:
@@ -112,8 +113,8 @@ class Law(PicklesWithoutCaches, ABC):
         """The predicted time of one `saddle` of the law capped at n."""
         return 4e-5
 
-    def saddle(self, theta: float) -> tuple[float, float, float] | None:
-        """log E[exp(θS)] and its first two derivatives, roughly; None if it is not finite."""
+    def saddle(self, theta: float) -> Saddle | None:
+        """Roughly; None if K is not finite. This makes a law a `Cgf`."""
         return None
 
     def tilt(self, theta: float) -> Tilt | None:

@@ -7,7 +7,8 @@ import numpy as np
 from symagg.base.progress import progress
 from symagg.engines.lattice.law import Law
 from symagg.engines.lattice.window import ACCEPTED, HALF_WIDTH, Window, open_window
-from symagg.engines.saddlepoint.search import Saddle, Saddles
+from symagg.engines.saddlepoint.cgf import Saddle
+from symagg.engines.saddlepoint.search import Saddles
 from symagg.numerics.logs import Logs
 
 WINDOW_SECONDS = 3e-4  # predicted, besides its transforms
@@ -90,7 +91,9 @@ class Tiling:
         low, high = first, max(first, math.floor(saddle.mean + reach))
         if order:
             low = max(0, min(first, math.ceil(saddle.mean - reach)))
-        return open_window(self.saddles, saddle, order, low, high if order else min(high, last))
+        return open_window(
+            self.law, self.saddles, saddle, order, low, high if order else min(high, last)
+        )
 
     def _on_side(self, saddle: Saddle, side: int) -> Saddle | None:
         assert self.centre is not None
@@ -98,7 +101,7 @@ class Tiling:
         if side * saddle.theta >= least:
             return saddle
         for _ in range(40):
-            found = self.saddles.at(side * least)
+            found = self.saddles.saddle(side * least)
             if found and abs(found.mean - self.centre.mean) < 3 * max(self.centre.std, 1.0):
                 return found if side * saddle.theta < least else saddle
             least /= 2

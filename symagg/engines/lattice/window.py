@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
-from symagg.engines.saddlepoint.search import Saddle, Saddles
+from symagg.engines.lattice.law import Law
+from symagg.engines.saddlepoint.cgf import TILT_BITS as TILT_BITS
+from symagg.engines.saddlepoint.cgf import Saddle
+from symagg.engines.saddlepoint.search import Saddles
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, PROMISE, Logs
 
 MAX_PERIOD = 2**25  # for a transform that is needed at every frequency
-TILT_BITS = 192
 ACCEPTED = 0.7 * PROMISE  # leaves room for sums and complements
 HALF_WIDTH = 4.0  # deviations; further out the masses are too small for any window
 _ALIAS_NATS = 33.0
@@ -114,9 +116,11 @@ class Window:
         return np.concatenate([values[start:], values[: start + span - self.period]])
 
 
-def open_window(saddles: Saddles, saddle: Saddle, order: int, low: int, high: int) -> Window | None:
+def open_window(
+    law: Law, saddles: Saddles, saddle: Saddle, order: int, low: int, high: int
+) -> Window | None:
     """A window for the points from low to high; None if the transform is out of reach."""
-    law, theta = saddles.law, saddle.theta
+    theta = saddle.theta
     nats = _ALIAS_NATS + math.log1p(saddle.std)
     # A sum of masses on one side of x is bounded on the other side by tilts nearer to zero only.
     room = 0.9 * abs(theta) if order else math.inf

@@ -18,6 +18,7 @@ from symagg.engines.laws.life_table import whole_dot
 from symagg.engines.laws.life_tilt import blocks, decay_band, dot, shifted, waves
 from symagg.engines.laws.policies import Policy
 from symagg.engines.laws.sum import SumLaw
+from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.kernels.convolution import Positive, product_seconds
 from symagg.numerics import balls, tracked
 from symagg.numerics.logs import EPSILON, Logs
@@ -49,12 +50,13 @@ class ClassesLaw(SumLaw):
     def saddle_seconds(self, n: int) -> float:
         return 8e-5 + 4e-8 * len(self._atoms.sizes)
 
-    def saddle(self, theta: float) -> tuple[float, float, float] | None:
+    def saddle(self, theta: float) -> Saddle | None:
         atoms = self._atoms
         tilted = _TiltedAtoms(atoms, theta)
         mean = atoms.by_class(tilted.chances * tilted.moves)
         variance = atoms.by_class(tilted.chances * (tilted.moves - mean[atoms.owners]) ** 2)
-        return (
+        return Saddle.of(
+            theta,
             dot(atoms.counts, tilted.logs + theta * tilted.pivots),
             dot(atoms.counts, mean + tilted.pivots),
             dot(atoms.counts, variance),

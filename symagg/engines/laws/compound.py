@@ -15,6 +15,7 @@ from symagg.claims.atoms import AtomClaims, CappedClaims
 from symagg.claims.lattice_claims import Claims
 from symagg.engines.lattice.law import ON_REQUEST, Law, Route, Tilt, Truncation
 from symagg.engines.laws.compound_tilt import CompoundTilt, CompoundTilts
+from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.engines.saddlepoint.count_function import CountFunction
 from symagg.engines.saddlepoint.search import Saddles
 from symagg.errors import LimitError
@@ -223,7 +224,7 @@ class CompoundLaw(Law):
     def saddle_seconds(self, n: int) -> float:
         return 4e-5 + 2e-8 * self.claims.atom_count(n + 1)
 
-    def saddle(self, theta: float) -> tuple[float, float, float] | None:
+    def saddle(self, theta: float) -> Saddle | None:
         return None if self.claims.greatest is None else self.tilts.saddle(theta)
 
     def tilt(self, theta: float) -> Tilt | None:

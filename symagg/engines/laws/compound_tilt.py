@@ -10,10 +10,12 @@ from symagg.base.caching import cached_property
 from symagg.claims.lattice_claims import Claims
 from symagg.engines.lattice.law import Tilt
 from symagg.engines.lattice.window import TILT_BITS, turns
+from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.engines.saddlepoint.count_function import CountFunction
 from symagg.kernels.binding import mass_ball
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON
+from symagg.numerics.sums import running_sum
 from symagg.numerics.tracked import Tracked
 from symagg.symbolic.pgf import Pgf
 
@@ -63,12 +65,13 @@ class CompoundTilts:
             self.states[theta] = _State(float(log_size), shares, mean, variance, spread, count)
         return self.states[theta]
 
-    def saddle(self, theta: float) -> tuple[float, float, float] | None:
+    def saddle(self, theta: float) -> Saddle | None:
         claim = self.state(theta) if len(self.sizes) else None
         if claim is None or claim.cumulants is None:
             return None
         log_mgf, mean, variance = claim.cumulants
-        return log_mgf, mean * claim.mean, variance * claim.mean**2 + mean * claim.variance
+        total_variance = variance * claim.mean**2 + mean * claim.variance
+        return Saddle.of(theta, log_mgf, mean * claim.mean, total_variance)
 
     def exact_size(self, theta: float) -> arb:
         """Σ g(y)·exp(θy) over positive y, from the exact masses."""
@@ -166,7 +169,7 @@ class CompoundTilt(Tilt):
         error = np.full(len(frequencies), 4 * EPSILON + self.share_error / 2)
         if self.count[1] > 30:
             # Summing by parts takes out the factor exp(it) - 1, and with it the cancellation.
-            tails = np.cumsum(folded[:0:-1], dtype=np.longdouble)[::-1].astype(float)
+            tails = running_sum(folded[:0:-1])[::-1]
             low = frequencies[frequencies * (2 * np.pi * tails.sum()) < period]
             factor = np.expm1(2j * np.pi / period * low)
             value[: len(low)] = factor * np.fft.rfft(tails, period)[low].conj()

@@ -17,6 +17,7 @@ from symagg.base.progress import progress
 from symagg.engines.lattice.law import Law, Route, Tilt
 from symagg.engines.laws.life_table import LifeTable, whole_dot
 from symagg.engines.laws.life_tilt import LifeTilt, LifeTilts
+from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.errors import LimitError
 from symagg.kernels.convolution import Positive
 from symagg.numerics import balls
@@ -106,9 +107,9 @@ class LifeLaw(Law):
     def saddle_seconds(self, n: int) -> float:
         return 3e-5 + 3e-8 * min(len(self.lives), 20 * len(self.lives.starts))
 
-    def saddle(self, theta: float) -> tuple[float, float, float] | None:
+    def saddle(self, theta: float) -> Saddle | None:
         log_mgf, mean, variance = self._tilts.saddle(theta)
-        return log_mgf + theta * self.least, mean + self.least, variance
+        return Saddle.of(theta, log_mgf + theta * self.least, mean + self.least, variance)
 
     def tilt(self, theta: float) -> Tilt | None:
         return LifeTilt(self._tilts, theta, self.least)

@@ -10,6 +10,7 @@ from flint import arb
 from symagg.claims.atoms import AtomClaims
 from symagg.engines.lattice.law import Law, Route, Tilt, Truncation
 from symagg.engines.lattice.pmf_table import tabulate
+from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.kernels.binding import Binding
 from symagg.kernels.convolution import convolve_logs, product_recurrence, product_seconds
 from symagg.kernels.flint_series import convolve_balls
@@ -99,13 +100,10 @@ class SumLaw(Law):
     def saddle_seconds(self, n: int) -> float:
         return sum(part.saddle_seconds(n) for part in self.parts)
 
-    def saddle(self, theta: float) -> tuple[float, float, float] | None:
-        found = [part.saddle(theta) for part in self.parts if part.greatest != 0]
-        known = [triple for triple in found if triple is not None]
-        if len(known) < len(found) or not known:
+    def saddle(self, theta: float) -> Saddle | None:
+        if self.greatest == 0:
             return None
-        log_mgf, mean, variance = map(sum, zip(*known, strict=True))
-        return log_mgf, mean, variance
+        return Saddle.of_sum(theta, (part.saddle(theta) for part in self.parts))
 
     def tilt(self, theta: float) -> Tilt | None:
         found = [part.tilt(theta) for part in self.parts if part.greatest != 0]
