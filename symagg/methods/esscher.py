@@ -7,7 +7,7 @@ from symagg.base.parameters import whole_option
 from symagg.distributions.distribution import Distribution
 from symagg.engines.classical.esscher import EsscherDistribution, ModifiedEsscherDistribution
 from symagg.methods.request import Request
-from symagg.methods.requirements import generating, without_step
+from symagg.methods.requirements import light_tailed_cgf, without_step
 from symagg.models.model import Model
 
 # The orders of Esscher's (19) and of Pesonen's (2).
@@ -18,4 +18,4 @@ def build(model: Model, request: Request, *, order: Any = None) -> Distribution:
     without_step(model, request)
     kind, usual = _KINDS[request.method]
     order = usual if order is None else whole_option(order, "order", 0, limits.ESSCHER_ORDER)
-    return kind(model, generating(model, request.method), request.method, order)
+    return kind(model, light_tailed_cgf(model, request.method), request.method, order)

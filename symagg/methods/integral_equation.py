@@ -12,7 +12,7 @@ from symagg.engines.classical.integral_equation import Equation, IntegralDistrib
 from symagg.errors import UnsupportedError, unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
-from symagg.methods.requirements import Claim
+from symagg.models.claim import Claim
 from symagg.models.counts.count import panjer_parameters
 from symagg.models.model import Model
 from symagg.numerics import balls

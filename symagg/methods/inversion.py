@@ -22,7 +22,7 @@ from symagg.engines.saddlepoint.compound_cgf import CompoundPart
 from symagg.errors import InputError, UnsupportedError, unknown
 from symagg.methods import lattice, requirements
 from symagg.methods.request import Request
-from symagg.methods.requirements import Claim
+from symagg.models.claim import Claim
 from symagg.models.compound import Compound
 from symagg.models.counts.count import Count, panjer_parameters, poisson_mean
 from symagg.models.counts.tilt import tilted_count

@@ -10,7 +10,7 @@ from symagg.distributions.surrogate import Surrogate
 from symagg.errors import InputError, RangeWarning, UnsupportedError, warn
 from symagg.methods import requirements
 from symagg.methods.request import Request
-from symagg.methods.requirements import Claim
+from symagg.models.claim import Claim
 from symagg.models.compound import Compound
 from symagg.models.counts.families import Fixed, Poisson
 from symagg.models.model import Model

@@ -15,8 +15,8 @@ from symagg.distributions.empirical import SampleDistribution
 from symagg.errors import unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
-from symagg.methods.requirements import Claim
 from symagg.methods.simulation import SAMPLES, Simulation, on_lattice
+from symagg.models.claim import Claim
 from symagg.models.decomposition import band, claim_above, partial_moments, split
 from symagg.models.model import Model
 from symagg.models.severities.combinations import Parts, parts_of

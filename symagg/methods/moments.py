@@ -43,10 +43,6 @@ _NEARLY_NORMAL = 1e-5
 
 def build(model: Model, request: Request, *, order: Any = None) -> MomentDistribution:
     method = request.method
-    if request.exact:
-        raise UnsupportedError(
-            f"the method {method!r} is an approximation and has no exact mode; give digits"
-        )
     if order is not None:
         if method not in _SERIES:
             raise InputError(f"order is an option of {', '.join(_SERIES)}, not of {method!r}")

@@ -16,7 +16,7 @@ from symagg.engines.saddlepoint.compound_cgf import LivesPart
 from symagg.errors import LimitError, unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
-from symagg.methods.requirements import Claim
+from symagg.models.claim import Claim
 from symagg.models.compound import Compound
 from symagg.models.counts.count import Count, panjer_parameters, poisson_mean
 from symagg.models.decomposition import band, claim_above

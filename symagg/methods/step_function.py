@@ -17,6 +17,7 @@ from symagg.distributions.surrogate import Surrogate
 from symagg.errors import InputError, LimitError, UnsupportedError, unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
+from symagg.models.claim import Claim
 from symagg.models.compound import Compound
 from symagg.models.counts.families import Poisson
 from symagg.models.decomposition import claim_above, partial_moments
@@ -44,11 +45,10 @@ class _Cell(NamedTuple):
 def build(
     model: Model, request: Request, *, points: Any = _POINTS, side: Any = "mean"
 ) -> Distribution:
-    request.floats_only()
     if not isinstance(side, str) or side not in _SIDES:
         raise unknown("side", side, _SIDES)
     compound = requirements.single_compound(model, request.method)
-    claim, parts = requirements.Claim(compound.severity), parts_of(compound.severity)
+    claim, parts = Claim(compound.severity), parts_of(compound.severity)
     if compound.cumulant(1) is sympy.oo:
         raise UnsupportedError("the step function keeps the mean of the total, which is infinite")
     expected = float(compound.count.mean())
@@ -96,7 +96,7 @@ def _cells(parts: Parts, edges: list[Fraction]) -> list[_Cell]:
     return cells
 
 
-def _edges(points: Any, claim: requirements.Claim, parts: Parts, expected: float) -> list[Fraction]:
+def _edges(points: Any, claim: Claim, parts: Parts, expected: float) -> list[Fraction]:
     """The amounts given, or that many round ones, that reach the largest claims."""
     if hasattr(points, "__len__") and not isinstance(points, str):
         edges = [as_fraction(point, "a point") for point in as_list(points, "points")]

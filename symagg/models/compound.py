@@ -1,24 +1,34 @@
 """The collective model: a random number of independent claims."""
 
+import math
+from collections.abc import Hashable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy
 
+from symagg.base.numbers import common_unit
 from symagg.base.parameters import checked_order
 from symagg.base.symbols import k, t
 from symagg.claims.atoms import AtomClaims
+from symagg.claims.payment import Payment
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.compound import CompoundLaw, symbolic_cumulant
 from symagg.errors import InputError, UnsupportedError, excerpt
 from symagg.models.counts.count import Count
-from symagg.models.model import Model
+from symagg.models.model import Model, Sampler
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.pgf import PgfSeverity
 from symagg.models.severities.severity import Severity
 from symagg.symbolic.recurrences.derive import MASS_AT_ZERO, derive_form
 from symagg.symbolic.recurrences.recurrence import Recurrence
+
+if TYPE_CHECKING:
+    from symagg.distributions.real_line import Extent
+    from symagg.engines.continuous.components import Component
+    from symagg.engines.saddlepoint.compound_cgf import CompoundPart, SumCgf
 
 
 class Compound(Model):
@@ -37,17 +47,16 @@ class Compound(Model):
         self.count, self.severity, self.unit = count, severity, severity.unit
 
     def derive(self, *, stable: bool = False) -> Recurrence:
-        return self._derive_in(self.unit, stable)
+        return self._derive_in(self.unit, stable)[0]
 
-    def _derive_in(self, unit: Fraction | None, stable: bool) -> Recurrence:
-        """The recurrence whose index counts this unit, which divides the model's own."""
+    def _derive_in(self, unit: Fraction | None, stable: bool) -> list[Recurrence]:
         if isinstance(self.severity, PgfSeverity) and unit == self.unit:
             total = self.severity.inside(self.count._formula)
             short = derive_form(total.expression, total.values, "short")
             short = short and replace(short, proportions=self.count._proportions)
             if short is not None and (short.stable or not stable):
-                return short
-        return self.count._derive(self._known_entries(unit), stable)
+                return [short]
+        return [self.count._derive(self._known_entries(unit), stable)]
 
     def cumulant(self, order: int) -> sympy.Expr:
         return symbolic_cumulant(
@@ -65,12 +74,71 @@ class Compound(Model):
     def cf(self, argument: Any = t) -> sympy.Expr:
         return self.count.pgf(self.severity.cf(argument))
 
+    def decompose(self) -> Model:
+        from symagg.models.decomposition import decomposed
+
+        return decomposed(self)
+
     def _law(self, step: Fraction, rule: str) -> Law:
         pgf, severity = self.count._numeric, self.severity
         if isinstance(severity, PgfSeverity) and (stride := severity.unit / step).denominator == 1:
             severity.sizes._numeric  # noqa: B018 - refuses free parameters by name
             return CompoundLaw(severity.inside(pgf), AtomClaims([int(stride)], [Fraction(1)]))
         return CompoundLaw(pgf, severity._claims(step, rule))
+
+    def _components(self, tolerance: float) -> "list[Component]":
+        from symagg.engines.continuous.components import CompoundComponent
+        from symagg.models.severities.combinations import parts_of
+
+        if isinstance(self.severity, PgfSeverity):
+            return super()._components(tolerance)
+        if isinstance(self.severity, Discrete):
+            self.severity._claims(self.unit or Fraction(1), "rounding")  # names a free parameter
+        pieces, atoms = parts_of(self.severity)
+        return [CompoundComponent(self.count._numeric, pieces, atoms, common_unit(atoms))]
+
+    def _cgf(self) -> "SumCgf":
+        from symagg.engines.saddlepoint.compound_cgf import SumCgf
+
+        extent = self._extent()
+        return SumCgf([self._cgf_part()] if extent.greatest else [], extent)
+
+    def _cgf_part(self) -> "CompoundPart":
+        from symagg.engines.saddlepoint.compound_cgf import CompoundPart
+        from symagg.models.claim import Claim
+
+        claim = Claim(self.severity)
+        bound = float(self.severity.mgf_bound()) if claim.ends[1] == math.inf else math.inf
+        return CompoundPart(self.count._numeric, *claim.transforms(), bound, claim.scale)
+
+    def _extent(self) -> "Extent":
+        from symagg.models.claim import Claim
+        from symagg.models.extents import of_compound
+
+        return of_compound(self.count._numeric, Claim(self.severity))
+
+    def _compounds(self) -> "list[Compound]":
+        return [self]
+
+    def _draw(self, sampler: Sampler) -> np.ndarray:
+        return sampler.compound(self.count, self.severity)
+
+    def _per_claim(self, payment: Payment, label: str) -> Model:
+        from symagg.models.severities.under_terms import severity_with_payment
+
+        return Compound(self.count, severity_with_payment(self.severity, payment, label))
+
+    def _tilted(self, theta: sympy.Expr) -> Model:
+        """Each claim is tilted by θ, and the count by the factor E[exp(θX)] a claim."""
+        from symagg.models.counts.tilt import check_factor, tilted_count
+        from symagg.models.severities.tilt import tilted_severity
+
+        severity, factor = tilted_severity(self.severity, theta)
+        check_factor(self.count, factor, theta)
+        return Compound(tilted_count(self.count, factor), severity)
+
+    def _key(self) -> Hashable:
+        return self.count, self.severity
 
     def _known_entries(self, unit: Fraction | None) -> dict[sympy.Expr, sympy.Expr]:
         """What a table of amounts tells the derivation."""

@@ -1,5 +1,6 @@
 """Totals and counts that are known only by their first moments."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import sympy
@@ -8,8 +9,6 @@ from symagg import limits
 from symagg.base.numbers import exact, show
 from symagg.base.parameters import NONNEGATIVE, as_list, checked_order
 from symagg.errors import InputError, LimitError, UnsupportedError
-from symagg.methods import table
-from symagg.methods.request import Request
 from symagg.models.counts.count import Count
 from symagg.models.model import Model
 from symagg.numerics.power_series import cumulants_from_moments, moment_from_cumulants
@@ -54,16 +53,11 @@ class Cumulants(Model):
     def _law(self, step: Any, rule: str) -> Any:
         raise _moments_only("a total")
 
-    def _distribution(self, request: Request) -> Any:
-        if table.METHODS[request.method] != "moments":
-            raise _moments_only("a total")
-        return super()._distribution(request)
+    def _check_known_beyond_moments(self) -> None:
+        raise _moments_only("a total")
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Cumulants) and self._cumulants == other._cumulants
-
-    def __hash__(self) -> int:
-        return hash(self._cumulants)
+    def _key(self) -> Hashable:
+        return self._cumulants
 
     def __repr__(self) -> str:
         return f"Cumulants({_shown(self._cumulants)})"

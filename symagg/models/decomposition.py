@@ -7,7 +7,6 @@ import sympy
 from flint import arb
 
 from symagg.claims.density import End
-from symagg.errors import UnsupportedError
 from symagg.models.compound import Compound
 from symagg.models.counts.count import poisson_mean
 from symagg.models.counts.families import Poisson
@@ -22,13 +21,11 @@ from symagg.numerics.balls import ball, rounded
 from symagg.symbolic.formulas import pesonen
 
 
-def decomposed(model: Model) -> Model:
+def decomposed(model: Compound) -> Model:
     """One compound Poisson model for each component of a mixture, or each amount of a table."""
-    if isinstance(model, Sum):
-        return Sum([decomposed(part) for part in model.parts])
-    mean = poisson_mean(model.count) if isinstance(model, Compound) else None
-    if mean is None or not isinstance(model, Compound):
-        raise UnsupportedError("only a compound Poisson model splits into independent parts")
+    mean = poisson_mean(model.count)
+    if mean is None:
+        return Model.decompose(model)
     severity = model.severity
     if isinstance(severity, Mixture):
         return split(mean, list(zip(severity.components, severity.weights, strict=True)))

@@ -1,36 +1,33 @@
 """The individual model: independent policies, each with at most one claim."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from symagg import limits
-from symagg.base.numbers import common_unit
-from symagg.base.parameters import PROBABILITY, WHOLE, checked_order
-from symagg.base.symbols import t
+from symagg.base.parameters import PROBABILITY, WHOLE
+from symagg.claims.payment import Payment
 from symagg.engines.lattice.law import Law
-from symagg.engines.laws.individual import IndividualLaw
-from symagg.engines.laws.life import LifeLaw
-from symagg.engines.laws.policies import Policy
-from symagg.errors import InputError, LimitError, SymaggError, excerpt
-from symagg.models.compound import Compound
-from symagg.models.counts.families import Binomial
+from symagg.errors import InputError, SymaggError, excerpt
+from symagg.models.composite import Composite
+from symagg.models.lives import Class, Lives, as_compound
 from symagg.models.model import Model
-from symagg.models.policy_table import life_table, moved_sizes
+from symagg.models.policy_table import LEAST_PROBABILITY
 from symagg.models.severities.discrete import Discrete
-from symagg.models.severities.pgf import PgfSeverity
 from symagg.models.severities.severity import Severity
+from symagg.models.sum import Sum
 from symagg.symbolic.recurrences import depril
 from symagg.symbolic.recurrences.recurrence import Recurrence
 
-# A claim probability, a severity and a number of policies.
-Class = tuple[sympy.Expr, Severity, sympy.Expr]
+if TYPE_CHECKING:
+    from symagg.engines.continuous.components import Component
+
+_MOST_IN_A_ROW = 2**40  # policies, so that the counts of thousands of rows add up within 2^53
 
 
-class Individual(Model):
+class Individual(Composite):
     """Independent policies, in classes of `(probability, severity, count)`, or without the count.
 
     A policy has a claim with that probability, and then its size has that severity, which may be
@@ -47,12 +44,11 @@ class Individual(Model):
             raise InputError("there are no policies")
         lives, others = [(0, 0, 0)], []
         for q, severity, count in checked:
-            if _is_life(q, severity, count):
+            if _fits_life_table(q, severity, count):
                 lives.append((severity.amounts[0], q, count))  # type: ignore[attr-defined]
             elif q != 0 and count != 0:
                 others.append((q, severity, count))
-        amounts, probabilities, counts = zip(*lives, strict=True)
-        self._set(amounts, probabilities, counts, others)
+        self._lives, self._others = Lives(*zip(*lives, strict=True)), _merged(others)
 
     @classmethod
     def life(cls, amounts: Any, probabilities: Any, counts: Any = None) -> "Individual":
@@ -61,21 +57,34 @@ class Individual(Model):
         Each argument is a list, an array, a data frame's column, or one number for all rows.
         `counts` says how many policies a row stands for.
         """
+        return cls._of(Lives(amounts, probabilities, counts), [])
+
+    @classmethod
+    def _of(cls, lives: Lives, others: list[Class]) -> "Individual":
         model = cls.__new__(cls)
-        model._set(amounts, probabilities, counts, [])
+        model._lives, model._others = lives, _merged(others)
         return model
 
-    def _set(self, amounts: Any, probabilities: Any, counts: Any, others: list[Class]) -> None:
-        self._lives, self._life_unit = life_table(amounts, probabilities, counts)
-        self._others = others
-        units = [severity.unit for _, severity, _ in others]
-        units += [self._life_unit] if len(self._lives) else []
-        self.unit = None if None in units else common_unit([unit for unit in units if unit])
+    @property
+    def _is_life(self) -> bool:
+        """Whether every policy pays one fixed amount."""
+        return not self._others
+
+    @property
+    def _class_count(self) -> int:
+        return len(self._lives) + len(self._others)
+
+    def _classes(self) -> list[Class]:
+        """Every class as exact objects, the life policies first."""
+        return [*self._lives.classes(), *self._others]
+
+    def _expand(self) -> Model:
+        lives = [self._lives] if len(self._lives) or self._is_life else []
+        return Sum([*lives, *(as_compound(*other) for other in self._others)])
 
     def derive(self, *, stable: bool = False) -> Recurrence:
         """Dhaene and Vandebroek's recursion for one class. The classes add their terms in f."""
-        classes = len(self._lives) + len(self._others)
-        if classes != 1:
+        if self._class_count != 1:
             name = f"{depril.dhaene_vandebroek().name}, with one v and one term of f for each class"
             return replace(depril.dhaene_vandebroek(), name=name)
         probability, _, count = self._classes()[0]
@@ -84,60 +93,51 @@ class Individual(Model):
             depril.dhaene_vandebroek(), values={n: v for n, v in values.items() if n != v}
         )
 
-    def cumulant(self, order: int) -> sympy.Expr:
-        lives = self._lives.exact_cumulant(checked_order(order)) * self._life_unit**order
-        others = (_compound(*other).cumulant(order) for other in self._others)
-        return sympy.Add(sympy.Rational(lives.numerator, lives.denominator), *others)
-
-    def mgf(self, argument: Any = t) -> sympy.Expr:
-        return sympy.Mul(*(part.mgf(argument) for part in self._compounds()))
-
-    def cf(self, argument: Any = t) -> sympy.Expr:
-        return sympy.Mul(*(part.cf(argument) for part in self._compounds()))
-
-    def _classes(self) -> list[Class]:
-        """Every class as exact objects, the life policies first."""
-        if len(self._lives) > limits.COUNT_TABLE:
-            raise LimitError(
-                f"a formula for {len(self._lives)} classes of policies is beyond the limit of "
-                f"{limits.COUNT_TABLE}"
-            )
-        lives = [
-            (
-                sympy.Rational(int(q.p), int(q.q)),
-                Discrete({size * self._life_unit: 1}),
-                sympy.S(count),
-            )
-            for size, q, count in self._lives.exact_classes()
-        ]
-        return [*lives, *self._others]
-
-    def _compounds(self) -> list[Compound]:
-        """Every class as a compound binomial model."""
-        return [_compound(*one) for one in self._classes()]
+    def decompose(self) -> Model:
+        return Model.decompose(self)
 
     def _law(self, step: Fraction, rule: str) -> Law:
-        lives, others, ratio = self._lives, self._others, self._life_unit / step
-        if rule == "mean-preserving" and ratio.denominator != 1:
-            lives, others = lives[:0], self._classes()  # an amount splits over two points
-        else:
-            rule_for_lives = "down" if ratio.denominator == 1 else rule
-            lives = lives.resized(moved_sizes(lives.sizes, ratio, rule_for_lives))
-        by_pgf = [
-            _compound(*one)._law(step, rule) for one in others if isinstance(one[1], PgfSeverity)
-        ]
-        others = [one for one in others if not isinstance(one[1], PgfSeverity)]
-        shared = {id(severity): severity for _, severity, _ in others}
-        claims = {key: severity._claims(step, rule) for key, severity in shared.items()}
-        for q, _, count in others:
-            if free := sorted(map(str, q.free_symbols | count.free_symbols)):
-                raise InputError(f"the policies need a value for {', '.join(free)} to give numbers")
-        policies = [Policy(q, claims[id(severity)], int(count)) for q, severity, count in others]
-        return IndividualLaw(LifeLaw(lives), policies, by_pgf)
+        return self._lives.law_beside(self._others, step, rule)
+
+    def _components(self, tolerance: float) -> "list[Component]":
+        if self.unit is not None:  # one law for all classes is far quicker than one for each
+            return Model._components(self, tolerance)
+        return super()._components(tolerance)
+
+    def _derive_in(self, unit: Fraction | None, stable: bool) -> list[Recurrence]:
+        return Model._derive_in(self, unit, stable)
+
+    def _per_claim(self, payment: Payment, label: str) -> Model:
+        from symagg.models.severities.under_terms import severity_with_payment
+
+        severities = {severity for _, severity, _ in self._others}
+        paid = {loss: severity_with_payment(loss, payment, label) for loss in severities}
+        others = [(q, paid[severity], count) for q, severity, count in self._others]
+        return Individual._of(self._lives._per_claim(payment, label), others)
+
+    def _tilted(self, theta: sympy.Expr) -> Model:
+        from symagg.models.counts.tilt import tilted_probability
+        from symagg.models.severities.tilt import LONGEST_EXACT, tilted_severity
+
+        in_floats = len(self._lives) > LONGEST_EXACT and theta.is_number
+        classes = []
+        for q, severity, count in self._others if in_floats else self._classes():
+            tilted, factor = tilted_severity(severity, theta)
+            classes.append((tilted_probability(q, factor), tilted, count))
+        if in_floats:
+            return Individual._of(self._lives._tilted(theta), classes)
+        return Individual(classes) if classes else self
+
+    def _key(self) -> Hashable:
+        return self._lives, frozenset(self._others)
+
+    @property
+    def _life_unit(self) -> Fraction:
+        return self._lives.unit
 
     def __repr__(self) -> str:
-        policies = int(self._lives.counts.sum()) + sum(count for *_, count in self._others)
-        classes = len(self._lives) + len(self._others)
+        policies = int(self._lives.table.counts.sum()) + sum(count for *_, count in self._others)
+        classes = self._class_count
         return (
             f"Individual({policies} polic{'y' if policies == 1 else 'ies'} "
             f"in {classes} class{'' if classes == 1 else 'es'})"
@@ -161,12 +161,18 @@ def _checked_class(given: Any, number: int) -> Class:
         raise type(error)(f"class {number}: {error}") from None
 
 
-def _is_life(q: sympy.Expr, severity: Severity, count: sympy.Expr) -> bool:
-    """Whether the class fits the table of life policies, which works in floats."""
-    fixed = isinstance(severity, Discrete) and severity.unit and len(severity.amounts) == 1
-    numeric = q.is_Rational and count.is_Integer and count < 2**40
-    return bool(fixed and numeric and (q * (1 - q) == 0 or q * (1 - q) > 1e-299))
+def _fits_life_table(q: sympy.Expr, severity: Severity, count: sympy.Expr) -> bool:
+    """Whether the class pays one amount, with numbers that the table's floats can carry."""
+    if not (isinstance(severity, Discrete) and severity.unit and len(severity.amounts) == 1):
+        return False
+    if not (q.is_Rational and count.is_Integer and count < _MOST_IN_A_ROW):
+        return False
+    return bool(q in (0, 1) or min(q, 1 - q) > 10 * LEAST_PROBABILITY)
 
 
-def _compound(q: sympy.Expr, severity: Severity, count: sympy.Expr) -> Compound:
-    return Compound(Binomial(count, q), severity)
+def _merged(classes: list[Class]) -> list[Class]:
+    """Classes with the same probability and severity as one."""
+    counts: dict[tuple[sympy.Expr, Severity], sympy.Expr] = {}
+    for q, severity, count in classes:
+        counts[q, severity] = counts.get((q, severity), 0) + count
+    return [(q, severity, count) for (q, severity), count in counts.items()]

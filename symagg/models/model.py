@@ -1,11 +1,21 @@
-"""What every model of total claims offers."""
+"""What every model of total claims offers, and how it lowers itself for the engines.
+
+A model describes a total. It computes nothing: each method asks it for the form that its engine
+takes, such as a law on a lattice. Each lowering refuses by default, so a kind of model writes only
+those that it has, and one that is made of other models writes none (see composite.py).
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Protocol, SupportsFloat
 
 import sympy
 
+from symagg.base.keywords import known_keywords
+from symagg.base.numbers import exact
+from symagg.base.sources import Source
 from symagg.base.symbols import t
 from symagg.errors import UnsupportedError
 from symagg.methods import table
@@ -13,9 +23,38 @@ from symagg.methods.request import Request
 from symagg.symbolic.derivatives import last_derivative, logarithm
 
 if TYPE_CHECKING:
+    import numpy as np
+
+    from symagg.analysis.depril_transform import DePrilTransform
+    from symagg.analysis.diagnosis import Diagnosis
+    from symagg.analysis.raw_recursion import RawRun
+    from symagg.claims.payment import Payment
     from symagg.distributions.distribution import Distribution
+    from symagg.distributions.real_line import Extent
+    from symagg.engines.continuous.components import Component
     from symagg.engines.lattice.law import Law
+    from symagg.engines.saddlepoint.compound_cgf import SumCgf
+    from symagg.models.compound import Compound
+    from symagg.models.counts.count import Count
+    from symagg.models.severities.severity import Severity
+    from symagg.models.terms import Terms
     from symagg.symbolic.recurrences.recurrence import Recurrence
+
+Number = SupportsFloat | str  # text such as "3/20" is exact
+
+
+class Sampler(Protocol):
+    """A seeded source of random totals. Each call gives `size` new ones."""
+
+    size: int
+
+    def compound(self, count: "Count", severity: "Severity") -> "np.ndarray":
+        """Totals of that many claims."""
+
+    def policies(
+        self, amounts: "np.ndarray", probabilities: "np.ndarray", counts: "np.ndarray"
+    ) -> "np.ndarray":
+        """Totals of classes of policies that each pay one amount or nothing."""
 
 
 class Model(ABC):
@@ -23,23 +62,50 @@ class Model(ABC):
 
     # An amount that divides every possible total; None if totals are not on a lattice.
     unit: Fraction | None = None
+    # The tables that the model was read from.
+    sources: tuple[Source, ...] = ()
+    # For the result of `with_terms`: the model that it was called on, and its checked keywords.
+    gross: "Model | None" = None
+    terms: "Terms | None" = None
 
+    @known_keywords("option of the method {method!r}:")
     def distribution(
         self,
         method: str = "auto",
         *,
         exact: bool = False,
         digits: int | None = None,
-        step: Any = None,
+        step: Number | None = None,
         discretisation: str = "rounding",
-        **options: Any,
+        tolerance: Number | None = None,
+        bracket: bool | None = None,
+        order: int | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+        sampler: str | None = None,
+        points: int | Iterable[Number] | None = None,
+        tilt: Number | None = None,
+        up_to: Number | None = None,
+        measure: str | None = None,
+        truncation: Number | None = None,
+        keep_mass: bool | None = None,
+        match: str | None = None,
+        algorithm: int | None = None,
+        rule: str | None = None,
+        cutoff: Number | None = None,
+        panels: int | None = None,
+        extrapolate: bool | None = None,
+        equation: str | None = None,
+        side: str | None = None,
+        largest: Number | None = None,
     ) -> "Distribution":
         """The distribution of the total, in float64 unless `exact` or `digits` is given.
 
         With `step`, claims move to multiples of it by the rule `discretisation`, and the answers
-        are those of that lattice model. Other options belong to the method.
+        are those of that lattice model. The options from `tolerance` on belong to some methods
+        only, and None leaves each at its method's default.
         """
-        request = table.checked_request(method, exact, digits, step, discretisation, options)
+        request = table.checked_request(**_given(locals(), keep=("digits", "step")))
         distribution = self._distribution(request)
         distribution.model = self
         return distribution
@@ -78,59 +144,205 @@ class Model(ABC):
         """The characteristic function E[exp(itS)]."""
         raise self._lacks("characteristic function")
 
-    def export(self, to: str, **options: Any) -> str:
-        """One self-contained source file that computes this model, in `c`, `python` or `r`."""
-        from symagg.io.export.select import export
+    @known_keywords("term")
+    def with_terms(
+        self,
+        *,
+        inflation: Number | None = None,
+        franchise: Number | None = None,
+        deductible: Number | None = None,
+        limit: Number | None = None,
+        layers: Iterable[Sequence[Number | None]] | None = None,
+        aggregate_deductible: Number | None = None,
+        aggregate_limit: Number | None = None,
+        reinstatements: int | str | None = None,
+        reinstatement_rates: Number | Iterable[Number] | None = None,
+        share: Number | None = None,
+        side: Literal["ceded", "net", "gross"] | None = None,
+    ) -> "Model":
+        """The model of what a contract pays. The terms apply in the order of the keywords.
 
-        return export(self, to, **options)
-
-    def with_terms(self, **terms: Any) -> "Model":
-        """The model under per-claim or aggregate terms, such as a deductible or a layer."""
+        `limit` is a layer's width, and a layer is (limit, deductible) or (limit, deductible,
+        share). `side` is what the contract pays (the default), the rest, or the inflated claims.
+        """
+        given = _given(locals())
         from symagg.models.terms import model_with_terms
 
-        return model_with_terms(self, **terms)
+        return model_with_terms(self, given)
+
+    def pure_premium(self, method: str = "auto", **options: Any) -> Any:
+        """The expected payment under the terms. The arguments are those of `distribution`."""
+        if self.terms is not None and self.terms.side != "ceded":
+            raise UnsupportedError(
+                f"a premium is for the ceded side, not the {self.terms.side} one"
+            )
+        return self.distribution(method, **options).mean()
 
     def tilt(self, theta: Any) -> "Model":
         """Esscher's transform: the model whose probabilities are these times exp(θx), rescaled."""
-        from symagg.models.tilt import tilted
-
-        return tilted(self, theta)
+        theta = exact(theta, "theta")
+        if theta == 0:
+            return self
+        tilted = self._tilted(theta)
+        tilted.sources = self.sources
+        return tilted
 
     def decompose(self) -> "Model":
         """Pesonen's lemma: a compound Poisson model as a sum, one for each part of its severity."""
-        from symagg.models.decomposition import decomposed
+        raise UnsupportedError("only a compound Poisson model splits into independent parts")
 
-        return decomposed(self)
+    @known_keywords("option of export:")
+    def export(
+        self,
+        to: str,
+        *,
+        method: str = "auto",
+        name: str = "aggregate",
+        self_test: bool = False,
+        order: int | None = None,
+        plain: bool = False,
+    ) -> str:
+        """One self-contained source file that computes this model, in `c`, `python` or `r`.
 
-    def de_pril_transform(self, *, step: Any = None) -> Any:
+        With `plain` it is the bare recursion, to read.
+        """
+        from symagg.io.export.select import export
+
+        return export(
+            self, to, method=method, name=name, self_test=self_test, order=order, plain=plain
+        )
+
+    def de_pril_transform(self, *, step: Number | None = None) -> "DePrilTransform":
         """The De Pril transform of the total."""
-        from symagg.analysis.depril_transform import transform_of
+        from symagg.analysis.depril_transform import DePrilTransform
 
-        return transform_of(self, step)
+        return DePrilTransform(self, step=step)
 
-    def diagnose(self, **options: Any) -> Any:
+    @known_keywords("option of diagnose:")
+    def diagnose(
+        self,
+        *,
+        method: str = "recursion",
+        order: int = 0,
+        bits: int = 53,
+        up_to: Number | None = None,
+        step: Number | None = None,
+        discretisation: str = "rounding",
+    ) -> "Diagnosis":
         """Where the recursion turns unstable, and the bits that it needs."""
+        given = _given(locals())
         from symagg.analysis.diagnosis import diagnose
 
-        return diagnose(self, **options)
+        return diagnose(self, **given)
 
-    def raw_recursion(self, bits: int, **options: Any) -> Any:
+    @known_keywords("option of raw_recursion:")
+    def raw_recursion(
+        self,
+        bits: int,
+        *,
+        method: str = "recursion",
+        order: int = 0,
+        direction: str = "forward",
+        coefficient_bits: int | None = None,
+        up_to: Number | None = None,
+        level: Number | None = None,
+        step: Number | None = None,
+        discretisation: str = "rounding",
+    ) -> "RawRun":
         """The recursion at a chosen precision, unchecked, to study round-off."""
+        given = _given(locals(), keep=("bits",))
         from symagg.analysis.raw_recursion import raw_recursion
 
-        return raw_recursion(self, bits, **options)
+        return raw_recursion(self, **given)
+
+    # Lowerings: the forms that the engines take.
 
     def _law(self, step: Fraction, rule: str) -> "Law":
         """The total in units of `step`, with claims between lattice points moved by the rule."""
         raise self._lacks("distribution on a lattice")
 
-    def __add__(self, other: object) -> "Model":
+    def _components(self, tolerance: float) -> "list[Component]":
+        """The independent parts, for the continuous engine. A total on a lattice is one."""
+        from symagg.engines.continuous.components import LatticeComponent
+
+        if self.unit is None:
+            self._law(Fraction(1), "rounding")  # names a parameter that has no value
+            raise UnsupportedError(f"{self!r} needs a step")
+        return [LatticeComponent(partial(self._law, rule="rounding"), self.unit)]
+
+    def _cgf(self) -> "SumCgf":
+        """The cumulant generating function in numbers."""
+        raise self._lacks("moment generating function")
+
+    def _extent(self) -> "Extent":
+        """Where the total lies."""
+        raise self._lacks("counts and severities for this method to work from")
+
+    def _compounds(self) -> "list[Compound]":
+        """Independent compound models that add up to this one."""
+        raise self._lacks("counts and severities for this method to work from")
+
+    def _draw(self, sampler: Sampler) -> "np.ndarray":
+        """Random totals."""
+        raise self._lacks("way to be simulated")
+
+    def _of_total(self) -> "tuple[Model, Payment] | None":
+        """If this total is a payment for another model's total: that model, and the payment."""
+        return None
+
+    def _derive_in(self, unit: Fraction | None, stable: bool) -> "list[Recurrence]":
+        """The recurrence of each part, with an index that counts a unit that divides its own."""
+        raise UnsupportedError(
+            "only a sum of Compound models has one recurrence; derive each part, and the "
+            "total is their convolution"
+        )
+
+    def _check_known_beyond_moments(self) -> None:  # noqa: B027 - most models are
+        """Refuse if only the first moments are known."""
+
+    # Other models that follow from this one.
+
+    def _per_claim(self, payment: "Payment", label: str) -> "Model":
+        """The total of a payment for each claim. `label` is the call that asked for it."""
+        from symagg.models.terms import without_single_claims
+
+        return without_single_claims(self, payment, label)
+
+    def _tilted(self, theta: sympy.Expr) -> "Model":
+        """Esscher's transform by a θ that is not 0."""
+        raise self._lacks("tilt")
+
+    def _key(self) -> Hashable:
+        """What two equal models of this kind share. Sources and history take no part."""
+        return id(self)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash((type(self), self._key()))
+
+    def __add__(self, other: "Model") -> "Model":
         from symagg.models.sum import Sum
 
         return Sum([self, other]) if isinstance(other, Model) else NotImplemented
 
-    def __radd__(self, other: object) -> "Model":
+    def __radd__(self, other: Literal[0]) -> "Model":
         return self if isinstance(other, int) and other == 0 else NotImplemented  # for sum()
 
     def _lacks(self, what: str) -> UnsupportedError:
         return UnsupportedError(f"a model of the kind {type(self).__name__} has no {what}")
+
+
+def joined_sources(models: Iterable[Model]) -> tuple[Source, ...]:
+    """The sources of several models, without repeats."""
+    return tuple(dict.fromkeys(source for model in models for source in model.sources))
+
+
+def _given(arguments: dict[str, Any], keep: tuple[str, ...] = ()) -> dict[str, Any]:
+    """A method's arguments by name, less those that are None and not to be kept."""
+    return {
+        name: value
+        for name, value in arguments.items()
+        if name != "self" and (value is not None or name in keep)
+    }

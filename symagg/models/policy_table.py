@@ -10,8 +10,9 @@ from symagg.base.numbers import as_fraction, show
 from symagg.engines.laws.life_table import LifeTable
 from symagg.errors import InputError, LimitError, SymaggError, excerpt
 
-_TINY = 1e-300  # the least probability of paying, or of not paying, that floats carry
-_MOST_POLICIES = 2**53
+LEAST_PROBABILITY = 1e-300  # of paying, or of not paying, that floats carry
+_PLAINLY_BELOW_ONE = 0.999  # a column below it needs no check of each entry
+_MOST_POLICIES = 2**53  # floats count exactly up to here
 
 
 def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[LifeTable, Fraction]:
@@ -27,10 +28,11 @@ def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[LifeTable
     if not len(amount):
         raise InputError("there are no policies")
     _require(amount >= 0, amount, "amount", "zero or positive")
-    if not _TINY <= q.min() <= q.max() < 0.999:
+    least = LEAST_PROBABILITY
+    if not least <= q.min() <= q.max() < _PLAINLY_BELOW_ONE:
         _require((q >= 0) & (q <= 1), q, "probability", "from 0 to 1")
-        _require((q == 0) | (q >= _TINY), q, "probability", f"0 or at least {_TINY}")
-        _require((q == 1) | (1 - q >= _TINY), q, "probability", f"1 or at least {_TINY} below it")
+        _require((q == 0) | (q >= least), q, "probability", f"0 or at least {least}")
+        _require((q == 1) | (1 - q >= least), q, "probability", f"1 or at least {least} below it")
         amount = np.where(q > 0, amount, 0)
     if counts is not None:
         _require((count >= 0) & (count % 1 == 0), count, "count", "a whole number from 0 up")

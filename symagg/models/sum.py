@@ -1,20 +1,26 @@
 """The sum of independent models."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy
 
 from symagg.base.numbers import common_unit
 from symagg.base.symbols import t
+from symagg.claims.payment import Payment
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.sum import SumLaw
-from symagg.errors import UnsupportedError
-from symagg.models.compound import Compound
-from symagg.models.model import Model
+from symagg.models.model import Model, Sampler, joined_sources
 from symagg.symbolic.recurrences.recurrence import Recurrence
 from symagg.symbolic.recurrences.renaming import joined
+
+if TYPE_CHECKING:
+    from symagg.distributions.real_line import Extent
+    from symagg.engines.continuous.components import Component
+    from symagg.engines.saddlepoint.compound_cgf import SumCgf
+    from symagg.models.compound import Compound
 
 
 class Sum(Model):
@@ -26,15 +32,10 @@ class Sum(Model):
         )
         units = [part.unit for part in self.parts]
         self.unit = None if None in units else common_unit([unit for unit in units if unit])
+        self.sources = joined_sources(parts)
 
     def derive(self, *, stable: bool = False) -> Recurrence:
-        compounds = [part for part in self.parts if isinstance(part, Compound)]
-        if len(compounds) < len(self.parts):
-            raise UnsupportedError(
-                "only a sum of Compound models has one recurrence; derive each part, and the "
-                "total is their convolution"
-            )
-        return joined([part._derive_in(self.unit, stable) for part in compounds])
+        return joined(self._derive_in(self.unit, stable))
 
     def cumulant(self, order: int) -> sympy.Expr:
         return sympy.Add(*(part.cumulant(order) for part in self.parts))
@@ -45,8 +46,46 @@ class Sum(Model):
     def cf(self, argument: Any = t) -> sympy.Expr:
         return sympy.Mul(*(part.cf(argument) for part in self.parts))
 
+    def decompose(self) -> Model:
+        return Sum([part.decompose() for part in self.parts])
+
     def _law(self, step: Fraction, rule: str) -> Law:
         return SumLaw([part._law(step, rule) for part in self.parts])
+
+    def _components(self, tolerance: float) -> "list[Component]":
+        return [component for part in self.parts for component in part._components(tolerance)]
+
+    def _cgf(self) -> "SumCgf":
+        from symagg.engines.saddlepoint.compound_cgf import SumCgf
+
+        return SumCgf([one for part in self.parts for one in part._cgf().parts], self._extent())
+
+    def _extent(self) -> "Extent":
+        from symagg.models.extents import of_sum
+
+        return of_sum([part._extent() for part in self.parts])
+
+    def _compounds(self) -> "list[Compound]":
+        return [compound for part in self.parts for compound in part._compounds()]
+
+    def _draw(self, sampler: Sampler) -> np.ndarray:
+        return sum((part._draw(sampler) for part in self.parts), np.zeros(sampler.size))
+
+    def _derive_in(self, unit: Fraction | None, stable: bool) -> list[Recurrence]:
+        return [one for part in self.parts for one in part._derive_in(unit, stable)]
+
+    def _check_known_beyond_moments(self) -> None:
+        for part in self.parts:
+            part._check_known_beyond_moments()
+
+    def _per_claim(self, payment: Payment, label: str) -> Model:
+        return Sum([part._per_claim(payment, label) for part in self.parts])
+
+    def _tilted(self, theta: sympy.Expr) -> Model:
+        return Sum([part._tilted(theta) for part in self.parts])
+
+    def _key(self) -> Hashable:
+        return self.parts
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))

@@ -5,11 +5,10 @@ deductible and limit, and share.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any
-
-import numpy as np
 
 from symagg import limits
 from symagg.base.numbers import as_fraction, show
@@ -20,7 +19,6 @@ from symagg.models.compound import Compound
 from symagg.models.counts.families import Fixed
 from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
-from symagg.models.severities.under_terms import severity_with_payment
 from symagg.models.sum import Sum
 
 SIDES = ("ceded", "net", "gross")
@@ -88,14 +86,21 @@ class Terms:
 KEYS = tuple(field.name for field in fields(Terms))
 
 
-def model_with_terms(model: Model, **given: Any) -> Model:
+def model_with_terms(model: Model, given: dict[str, Any]) -> Model:
+    """What `model.with_terms(**given)` returns."""
+    terms = checked_terms(given)
+    paid = copy(_paid(model, terms))  # terms that change nothing give the model itself
+    paid.gross, paid.terms, paid.sources = model, terms, model.sources
+    return paid
+
+
+def _paid(model: Model, terms: Terms) -> Model:
     from symagg.models.aggregate_terms import AggregateTerms
 
-    terms = checked_terms(given)
     aggregate = terms.in_aggregate()
     if aggregate.is_proportional:
         payment = terms.per_claim(lambda loss: terms.split(loss, terms.covered(loss)))
-        return _with_payment(model, payment, f"with_terms({terms})")
+        return _per_claim(model, payment, f"with_terms({terms})")
     covered, gross = terms.per_claim(terms.covered), terms.per_claim(lambda loss: loss)
     if terms.side == "net" and covered != gross:
         raise UnsupportedError(
@@ -104,7 +109,7 @@ def model_with_terms(model: Model, **given: Any) -> Model:
             "its mean is the gross mean less the ceded mean"
         )
     each = Terms(terms.inflation, terms.franchise, terms.deductible, terms.limit, terms.layers)
-    inner = _with_payment(model, covered, f"with_terms({each})")
+    inner = _per_claim(model, covered, f"with_terms({each})")
     return AggregateTerms(inner, aggregate, terms, f"{_named(model)}.with_terms({terms})")
 
 
@@ -130,24 +135,15 @@ def checked_terms(given: dict[str, Any]) -> Terms:
     return replace(terms, reinstatement_rates=rates * count if len(rates) == 1 else rates)
 
 
-def _with_payment(model: Model, payment: Payment, label: str) -> Model:
-    from symagg.models.aggregate_terms import AggregateTerms
-    from symagg.models.individual import Individual
+def _per_claim(model: Model, payment: Payment, label: str) -> Model:
+    pays_in_full = payment.is_proportional and payment(Fraction(1)) == 1
+    return model if pays_in_full else model._per_claim(payment, label)
 
-    if payment.is_proportional and payment(Fraction(1)) == 1:
-        return model
-    if isinstance(model, Compound):
-        return Compound(model.count, severity_with_payment(model.severity, payment, label))
-    if isinstance(model, Sum):
-        return Sum([_with_payment(part, payment, label) for part in model.parts])
-    if isinstance(model, Individual):
-        lives, result = model._lives, Individual.__new__(Individual)
-        sizes, back = np.unique(lives.sizes, return_inverse=True)
-        paid = np.array([payment(size * model._life_unit) for size in sizes.tolist()], object)
-        rows = (paid[back], lives.q if lives.fractions is None else lives.fractions, lives.counts)
-        others = [(q, severity_with_payment(s, payment, label), n) for q, s, n in model._others]
-        result._set(*(rows if len(lives) else (0, 0, 0)), others)  # type: ignore[call-arg]
-        return result
+
+def without_single_claims(model: Model, payment: Payment, label: str) -> Model:
+    """A total that is not made of claims takes only a payment that treats every claim alike."""
+    from symagg.models.aggregate_terms import AggregateTerms
+
     if payment.greatest == 0:
         return Compound(Fixed(1), Discrete({0: 1}))
     if payment.is_proportional:

@@ -132,8 +132,19 @@ class SumCgf:
 
     def __init__(self, parts: Sequence[Part], extent: Extent) -> None:
         self.parts, self.extent = parts, extent
-        self.bound = min(part.bound for part in parts)
-        self.mean, self.variance = self.cumulants(0.0, 2)[1:]
+
+    @cached_property
+    def bound(self) -> float:
+        """K is finite below this, and 0 means a heavy tail."""
+        return min((part.bound for part in self.parts), default=math.inf)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.cumulants(0.0, 2)[1]
+
+    @cached_property
+    def variance(self) -> float:
+        return self.cumulants(0.0, 2)[2]
 
     def cumulants(self, theta: float, order: int) -> np.ndarray:
         return np.sum([part.cumulants(theta, max(order, 2)) for part in self.parts], axis=0)

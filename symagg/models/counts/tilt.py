@@ -17,6 +17,11 @@ from symagg.numerics.balls import rounded
 from symagg.symbolic.pgf import Pgf
 
 
+def tilted_probability(prob: sympy.Expr, factor: sympy.Expr) -> sympy.Expr:
+    """A policy's chance of a claim, once a claim weighs `factor` times as much."""
+    return prob * factor / (1 - prob + prob * factor)
+
+
 def _gamma_mixed(r: Any, mean: Any, shape: Any) -> Any:
     return mean * r / (1 + mean / shape * (1 - r))
 
@@ -37,7 +42,7 @@ TILTED_PARAMETERS: dict[type, Callable[..., dict]] = {
     counts.Poisson: lambda r, mean: {"mean": mean * r},
     counts.NegativeBinomial: _negative_binomial,
     counts.Geometric: _negative_binomial,
-    counts.Binomial: lambda r, trials, prob: {"prob": prob * r / (1 - prob + prob * r)},
+    counts.Binomial: lambda r, trials, prob: {"prob": tilted_probability(prob, r)},
     counts.Logarithmic: lambda r, prob: {"prob": prob * r},
     counts.PoissonInverseGaussian: _inverse_gaussian,
     counts.Delaporte: lambda r, rate, shape, scale: {
