@@ -20,9 +20,9 @@ from symagg.symbolic.formulas import pesonen
 
 def build(model: Model, request: Request) -> Distribution:
     requirements.without_step(model, request)
-    compounds = list(requirements.summands(model, request.method))
+    compounds = model._compounds()
     mixtures = [_exponentials(compound.severity, sympy.S.One) for compound in compounds]
-    extent = requirements.extent(model, request.method)
+    extent = model._extent()
     stage = min((mean for mixture in mixtures for mean, _ in mixture if mean), default=sympy.S.One)
     stages = []
     for compound, mixture in zip(compounds, mixtures, strict=True):

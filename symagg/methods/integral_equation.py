@@ -65,5 +65,5 @@ def build(
         with balls.precision(128):
             log_source = float(slope.log())
     solved = Equation(a, b, log_source, claim.spread, cumulative=equation == "seal")
-    extent = requirements.extent(model, request.method)
+    extent = model._extent()
     return IntegralDistribution(model, extent, solved, tolerance, panels)

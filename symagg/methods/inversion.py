@@ -47,7 +47,6 @@ def build(
     panels: Any = None,
     extrapolate: Any = False,
 ) -> Distribution:
-    request.floats_only()
     if rule not in _RULES:
         raise unknown("rule", rule, _RULES)
     if tolerance is not None:
@@ -64,12 +63,10 @@ def build(
 
 
 def _by_contours(model: Model, tolerance: float) -> Distribution:
-    extent = requirements.extent(model, "inversion")
-    compounds = [
-        c for c in requirements.summands(model, "inversion") if not requirements.is_zero(c)
-    ]
+    extent = model._extent()
+    compounds = [one for one in model._compounds() if one._extent().greatest]
     claims = [Claim(compound.severity) for compound in compounds]
-    parts = [requirements.compound_part(*pair) for pair in zip(compounds, claims, strict=True)]
+    parts = [compound._cgf_part() for compound in compounds]
     units = [c.unit for c in compounds if c.unit]
     for amount in (amount for claim in claims for amount in claim.atoms if amount):
         if not amount.is_Rational:
@@ -144,7 +141,7 @@ def _settings(tolerance: float | None, cutoff: Any, panels: Any, extrapolate: An
 def _by_seals_rules(model: Model, settings: Settings) -> Distribution:
     compound = requirements.single_compound(model, "inversion with rule='seal'")
     found, claim = panjer_parameters(compound.count), Claim(compound.severity)
-    if found is None or found[2] != 0 or found[0] < 0 or requirements.is_zero(compound):
+    if found is None or found[2] != 0 or found[0] < 0 or not compound._extent().greatest:
         raise UnsupportedError(
             f"Seal's rule needs a Poisson or negative binomial count, not {compound.count!r}"
         )
@@ -153,8 +150,4 @@ def _by_seals_rules(model: Model, settings: Settings) -> Distribution:
     mean = compound.count.mean()
     excess = compound.count.factorial_moment(2) - mean**2  # of the variance over the mean
     count = float(mean), float(mean**2 / excess) if found[0] else math.inf
-    extent, part = (
-        requirements.extent(model, "inversion"),
-        requirements.compound_part(compound, claim),
-    )
-    return SealDistribution(model, extent, part, count, settings)
+    return SealDistribution(model, model._extent(), compound._cgf_part(), count, settings)

@@ -54,7 +54,7 @@ def build(
     totals = np.maximum(simulation.rng.normal(mean, math.sqrt(square), simulation.size), 0.0)
     bands = [band(parts, small, large), band(parts, large, None)]
     if weighted := [(severity, chance) for severity, chance in bands if severity is not None]:
-        totals = sum(simulation.summands(split(expected, weighted)), totals)
+        totals = totals + split(expected, weighted)._draw(simulation)
     totals = totals if square else on_lattice(totals, model.unit)
     reason = f"normal up to claims of {float(small):g}, and above them {simulation}"
     distribution = SampleDistribution(model, totals, request.method, reason, faithful=False)

@@ -1,6 +1,5 @@
 """The method `simulation`: seeded Monte Carlo for any model."""
 
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -12,7 +11,6 @@ from symagg.claims.transforms import AtomTransform
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.empirical import SampleDistribution
 from symagg.engines.classical import random_sums
-from symagg.engines.saddlepoint.compound_cgf import LivesPart
 from symagg.errors import LimitError, unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
@@ -25,6 +23,7 @@ from symagg.models.severities.combinations import parts_of
 from symagg.models.severities.continuous import ContinuousSeverity
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.pgf import PgfSeverity
+from symagg.models.severities.severity import Severity
 
 SAMPLES = 100_000
 _SAMPLERS = ("auto", "direct", "powers")
@@ -39,7 +38,7 @@ def build(
     if sampler not in _SAMPLERS:
         raise unknown("sampler", sampler, _SAMPLERS)
     simulation = Simulation(samples, seed, sampler)
-    totals = on_lattice(sum(simulation.summands(model), np.zeros(simulation.size)), model.unit)
+    totals = on_lattice(model._draw(simulation), model.unit)
     reason = f"{simulation}; each error is one standard error"
     return SampleDistribution(model, totals, request.method, reason, faithful=True)
 
@@ -63,13 +62,16 @@ class Simulation:
         self.seed = whole_option(seed, "seed", 0, 2**128)
         self.rng, self.sampler = np.random.default_rng(self.seed), sampler
 
-    def summands(self, model: Model) -> Iterator[np.ndarray]:
-        """The totals of each independent part."""
-        for one in requirements.summands(model, "simulation", keep_lives=True):
-            if isinstance(one, LivesPart):
-                yield random_sums.of_policies(one.amounts, one.q, one.counts, self.size, self.rng)
-            elif not requirements.is_zero(one):
-                yield self.sums(Claim(one.severity), self.counts(one.count))
+    def compound(self, count: Count, severity: Severity) -> np.ndarray:
+        claim = Claim(severity)
+        if count._numeric.greatest == 0 or claim.ends[1] == 0:
+            return np.zeros(self.size)
+        return self.sums(claim, self.counts(count))
+
+    def policies(
+        self, amounts: np.ndarray, probabilities: np.ndarray, counts: np.ndarray
+    ) -> np.ndarray:
+        return random_sums.of_policies(amounts, probabilities, counts, self.size, self.rng)
 
     def counts(self, count: Count) -> np.ndarray:
         pgf, found = count._numeric, None

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import sympy
 from flint import arb
 
+from symagg.base.caching import cached_property
 from symagg.base.symbols import t, z
 from symagg.claims.claim_size import Spread
 from symagg.claims.transforms import (

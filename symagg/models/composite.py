@@ -3,11 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Hashable
 from fractions import Fraction
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.base.symbols import t
 from symagg.models.model import Model, Sampler
 
@@ -34,7 +34,7 @@ class Composite(Model):
     def _expanded(self) -> Model:
         return self._expand()
 
-    @property
+    @cached_property
     def unit(self) -> Fraction | None:  # type: ignore[override]
         return self._expanded.unit
 

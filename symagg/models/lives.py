@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable
 from fractions import Fraction
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
 
 from symagg import limits
+from symagg.base.caching import cached_property
 from symagg.base.parameters import checked_order
 from symagg.base.symbols import t
 from symagg.claims.payment import Payment

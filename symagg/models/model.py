@@ -105,7 +105,7 @@ class Model(ABC):
         are those of that lattice model. The options from `tolerance` on belong to some methods
         only, and None leaves each at its method's default.
         """
-        request = table.checked_request(**_given(locals(), keep=("digits", "step")))
+        request = table.checked_request(**_given(locals(), keep=("method", "discretisation")))
         distribution = self._distribution(request)
         distribution.model = self
         return distribution

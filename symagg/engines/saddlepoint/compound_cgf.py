@@ -3,24 +3,28 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
 import sympy
 from flint import acb, acb_poly, arb, arb_poly, arb_series, ctx
 
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.symbols import z
 from symagg.claims.transforms import ClaimTransform, ClosedTransform
 from symagg.codegen.formula import Formula
 from symagg.distributions.real_line import Extent
+from symagg.engines.saddlepoint.cgf import Saddle
+from symagg.engines.saddlepoint.search import centred_on
 from symagg.errors import UnsupportedError
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON
 from symagg.symbolic.pgf import Pgf
 
-BITS = (128, 256, 1024, 4096)
+BITS = (128, 256, 1024, 4096)  # the precisions tried in turn
+_CENTRED = 1e-13  # of the tilted deviation: a mean this near its aim is as near as floats tell
+_LAST_BITS = 16 * EPSILON  # a relative change of θ that is only rounding
 
 
 class Part(Protocol):
@@ -149,31 +153,31 @@ class SumCgf:
     def cumulants(self, theta: float, order: int) -> np.ndarray:
         return np.sum([part.cumulants(theta, max(order, 2)) for part in self.parts], axis=0)
 
+    @property
+    def least(self) -> float:
+        return self.extent.least
+
+    @property
+    def greatest(self) -> float:
+        return self.extent.greatest
+
+    def saddle(self, theta: float) -> Saddle | None:
+        return Saddle.of(theta, *self.cumulants(theta, 2)) if theta < self.bound else None
+
     def saddlepoint(self, x: float) -> float:
-        """The θ with K′(θ) = x, by Newton's method on log(K′ - least) inside a bracket."""
-        least = self.extent.least
-        low, high = (0.0, self.bound) if x > self.mean else (-math.inf, 0.0)
-        theta, mean, variance = 0.0, self.mean, self.variance
-        before = math.inf
-        for _ in range(1500):
-            if abs(mean - x) <= max(1e-13 * min(math.sqrt(variance), x - least), 4 * EPSILON * x):
-                return theta
-            if math.isnan(mean):
-                low, high = (low, theta) if theta > 0 else (theta, high)
-            else:
-                low, high = (theta, high) if mean < x else (low, theta)
-            step = math.nan
-            if least < mean < math.inf and variance > 0:
-                step = math.log((x - least) / (mean - least)) * (mean - least) / variance
-            if abs(step) <= 4 * EPSILON * abs(theta):
-                return theta
-            is_bracketed = high - low < math.inf
-            if not low < theta + step < high or (is_bracketed and abs(step) > before / 2):
-                step = ((low + high) / 2 if is_bracketed else 2 * theta) - theta
-            if not low < theta + step < high:
-                break
-            theta, before = theta + step, abs(step)
-            _, mean, variance = self.cumulants(theta, 2).tolist()
+        """The θ with K′(θ) = x."""
+
+        def is_within(saddle: Saddle, share: float) -> bool:
+            near = max(share * min(saddle.std, x - self.least), 4 * EPSILON * x)
+            return abs(saddle.mean - x) <= near
+
+        std = math.sqrt(self.variance)
+        start = Saddle(0.0, 0.0, self.mean, std)
+        found = centred_on(self, x, start, lambda one: is_within(one, _CENTRED), scale=std)
+        # Near a pole of K, the float next to θ moves the mean by more than that.
+        resolved = _LAST_BITS * abs(found.theta) * found.std**2
+        if is_within(found, _CENTRED) or abs(found.mean - x) <= resolved:
+            return found.theta
         raise UnsupportedError(
             f"no tilt moves the mean of the total to {x:g}: the generating function ends, or "
             "leaves the range of floats, before that"

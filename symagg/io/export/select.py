@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy
 
+from symagg.base.keywords import known_keywords
 from symagg.codegen.export.analysis import Form
 from symagg.codegen.export.interface import portfolio_kernel, recurrence_kernel, with_names
 from symagg.codegen.export.kernel import Kernel
@@ -13,6 +14,7 @@ from symagg.codegen.export.names import checked_name
 from symagg.errors import InputError, LimitError, UnsupportedError, excerpt, unknown
 from symagg.io.export import examples
 from symagg.methods.table import METHODS
+from symagg.models.composite import Composite
 from symagg.models.compound import Compound
 from symagg.models.counts.count import Count
 from symagg.models.individual import Individual
@@ -36,6 +38,7 @@ _MOST_PARTS = 30  # of a sum, each of which brings its own arguments
 Subject = Model | Count | Recurrence
 
 
+@known_keywords("option of export:")
 def export(
     subject: Subject,
     to: str,
@@ -44,11 +47,11 @@ def export(
     name: str = "aggregate",
     self_test: bool = False,
     order: Any = None,
-    **others: Any,
+    plain: bool = False,
 ) -> str:
     """One source file that computes the subject without symagg. docs/export.md has the options."""
-    for option in others:
-        raise unknown("option of export:", option, ("method", "name", "self_test", "order"))
+    if plain:
+        raise UnsupportedError("this subject has no plain form")
     if not isinstance(to, str) or to.lower() not in TARGETS:
         raise unknown("target", to, TARGETS)
     if method not in EXPORTED:
@@ -91,7 +94,7 @@ def _approximation(subject: Any, method: str, order: Any, name: str, self_test: 
 def _portfolio(subject: Subject, method: str, name: str, self_test: bool) -> Kernel:
     if not isinstance(subject, Individual):
         raise UnsupportedError(f"the method {method!r} is for a portfolio of policies; use auto")
-    life = not subject._others
+    life = subject._is_life
     kernel = portfolio_kernel(_OF_PORTFOLIOS.get(method, depril.dhaene_vandebroek)(), name, life)
     examples.add_to_portfolio(kernel, life, self_test)
     return kernel
@@ -113,6 +116,8 @@ def _forms(subject: Model | Count) -> list[Recurrence]:
     has_two_pgfs = isinstance(subject, Compound) and isinstance(subject.severity, PgfSeverity)
     if has_two_pgfs and not (short := subject.derive()).inputs:
         return [_with_literals(short, subject)]
+    if isinstance(subject, Composite):
+        return _forms(subject._expanded)
     if not isinstance(subject, Compound | Count):
         raise UnsupportedError(
             f"a model of the kind {type(subject).__name__} has no recursion to export; export the "
@@ -132,7 +137,7 @@ def _forms(subject: Model | Count) -> list[Recurrence]:
 def _parts(model: Sum) -> list[Model]:
     parts: list[Model] = []
     for part in model.parts:
-        if isinstance(part, Individual) and len(part._lives) <= _MOST_PARTS:
+        if isinstance(part, Individual) and part._class_count <= _MOST_PARTS:
             parts += part._compounds()
         else:
             parts.append(part)

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import sympy
 
+from symagg.base.caching import cached_property
+from symagg.base.keywords import known_keywords
 from symagg.base.numbers import show
 from symagg.base.parameters import PROBABILITY, Range, as_argument
 from symagg.base.symbols import z
@@ -111,11 +112,23 @@ class Count:
         """The recurrence for a total of this many claims, with any severity g."""
         return self._derive({}, stable)
 
-    def export(self, to: str, **options: Any) -> str:
+    @known_keywords("option of export:")
+    def export(
+        self,
+        to: str,
+        *,
+        method: str = "auto",
+        name: str = "aggregate",
+        self_test: bool = False,
+        order: int | None = None,
+        plain: bool = False,
+    ) -> str:
         """One self-contained source file for a total of this many claims, with any severity."""
         from symagg.io.export.select import export
 
-        return export(self, to, **options)
+        return export(
+            self, to, method=method, name=name, self_test=self_test, order=order, plain=plain
+        )
 
     def _derive(self, entries: Mapping[sympy.Expr, sympy.Expr], stable: bool) -> Recurrence:
         formula = self._formula

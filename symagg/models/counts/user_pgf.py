@@ -11,15 +11,17 @@ from symagg.base.symbols import z
 from symagg.errors import InputError, UnsupportedError, excerpt, unknown
 from symagg.models.counts.count import Count
 from symagg.numerics import balls
-from symagg.symbolic.parsing import parse_formula
+from symagg.symbolic.parsing import PGF_FUNCTIONS, parse_formula
 from symagg.symbolic.pgf import Pgf, substitute
 from symagg.symbolic.recurrences.first_order import degree_bound
 
 CHECKED_TERMS = 512  # at least; a negative coefficient further out is refused when it is reached
 _MOST_CHECKED_TERMS = 4096
+_CHECKED_SLOW_TERMS = 128
 _RESERVED = {"x", "y", "k", "f", "g"}  # the names that a recurrence itself uses
-_FUNCTIONS = (sympy.exp, sympy.log, sympy.LambertW, sympy.hyper)
-_LITERAL_POWER = 12
+_FUNCTIONS = (sympy.exp, sympy.log, sympy.LambertW, sympy.hyper, sympy.besselk)
+_SLOW_SERIES = (sympy.hyper, sympy.besselk)  # each Taylor coefficient is a series of its own
+_LITERAL_POWER = 12  # a higher exponent becomes a parameter, and is never multiplied out
 
 
 def count_from_pgf(pgf: Any, parameters: Mapping[str, Any]) -> Count:
@@ -40,6 +42,7 @@ def read_pgf(pgf: Any, parameters: Mapping[str, Any]) -> Pgf:
     expression = parse_formula(pgf) if isinstance(pgf, str) else exact(pgf, "the pgf")
     expression = expression.replace(sympy.cosh, lambda u: (sympy.exp(u) + sympy.exp(-u)) / 2)
     expression = expression.replace(sympy.sinh, lambda u: (sympy.exp(u) - sympy.exp(-u)) / 2)
+    expression = expression.replace(sympy.besseli, PGF_FUNCTIONS["besseli"])
     names = {symbol.name: symbol for symbol in sorted(expression.free_symbols, key=str)}
     for name in parameters:
         if name not in names or name == "z":
@@ -92,7 +95,7 @@ def check_pgf(formula: Pgf) -> None:
     ]
     n = min(CHECKED_TERMS + 2 * int(max(exponents, default=0)), _MOST_CHECKED_TERMS)
     n = formula.greatest + 1 if formula.polynomial is not None and formula.greatest else n
-    for bits in (256,) if formula.expression.has(sympy.hyper) else (256, 2048):
+    for bits in (256,) if formula.expression.has(*_SLOW_SERIES) else (256, 2048):
         with balls.precision(bits):
             terms = _terms(formula, n)
             excess = sum(terms, arb(0)) - 1
@@ -109,8 +112,8 @@ def check_pgf(formula: Pgf) -> None:
 
 
 def _terms(formula: Pgf, n: int) -> list[arb]:
-    if formula.polynomial is None and formula.expression.has(sympy.hyper):
-        n = min(n, 128)  # each of its Taylor coefficients is a series of its own
+    if formula.polynomial is None and formula.expression.has(*_SLOW_SERIES):
+        n = min(n, _CHECKED_SLOW_TERMS)
     return formula.taylor(arb(0), n)
 
 
@@ -144,12 +147,12 @@ def _check_functions(expression: sympy.Expr) -> None:
             or isinstance(node, sympy.Tuple)
         )
         supported = isinstance(node, _FUNCTIONS) and (
-            len(node.args) == 1 or isinstance(node, sympy.hyper)
+            len(node.args) == 1 or isinstance(node, _SLOW_SERIES)
         )
         if node is sympy.I:
             raise InputError("not a pgf: the formula is not real")
         if not (plain or supported) and any(symbol.name == "z" for symbol in node.free_symbols):
             raise UnsupportedError(
                 f"unsupported function {node.func.__name__!r}; a pgf may use exp, log, powers, "
-                "LambertW and hyper"
+                "LambertW, hyper, besseli and besselk"
             )
