@@ -6,18 +6,17 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from operator import mul
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import sympy
 from flint import arb, ctx
 
 from symagg.claims.lattice_claims import Claims
+from symagg.claims.masses import Mass, as_expression, mass_ball
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON
 from symagg.numerics.scaled import Scaled
-
-Mass: TypeAlias = Fraction | sympy.Expr
 
 
 class AtomClaims(Claims):
@@ -31,7 +30,7 @@ class AtomClaims(Claims):
         self.least_positive = next((size for size in self.sizes if size), 1)
 
     @cached_property
-    def _wide(self) -> Scaled:
+    def _scaled(self) -> Scaled:
         if all(isinstance(mass, Fraction) for mass in self.masses):
             try:
                 floats = np.array(self.masses, float)
@@ -39,13 +38,13 @@ class AtomClaims(Claims):
                 floats = np.zeros(1)
             if np.abs(floats).min() > 1e-300:
                 return Scaled.from_floats(floats)
-        return Scaled.from_balls(balls.settle(lambda: [*map(_ball, self.masses)]))
+        return Scaled.from_balls(balls.settle(lambda: [*map(mass_ball, self.masses)]))
 
     def floats(self, n: int) -> Scaled:
         count = bisect_left(self.sizes, n)
         mantissa, scale = np.zeros(n), np.zeros(n, np.int64)
-        mantissa[self.sizes[:count]] = self._wide.mantissa[:count]
-        scale[self.sizes[:count]] = self._wide.scale[:count]
+        mantissa[self.sizes[:count]] = self._scaled.mantissa[:count]
+        scale[self.sizes[:count]] = self._scaled.scale[:count]
         return Scaled.from_parts(mantissa, scale) if scale.any() else Scaled.from_floats(mantissa)
 
     @cached_property
@@ -56,40 +55,40 @@ class AtomClaims(Claims):
         """The masses at FLINT's current precision."""
         if ctx.prec not in self._enclosed:
             self._enclosed.clear()
-            self._enclosed[ctx.prec] = [*map(_ball, self.masses)]
+            self._enclosed[ctx.prec] = [*map(mass_ball, self.masses)]
         return self._enclosed[ctx.prec]
 
     def balls(self, n: int) -> list[arb]:
-        return self._spread(n, _ball, arb(0))
+        return self._dense(n, mass_ball, arb(0))
 
     def exact(self, n: int) -> list[sympy.Expr]:
-        return self._spread(n, _expression, sympy.S.Zero)
+        return self._dense(n, as_expression, sympy.S.Zero)
 
     def atoms(self, n: int) -> tuple[np.ndarray, np.ndarray]:
         chosen = slice(int(self.least == 0), bisect_left(self.sizes, n))
-        return np.array(self.sizes[chosen], np.int64), self._wide.logs()[chosen]
+        return np.array(self.sizes[chosen], np.int64), self._scaled.logs()[chosen]
 
     def atom_balls(self, sizes: np.ndarray) -> list[arb]:
-        return [_ball(self.masses[bisect_left(self.sizes, size)]) for size in sizes.tolist()]
+        return [mass_ball(self.masses[bisect_left(self.sizes, size)]) for size in sizes.tolist()]
 
     def atom_count(self, n: int) -> int:
         return bisect_left(self.sizes, n)
 
     def beyond(self, n: int) -> arb:
-        return sum(map(_ball, self.masses[bisect_right(self.sizes, n) :]), arb(0))
+        return sum(map(mass_ball, self.masses[bisect_right(self.sizes, n) :]), arb(0))
 
     def excess(self, n: int) -> arb:
         pairs = zip(self.sizes, self.masses, strict=True)
-        return sum((_ball(mass) * (size - n) for size, mass in pairs if size > n), arb(0))
+        return sum((mass_ball(mass) * (size - n) for size, mass in pairs if size > n), arb(0))
 
     def moment(self, order: int) -> arb:
         return sum(map(mul, self._balls(), (size**order for size in self.sizes)), arb(0))
 
     def exact_moment(self, order: int) -> sympy.Expr:
         pairs = zip(self.sizes, self.masses, strict=True)
-        return _expression(sum(mass * size**order for size, mass in pairs))
+        return as_expression(sum(mass * size**order for size, mass in pairs))
 
-    def _spread(self, n: int, convert: Callable[[Mass], Any], zero: Any) -> list:
+    def _dense(self, n: int, convert: Callable[[Mass], Any], zero: Any) -> list:
         dense = [zero] * n
         for size, mass in zip(self.sizes[: bisect_left(self.sizes, n)], self.masses, strict=False):
             dense[size] = convert(mass)
@@ -134,16 +133,6 @@ class CappedClaims(Claims):
 
     def exact_moment(self, order: int) -> sympy.Expr:
         raise NotImplementedError("a defective law has no moments")
-
-
-def _ball(mass: Mass) -> arb:
-    return balls.rational_ball(mass) if isinstance(mass, Fraction) else balls.evaluate(mass)
-
-
-def _expression(mass: Any) -> sympy.Expr:
-    if isinstance(mass, sympy.Expr):
-        return mass
-    return sympy.Rational.from_coprime_ints(mass.numerator, mass.denominator)
 
 
 def lattice_shares(position: Any, rule: str) -> list[tuple[int, Any]]:

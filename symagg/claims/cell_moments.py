@@ -10,7 +10,7 @@ import numpy as np
 from flint import acb, arb, arb_poly, arb_series, ctx
 
 from symagg.claims.cells import Cells
-from symagg.claims.density import ClosedCurve
+from symagg.claims.density import ClosedDensity
 from symagg.errors import LimitError
 from symagg.numerics import balls
 
@@ -19,14 +19,14 @@ _MOST_TERMS = 2_000_000
 
 
 def power_sum(cells: Cells, order: int, origin: int, bits: int) -> arb:
-    """E[((Y - origin)+)^order] over one piece's lattice claims Y, to about that many bits."""
+    """E[((Y - origin)+)^order] over one segment's lattice claims Y, to about that many bits."""
     first = max(cells.least, origin)
     if cells.last is not None and first > cells.last:
         return arb(0)
     with balls.precision(64):
-        if cells.piece.moments(order, cells.edge(first))[-1] == arb.pos_inf():
+        if cells.segment.moments(order, cells.edge(first))[-1] == arb.pos_inf():
             return arb.pos_inf()
-    if not cells.piece.curve.certified:
+    if not cells.segment.density.certified:
         with balls.precision(128):
             return _Sum(cells, order, origin, first).in_floats()
     return balls.settle(lambda: [_Sum(cells, order, origin, first).proved(bits)], bits - 4)[0]
@@ -40,7 +40,7 @@ class _Sum:
     first: int
 
     def __post_init__(self) -> None:
-        self.depth = int(self.cells.spreads)  # how often the mass above is integrated to give H
+        self.depth = int(self.cells.keeps_mean)  # how often the mass above is integrated to give H
         self.step = balls.rational_ball(self.cells.step)
         self.rise = self._power(0) - self._power(-1)
         self.weight = self._power(1) - self._power(0) - self.rise if self.depth else self.rise
@@ -66,7 +66,7 @@ class _Sum:
         cells, count = self.cells, _FLOAT_CELLS
         if cells.last is not None and cells.last - self.first < 32 * count:
             count = cells.last + 1 - self.first
-        found = cells.piece.integrals(*self._offsets(count))
+        found = cells.segment.integrals(*self._offsets(count))
         top = float(found.top[found.sums[0] > 0].max(initial=0))
         mass, to_right, to_left = found.sums * np.exp(np.minimum(found.top - top, 0))
         powers = (self.first - self.origin + np.arange(count + 1.0)) ** self.order
@@ -78,7 +78,7 @@ class _Sum:
         return total.mid()
 
     def _offsets(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        start = float(self.cells.edge(self.first) - self.cells.piece.ends[0])
+        start = float(self.cells.edge(self.first) - self.cells.segment.ends[0])
         edges = start + np.arange(count + 1) * float(self.cells.step)
         return edges[:-1], edges[1:]
 
@@ -88,7 +88,7 @@ class _Sum:
     def _tails(self, cell: int, order: int) -> list[arb]:
         """The moments about a cell's start of the mass above it."""
         edge = self.cells.edge(cell)
-        found = self.cells.piece.moments(order, edge, None, edge)
+        found = self.cells.segment.moments(order, edge, None, edge)
         return [moment / self.step**k for k, moment in enumerate(found)]
 
     def _head(self, cell: int) -> arb:
@@ -115,7 +115,7 @@ class _Sum:
         return sum((a * b for a, b in zip(factors, moments, strict=True)), arb(0))
 
     def _end(self, start: int, target: arb) -> tuple[int, arb | None]:
-        """A cell, and the sum from it on; None if the piece ends there.
+        """A cell, and the sum from it on; None if the segment ends there.
 
         A sum differs from its integral by at most the variation, and w rises while H falls.
         """
@@ -140,7 +140,7 @@ class _Sum:
                 series -= arb_poly(balls.coefficients(local, 2 * terms)).integral()
             elif not self.depth:
                 edge = np.array([float(self.cells.edge(cell))])
-                density = arb(float(self.cells.piece.log_density(edge)[0])).exp()
+                density = arb(float(self.cells.segment.log_density(edge)[0])).exp()
                 series -= arb_poly([0, density * self.step if density.is_finite() else 0])
         series = tails[1] - series.integral() if self.depth else series
         taylor = series * self.weight(arb_poly([cell, 1]))
@@ -150,16 +150,16 @@ class _Sum:
         return self._integral(cell) + taylor[0] / 2 - sum(corrections, arb(0))
 
     def _density(self, cells: acb | arb_series) -> acb | arb_series:
-        piece, offset = self.cells.piece, balls.rational_ball(self.cells.offset)
-        assert isinstance(piece.curve, ClosedCurve)
-        scale, shift = map(balls.rational_ball, piece.affine)
-        found = piece.curve.at(((cells + offset) * self.step - shift) * (1 / scale))
-        return found * (balls.evaluate(piece.weight) * self.step / scale)
+        segment, offset = self.cells.segment, balls.rational_ball(self.cells.offset)
+        assert isinstance(segment.density, ClosedDensity)
+        scale, shift = map(balls.rational_ball, segment.affine)
+        found = segment.density.at(((cells + offset) * self.step - shift) * (1 / scale))
+        return found * (balls.evaluate(segment.weight) * self.step / scale)
 
     def _remainder(self, start: int, stop: int, terms: int, target: arb) -> arb:
         """4·∫|(w·H)^(n)|/(2π)^n for n = 2·terms, by Cauchy's estimate on boxes along the axis.
 
-        A box keeps clear of the piece's ends, so the density is analytic on it.
+        A box keeps clear of the segment's ends, so the density is analytic on it.
         """
         first, last = self.first + 1, self.cells.last
         total, n, radius = arb(0), 2 * terms, start - first

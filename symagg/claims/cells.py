@@ -1,4 +1,4 @@
-"""One piece of a density, cut into the cells that a discretisation rule moves to lattice points."""
+"""A segment of a density, cut into the cells that a discretisation rule moves to lattice points."""
 
 import math
 from fractions import Fraction
@@ -21,15 +21,15 @@ _LOG2 = np.log(LONG(2))
 
 
 class Cells:
-    """A cell's mass goes to its own point, or `spreads` to both its ends so as to keep its mean."""
+    """A cell's mass goes to its own point, or with `keeps_mean` is shared between its ends."""
 
-    def __init__(self, piece: Segment, step: Fraction, rule: str) -> None:
-        self.piece, self.step = piece, step
-        self.offset, self.spreads = _OFFSETS.get(rule, Fraction(0)), rule == "mean-preserving"
-        start, end = piece.ends
+    def __init__(self, segment: Segment, step: Fraction, rule: str) -> None:
+        self.segment, self.step = segment, step
+        self.offset, self.keeps_mean = _OFFSETS.get(rule, Fraction(0)), rule == "mean-preserving"
+        start, end = segment.ends
         self.least = math.floor(start / step - self.offset)
         self.last = None if end is None else math.ceil(end / step - self.offset) - 1
-        self.greatest = None if self.last is None else self.last + self.spreads
+        self.greatest = None if self.last is None else self.last + self.keeps_mean
         self.error = 0.0  # the sum of the absolute errors of the longest `floats` so far
 
     def edge(self, cell: int) -> Fraction:
@@ -38,21 +38,21 @@ class Cells:
 
     def beyond(self, n: int) -> arb:
         """The mass that goes to points above n."""
-        above = self.piece.moments(0, self.edge(n + 1))[0]
-        return above + self._shares(n)[1] if self.spreads else above
+        above = self.segment.moments(0, self.edge(n + 1))[0]
+        return above + self._shares(n)[1] if self.keeps_mean else above
 
     def balls(self, n: int) -> list[arb]:
         return self._gathered(n, self._shares, arb(0))
 
     def exact(self, n: int) -> list[sympy.Expr]:
-        piece = self.piece
+        segment = self.segment
 
         def shares(cell: int) -> tuple[sympy.Expr, sympy.Expr]:
             left, right = sympy.S(self.edge(cell)), sympy.S(self.edge(cell + 1))
-            low = sympy.Max(piece.low, (left - piece.shift) / piece.scale)
-            high = sympy.Min(piece.high, (right - piece.shift) / piece.scale)
-            passed = piece.exact_moment(1, left, low, high) / self.step if self.spreads else 0
-            return piece.exact_moment(0, left, low, high) - passed, passed
+            low = sympy.Max(segment.low, (left - segment.shift) / segment.scale)
+            high = sympy.Min(segment.high, (right - segment.shift) / segment.scale)
+            passed = segment.exact_moment(1, left, low, high) / self.step if self.keeps_mean else 0
+            return segment.exact_moment(0, left, low, high) - passed, passed
 
         return self._gathered(n, shares, sympy.S.Zero)
 
@@ -62,16 +62,16 @@ class Cells:
         if not count:
             return np.zeros(n), 0
         shares, scales = self._float_shares(count)
-        if not self.spreads and count == n:
+        if not self.keeps_mean and count == n:
             return shares[0], 0 if scales is None else scales
         mantissa, scale = np.zeros(n + 1), np.zeros(n + 1, np.int64)
         own, next_ = (slice(self.least + i, self.least + count + i) for i in (0, 1))
         mantissa[own] = shares[0]
         if scales is None:
-            mantissa[next_] += shares[1] if self.spreads else 0
+            mantissa[next_] += shares[1] if self.keeps_mean else 0
             return mantissa[:n], 0
         scale[own], scale[own.stop] = scales, scales[-1]
-        if self.spreads:
+        if self.keeps_mean:
             top = np.maximum(scale[next_], scales)
             kept, passed = (
                 np.maximum(s - top, -2000).astype(np.int32) for s in (scale[next_], scales)
@@ -86,8 +86,8 @@ class Cells:
     def _shares(self, cell: int) -> tuple[arb, Any]:
         """What a cell gives to its own point and to the next."""
         left = self.edge(cell)
-        mass, *moment = self.piece.moments(int(self.spreads), left, left + self.step, left)
-        passed = moment[0] / balls.rational_ball(self.step) if self.spreads else 0
+        mass, *moment = self.segment.moments(int(self.keeps_mean), left, left + self.step, left)
+        passed = moment[0] / balls.rational_ball(self.step) if self.keeps_mean else 0
         return mass - passed, passed
 
     def _gathered(self, n: int, shares: Any, zero: Any) -> list:
@@ -101,9 +101,9 @@ class Cells:
     def _float_shares(self, count: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The shares of the first cells. Where the density is smooth, few values serve many."""
         with balls.precision(128):
-            exact = (self.step, self.edge(self.least) - self.piece.ends[0])
+            exact = (self.step, self.edge(self.least) - self.segment.ends[0])
             step, first = (long_double(balls.rational_ball(number)) for number in exact)
-        rows = [1, 2] if self.spreads else [0]
+        rows = [1, 2] if self.keeps_mean else [0]
         padded = -(-count // _BLOCKS[0]) * _BLOCKS[0]
         shares, scales = np.zeros((len(rows), padded)), np.zeros(padded, np.int64)
         error, scaled, pending = 0.0, False, np.arange(0, count, _BLOCKS[0])
@@ -122,23 +122,23 @@ class Cells:
             pending = pending[pending < count]
         # Beyond the float range a mass is good to the rounding of its logarithm, and no better.
         middles = (first + (pending + 0.5) * step).astype(float)
-        tiny = self.piece.integrand().log(np.clip(middles, float(step) / 4, None)) < -800
+        tiny = self.segment.integrand().log(np.clip(middles, float(step) / 4, None)) < -800
         tiny &= np.append(False, tiny[:-1]) & np.append(tiny[1:], False)
         for cells, kind in ((pending[~tiny], LONG), (pending[tiny], np.float64)):
             for batch in np.array_split(cells, 1 + len(cells) // _BATCH):
                 lows, highs = (kind(first) + (batch + i) * kind(step) for i in (0, 1))
-                found = self.piece.integrals(lows, highs)
+                found = self.segment.integrals(lows, highs)
                 factor, scales[batch] = _split(found.top)
                 scaled |= bool(scales[batch].any())
-                shares[:, batch] = found.sums[rows] * factor / (step if self.spreads else 1)
+                shares[:, batch] = found.sums[rows] * factor / (step if self.keeps_mean else 1)
                 error += float(np.dot(found.sums[0] * np.exp(found.top), found.errors + EPSILON))
         self.error = max(self.error, error)
         return shares[:, :count], scales[:count] if scaled else None
 
     def _smooth(self, lows: np.ndarray, width: Any, owners: np.ndarray) -> Panels:
         """Those of the blocks on which a polynomial gives every cell's mass to full accuracy."""
-        integrand = self.piece.integrand()
-        inside = (lows > 0) & (lows + width < self.piece.width * (1 - 1e-15))
+        integrand = self.segment.integrand()
+        inside = (lows > 0) & (lows + width < self.segment.width * (1 - 1e-15))
         rise = np.abs(
             np.subtract(
                 *integrand.log(np.array([lows, lows + width], float)[:, inside]).clip(-1e300, 1e300)

@@ -1,73 +1,169 @@
-"""The continuous part of a claim, as the methods that work without a lattice need it."""
+"""The size of one claim in numbers: atoms, and segments of densities. Every engine reads this."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+import sympy
 from flint import arb
 
 from symagg.base.caching import PicklesWithoutCaches
+from symagg.claims.atom_table import Atoms
+from symagg.claims.density import End
+from symagg.claims.lattice_claims import Claims
+from symagg.claims.masses import Mass, as_mass
+from symagg.claims.payment import Payment
 from symagg.claims.segment import Segment
 from symagg.numerics import balls
 from symagg.numerics.logs import Logs
 
-_ERROR = 5e-14  # relative, of a piece's density and its integrals in floats
+BELOW_ZERO = Fraction(-1)  # as a lower end, it keeps the claims of zero
+_FLOAT_ERROR = 5e-14  # relative, of a segment's density and its integrals
 
 
-class Spread(PicklesWithoutCaches):
-    """A defective law: pieces of densities, or none."""
+class ClaimSize(PicklesWithoutCaches):
+    """A law on the amounts from zero up. Its mass may be less than 1, or none."""
 
-    def __init__(self, pieces: Sequence[Segment]) -> None:
-        self.pieces = tuple(pieces)
-        self.least = min((piece.start for piece in pieces), default=math.inf)
+    def __init__(self, segments: Sequence[Segment] = (), atoms: Atoms | None = None) -> None:
+        self.segments, self.atoms = tuple(segments), Atoms() if atoms is None else atoms
 
-    def moment(self, order: int) -> arb:
-        """At FLINT's current precision."""
-        return sum((piece.moments(order)[order] for piece in self.pieces), arb(0))
+    @staticmethod
+    def join(parts: Iterable["ClaimSize"]) -> "ClaimSize":
+        """The sum of the laws' masses."""
+        parts = list(parts)
+        segments = [segment for part in parts for segment in part.segments]
+        return ClaimSize(segments, Atoms.join(part.atoms for part in parts))
+
+    def __bool__(self) -> bool:
+        return bool(self.segments or self.atoms)
 
     @cached_property
-    def bulks(self) -> list[float]:
-        """For each piece, an offset with half its mass below it, within twice the median one."""
-        return [_bulk(piece) for piece in self.pieces]
+    def continuous(self) -> "ClaimSize":
+        """The segments alone."""
+        return ClaimSize(self.segments)
+
+    @cached_property
+    def least(self) -> float:
+        starts = [segment.start for segment in self.segments]
+        return float(min([*self.atoms.amounts[:1], *starts], default=math.inf))
+
+    @cached_property
+    def greatest(self) -> float:
+        ends = [segment.end for segment in self.segments]
+        return float(max([*self.atoms.amounts[-1:], *ends], default=0.0))
+
+    @cached_property
+    def typical(self) -> float:
+        """The mean of a positive claim, or about a median if that is infinite."""
+        mass, mean = balls.settle(lambda: self.moments(1, Fraction(0)))
+        if not mean.is_finite():
+            return max(segment.start + segment.bulk for segment in self.segments)
+        with balls.precision(128):
+            return float(mean / mass) if mean > 0 else 1.0
+
+    def require_numbers(self) -> None:
+        """Refuse free parameters by name."""
+        for segment in self.segments:
+            segment.require_numbers()
+        self.atoms.require_numbers()
+
+    def mass_at(self, amount: float) -> arb:
+        """At FLINT's current precision."""
+        return self.atoms.mass_at(amount)
+
+    def moments(self, order: int, low: Fraction = BELOW_ZERO, high: End = None) -> list[arb]:
+        """E[X^k; low < X ≤ high] for k from 0 to `order`, at FLINT's current precision."""
+        rows = [segment.moments(order, low, high) for segment in self.segments]
+        rows += [self.atoms.between(low, high).moments(order)] if self.atoms else []
+        return [sum((row[k] for row in rows), arb(0)) for k in range(order + 1)]
+
+    def float_moments(
+        self, order: int, low: Fraction = BELOW_ZERO, high: End = None
+    ) -> list[float]:
+        return [*map(float, balls.settle(lambda: self.moments(order, low, high), 56))]
+
+    def exact_moment(self, order: int) -> sympy.Expr:
+        """In closed form, or as a float where a density is known in floats alone."""
+        parts = (segment.exact_moment(order) for segment in self.segments)
+        return sympy.Add(*parts, self.atoms.exact_moment(order))
+
+    def exact_mass(self) -> Mass:
+        return as_mass(self.exact_moment(0))
 
     def logs(self, measure: str, amounts: np.ndarray) -> Logs:
-        """Its `pdf`, `cdf`, `sf`, `stop_loss` or `deficit`, E[(x - X)+], at finite amounts."""
-        values = np.logaddexp.reduce([_piece_logs(p, measure, amounts) for p in self.pieces])
-        return Logs(values, np.where(values > -np.inf, _ERROR, 0.0)).rounded()
+        """At finite amounts: `pmf`, `pdf`, `cdf`, `sf`, `stop_loss` or `deficit`, E[(x - X)+]."""
+        values = self.atoms.log_measure(measure, amounts)
+        for segment in self.segments if measure != "pmf" else ():
+            values = np.logaddexp(values, segment.log_measure(measure, amounts))
+        error = _FLOAT_ERROR + max((s.density.epsilon for s in self.segments), default=0.0)
+        return Logs(values, np.where(values > -np.inf, error, 0.0)).rounded()
 
     def floats(self, measure: str, amounts: np.ndarray) -> np.ndarray:
         return np.exp(self.logs(measure, amounts).values)
 
+    def between(self, low: Fraction, high: End) -> "ClaimSize":
+        """The claims above low, up to and with high."""
+        segments = (segment.between(low, high) for segment in self.segments)
+        return ClaimSize([s for s in segments if s is not None], self.atoms.between(low, high))
 
-def _piece_logs(piece: Segment, measure: str, amounts: np.ndarray) -> np.ndarray:
-    if measure == "pdf":
-        return piece.log_density(amounts)
-    offsets = amounts - piece.start
-    reach = float(np.clip(offsets.max(initial=0.0), 0, piece.width))
-    if measure in ("cdf", "deficit"):
-        return piece.log_tails(offsets, False, reach).astype(float)[int(measure == "deficit")]
-    inner = piece.log_tails(np.minimum(offsets, reach), True, reach).astype(float)
-    if reach == piece.width:
-        return inner[int(measure == "stop_loss")]
-    end, order = piece.ends[0] + Fraction(reach), int(measure == "stop_loss")
-    beyond = balls.settle(lambda: piece.moments(order, end, about=end))
-    with balls.precision(128):
-        outer = Logs.of_balls(beyond).values
-    if measure == "sf":
-        return np.logaddexp(inner[0], outer[0])
-    with np.errstate(divide="ignore"):
-        carried = outer[0] + np.log(reach - offsets)
-    return np.logaddexp(inner[1], np.logaddexp(outer[1], carried))
+    def mapped(self, payment: Payment) -> "ClaimSize":
+        """The payments for these claims. Where the payment is flat, a segment becomes an atom."""
+        moved, gathered = [], []
+        for stretch in payment if self.segments else ():
+            for segment in self.continuous.between(stretch.low, stretch.high).segments:
+                if stretch.slope:
+                    moved.append(segment.moved(stretch.slope, stretch.shift))
+                else:
+                    gathered.append((stretch.shift, segment))
+        atoms = Atoms.join([self.atoms.mapped(payment), Atoms(gathered=tuple(gathered))])
+        return ClaimSize(moved, atoms)
+
+    def scaled(self, factor: Mass) -> "ClaimSize":
+        """Every mass times a factor."""
+        return ClaimSize([s.scaled(factor) for s in self.segments], self.atoms.scaled(factor))
+
+    def normalised(self) -> "ClaimSize":
+        """Scaled to a mass of 1."""
+        return self.scaled(1 / self.exact_mass())
+
+    def on_lattice(self, step: Fraction, rule: str) -> Claims:
+        """The sizes in steps. The rules are `rounding`, `down`, `up` and `mean-preserving`."""
+        from symagg.claims.discretised import ContinuousClaims
+
+        claims = self._lattices.get((step, rule))
+        if claims is None:
+            if self.segments:
+                atoms = self.atoms.on_lattice(step, rule) if self.atoms else None
+                claims = ContinuousClaims(self.segments, atoms, step, rule)
+            else:
+                claims = self.atoms.on_lattice(step, rule)
+            self._lattices = {(step, rule): claims}  # the last alone, since a table can be long
+        return claims
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not ClaimSize:
+            return NotImplemented
+        return self.segments == other.segments and self.atoms == other.atoms
+
+    def __hash__(self) -> int:
+        return hash((self.segments, self.atoms))
+
+    @cached_property
+    def _lattices(self) -> dict[tuple[Fraction, str], Claims]:
+        return {}
+
+    @property
+    def pieces(self) -> tuple[Segment, ...]:
+        return self.segments
+
+    @property
+    def bulks(self) -> list[float]:
+        return [segment.bulk for segment in self.segments]
+
+    def moment(self, order: int) -> arb:
+        return self.moments(order)[order]
 
 
-def _bulk(piece: Segment) -> float:
-    low, high = -1000, min(1000, math.ceil(math.log2(min(piece.width, 1e300))))
-    with balls.precision(128):
-        half = piece.moments(0)[0] / 2
-        while high - low > 1:
-            middle = (low + high) // 2
-            below = piece.moments(0, stop=piece.ends[0] + Fraction(2) ** middle)[0]
-            low, high = (low, middle) if below > half else (middle, high)
-    return min(2.0**high, piece.width)
+Spread = ClaimSize

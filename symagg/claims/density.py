@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -14,6 +14,7 @@ from flint import arb, ctx
 
 from symagg.base.caching import PicklesWithoutCaches
 from symagg.base.numbers import show
+from symagg.claims.masses import require_numbers
 from symagg.codegen.log_density import LogEvaluator
 from symagg.errors import InputError, LimitError, UnsupportedError
 from symagg.numerics import balls
@@ -38,6 +39,22 @@ class Density(PicklesWithoutCaches, ABC):
         """At an array of any shape within the interval. Long doubles may be kept or not."""
 
     @property
+    def parameters(self) -> tuple[sympy.Expr, ...]:
+        """The exact values that it depends on, which may be symbols."""
+        return ()
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> Hashable:
+        """What two equal densities share."""
+        return id(self)
+
+    @property
     def magnitude(self) -> float:
         return 1.0
 
@@ -58,7 +75,7 @@ class Density(PicklesWithoutCaches, ABC):
         ball = self.between(order, rational(start), rational_end(stop))
         return sympy.Float(float(ball)) if ball.is_finite() else sympy.oo
 
-    def density(self, at: sympy.Expr) -> sympy.Expr:
+    def formula_at(self, at: sympy.Expr) -> sympy.Expr:
         raise UnsupportedError("this severity is known in floats only, so it has no formula")
 
     def mgf(self, argument: sympy.Expr) -> sympy.Expr | None:
@@ -99,7 +116,7 @@ class Density(PicklesWithoutCaches, ABC):
                 ends.append(height + (order + 1) * math.log(stop) - math.log(decay))
         if stop <= start:
             return log_sum(np.array(ends))
-        edges = [_ladder(start, 1, stop - start), np.array([start, stop, *self.knots])]
+        edges = [_widening_points(start, 1, stop - start), np.array([start, stop, *self.knots])]
         for end, side in ((start, 1), (stop, -1)):
             if end in (float(self.low), float(self.high)) and self.is_singular(end, side):
                 gap = min(max(NEAREST * end, 2.0**-900), (stop - start) / 4)
@@ -111,7 +128,7 @@ class Density(PicklesWithoutCaches, ABC):
                     near + math.log(gap) - math.log(rise)
                 )  # a power of the distance to the end
                 start, stop = (start + gap, stop) if side > 0 else (start, stop - gap)
-                edges.append(_ladder(end, side, stop - start))
+                edges.append(_widening_points(end, side, stop - start))
         cuts = np.unique(np.clip(np.concatenate(edges), start, stop))
         integrand = Integrand(weighted, self.magnitude, epsilon=self.epsilon)
         return log_sum(
@@ -121,14 +138,14 @@ class Density(PicklesWithoutCaches, ABC):
     @cached_property
     def _far_points(self) -> tuple[np.ndarray, np.ndarray]:
         """The last three points of a ladder at which the density is known, and its logarithms."""
-        points = _ladder(float(self.low), 1, 2.0**1000)
+        points = _widening_points(float(self.low), 1, 2.0**1000)
         logs = self.log_density(points).astype(float)
         known = np.flatnonzero((np.abs(logs) < 1e15) & ((logs > -700) | (logs < -750)))
         last = max(int(known.max(initial=0)), 2) + 1
         return points[last - 3 : last], np.fmax(logs[last - 3 : last], -1e300)
 
 
-class FormulaCurve(Density):
+class FormulaDensity(Density):
     """A density that is a formula in x, whose other symbols have `values`."""
 
     def __init__(self, formula: sympy.Expr, values: Mapping[sympy.Expr, sympy.Expr]) -> None:
@@ -138,10 +155,18 @@ class FormulaCurve(Density):
         return self.evaluator(points)
 
     @property
+    def parameters(self) -> tuple[sympy.Expr, ...]:
+        return tuple(self.values.values())
+
+    @property
+    def _identity(self) -> Hashable:
+        return self.formula, frozenset(self.values.items()), self.low, self.high
+
+    @property
     def magnitude(self) -> float:
         return self.evaluator.magnitude
 
-    def density(self, at: sympy.Expr) -> sympy.Expr:
+    def formula_at(self, at: sympy.Expr) -> sympy.Expr:
         return substitute(self.formula, {**self.values, x: at})
 
     @cached_property
@@ -156,7 +181,7 @@ class FormulaCurve(Density):
     @cached_property
     def numbers(self) -> dict[sympy.Expr, sympy.Expr]:
         """The values, for work that needs each to be a number."""
-        _require_numbers(*self.values.values())
+        require_numbers(*self.values.values())
         return self.values
 
 
@@ -175,7 +200,7 @@ class Formulas:
     mgf_bound: sympy.Expr = sympy.S.Zero
 
 
-class ClosedCurve(FormulaCurve):
+class ClosedDensity(FormulaDensity):
     """`family` takes the parameters' symbols, by name, to the formulas."""
 
     certified = True
@@ -264,9 +289,12 @@ class ClosedCurve(FormulaCurve):
         for series in e.atoms(sympy.hyper):
             whole = bool(self._exact(series.ap[0] - series.ap[1]).is_Integer)
             parameters = [balls.evaluate(p, environment) for p in (*series.ap, *series.bq)]
-            argument, stand_in = balls.evaluate(series.argument, environment), sympy.Symbol("_2F1")
-            environment[stand_in] = argument.hypgeom_2f1(*parameters, ab=whole)
-            e = e.xreplace({series: stand_in})
+            argument, placeholder = (
+                balls.evaluate(series.argument, environment),
+                sympy.Symbol("_2F1"),
+            )
+            environment[placeholder] = argument.hypgeom_2f1(*parameters, ab=whole)
+            e = e.xreplace({series: placeholder})
         return balls.evaluate(e, environment)
 
     @cached_property
@@ -288,7 +316,7 @@ class ClosedCurve(FormulaCurve):
 
 def rational(number: sympy.Expr) -> Fraction:
     """An amount that places a density or an atom."""
-    _require_numbers(number)
+    require_numbers(number)
     if not number.is_Rational:
         raise InputError(f"the amount {number} must be a rational number; give it as a decimal")
     if number and not 1e-290 < abs(number) < 1e290:
@@ -304,12 +332,7 @@ def as_float(end: End) -> float:
     return math.inf if end is None else float(end)
 
 
-def _require_numbers(*values: sympy.Expr) -> None:
-    if free := sorted({symbol.name for value in values for symbol in value.free_symbols}):
-        raise InputError(f"the severity needs a value for {', '.join(free)} to give numbers")
-
-
-def _ladder(end: float, side: int, reach: float) -> np.ndarray:
+def _widening_points(end: float, side: int, reach: float) -> np.ndarray:
     """Points whose distances from an end grow fourfold, up to `reach`."""
     first = math.log2(max(NEAREST * end, 2.0**-900))
     return end + side * 2 ** np.arange(first, math.log2(reach), 2)

@@ -24,13 +24,13 @@ _TAIL_BITS = 80
 
 
 class ContinuousClaims(Claims):
-    """The pieces of a density, moved to multiples of `step` by a rule; and atoms, moved already."""
+    """Segments, moved to multiples of `step` by a rule; and atoms, moved already."""
 
     def __init__(
-        self, pieces: Sequence[Segment], atoms: AtomClaims | None, step: Fraction, rule: str
+        self, segments: Sequence[Segment], atoms: AtomClaims | None, step: Fraction, rule: str
     ) -> None:
-        self.parts, self.points = [Cells(piece, step, rule) for piece in pieces], atoms
-        self.certified = all(piece.curve.certified for piece in pieces)
+        self.parts, self.points = [Cells(segment, step, rule) for segment in segments], atoms
+        self.certified = all(segment.density.certified for segment in segments)
         spans = [(part.least, part.greatest) for part in self.parts]
         spans += [(size, size) for size in atoms.sizes] if atoms else []
         self.least = min(least for least, _ in spans)
@@ -49,8 +49,8 @@ class ContinuousClaims(Claims):
             size = self.length(max(n, 64))
             tables = [part.floats(size) for part in self.parts]
             if self.points:
-                wide = self.points.floats(size)
-                tables.append((wide.mantissa, wide.scale))
+                scaled = self.points.floats(size)
+                tables.append((scaled.mantissa, scaled.scale))
             self._known["floats"] = _added(tables)
         return self._known["floats"].padded(n)
 
@@ -91,8 +91,8 @@ class ContinuousClaims(Claims):
     def exact_moment(self, order: int) -> sympy.Expr:
         if not self.moment(order).is_finite():
             return sympy.oo
-        if order == 1 and self.certified and self.parts[0].spreads:
-            means = [part.piece.exact_moment(1) / part.step for part in self.parts]
+        if order == 1 and self.certified and self.parts[0].keeps_mean:
+            means = [part.segment.exact_moment(1) / part.step for part in self.parts]
             return sympy.Add(*means, self.points.exact_moment(1) if self.points else 0)
         if self.greatest is None or self.greatest > _EXACT_TERMS:
             raise UnsupportedError(
@@ -105,7 +105,7 @@ class ContinuousClaims(Claims):
         return {}
 
     def _sum(self, order: int, origin: int, bits: int) -> arb:
-        """E[((X - origin)+)^order] over the pieces."""
+        """E[((X - origin)+)^order] over the segments."""
         if self._known.get((order, origin), (0,))[0] < bits:
             found = [power_sum(part, order, origin, bits) for part in self.parts]
             with balls.precision(bits + 16):

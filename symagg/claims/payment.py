@@ -55,12 +55,18 @@ class Payment:
 
     @property
     def is_proportional(self) -> bool:
-        return len(self.stretches) == 1
+        return len(self.stretches) == 1 and not self.stretches[0].shift
 
     @property
     def greatest(self) -> Fraction | None:
         last = self.stretches[-1]
         return None if last.slope else last.shift
+
+    def then(self, other: "Payment") -> "Payment":
+        """What the other pays of this payment."""
+        reached = (self.largest_loss(bend) for bend in other.bends)
+        bends = [*self.bends, *(loss for loss in reached if loss is not None)]
+        return Payment.of(lambda loss: other(self(loss)), bends)
 
     def unit_on(self, unit: Fraction) -> Fraction:
         """An amount that divides the payment for every multiple of `unit`."""
@@ -77,3 +83,6 @@ class Payment:
             if stretch.slope and (stretch.high is None or stretch.at(stretch.high) > payment):
                 return (payment - stretch.shift) / stretch.slope
         return None
+
+
+IN_FULL = Payment((Stretch(Fraction(0), None, Fraction(1), Fraction(0)),))

@@ -1,7 +1,7 @@
 """A stretch of a density, weighted and moved: what every continuous severity is made of."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,9 @@ from flint import arb
 
 from symagg.base.caching import PicklesWithoutCaches
 from symagg.claims.density import NEAREST, Density, End, as_float, rational, rational_end
+from symagg.claims.masses import Mass, as_expression, require_numbers
 from symagg.numerics import balls
+from symagg.numerics.logs import Logs
 from symagg.numerics.quadrature import (
     DEGREE,
     Integrand,
@@ -42,14 +44,14 @@ class Integrals:
             return (np.log(self.sums) + self.top).astype(float)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Segment(PicklesWithoutCaches):
-    """Claims of shift + scale·u, where u has `weight` times the curve's density from low to high.
+    """Claims of shift + scale·u, where u has `weight` times the density from low to high.
 
     The float methods take offsets: amounts less `start`.
     """
 
-    curve: Density
+    density: Density
     low: sympy.Expr
     high: sympy.Expr
     weight: sympy.Expr = sympy.S.One
@@ -74,12 +76,57 @@ class Segment(PicklesWithoutCaches):
     def width(self) -> float:
         return math.inf if self.ends[1] is None else float(self.ends[1] - self.ends[0])
 
+    @property
+    def curve(self) -> Density:
+        return self.density
+
+    @cached_property
+    def mass(self) -> arb:
+        return balls.settle(lambda: self.moments(0))[0]
+
+    @cached_property
+    def bulk(self) -> float:
+        """An offset with half the mass below it, within twice the median one."""
+        low, high = -1000, min(1000, math.ceil(math.log2(min(self.width, 1e300))))
+        with balls.precision(128):
+            half = self.mass / 2
+            while high - low > 1:
+                middle = (low + high) // 2
+                below = self.moments(0, stop=self.ends[0] + Fraction(2) ** middle)[0]
+                low, high = (low, middle) if below > half else (middle, high)
+        return min(2.0**high, self.width)
+
+    def require_numbers(self) -> None:
+        """Refuse free parameters by name."""
+        require_numbers(*self.density.parameters, self.low, self.high, self.weight, self.scale)
+
+    def between(self, low: Fraction, high: End) -> "Segment | None":
+        """The claims from low to high; None if there are none."""
+        start = _later(self.low, (as_expression(low) - self.shift) / self.scale)
+        stop = self.high
+        if high is not None:
+            stop = -_later(-stop, (self.shift - as_expression(high)) / self.scale)
+        if stop is not sympy.oo and (stop - start).is_positive is False:
+            return None
+        return replace(self, low=start, high=stop)
+
+    def moved(self, slope: Fraction, shift: Fraction) -> "Segment":
+        """The claims shift + slope·X."""
+        factor = as_expression(slope)
+        return replace(
+            self, scale=factor * self.scale, shift=as_expression(shift) + factor * self.shift
+        )
+
+    def scaled(self, factor: Mass) -> "Segment":
+        """Its mass times a factor."""
+        return replace(self, weight=self.weight * as_expression(factor))
+
     def exact_moment(
         self, order: int, about: Any = 0, low: Any = None, high: Any = None
     ) -> sympy.Expr:
-        """E[(X - about)^order] over the piece, or over the part of it with u from low to high."""
+        """E[(X - about)^order] over the segment, or over the part of it with u from low to high."""
         low, high = self.low if low is None else low, self.high if high is None else high
-        parts = [self.curve.exact_between(j, low, high) for j in range(order + 1)]
+        parts = [self.density.exact_between(j, low, high) for j in range(order + 1)]
         if parts[-1] is sympy.oo:
             return sympy.oo
         return self.weight * _binomial_sum(parts, self.scale, self.shift - about)
@@ -87,14 +134,14 @@ class Segment(PicklesWithoutCaches):
     def moments(
         self, order: int, start: Fraction = Fraction(0), stop: End = None, about: Any = 0
     ) -> list[arb]:
-        """E[(X - about)^k; start < X ≤ stop] over the piece, for k from 0 to `order`."""
+        """E[(X - about)^k; start < X ≤ stop] over the segment, for k from 0 to `order`."""
         (least, greatest), (scale, shift) = self.ends, self.affine
         start = max(start, least)
         stop = greatest if stop is None else stop if greatest is None else min(stop, greatest)
         if stop is not None and stop <= start:
             return [arb(0)] * (order + 1)
         low, high = (start - shift) / scale, None if stop is None else (stop - shift) / scale
-        parts = [self.curve.between(j, low, high) for j in range(order + 1)]
+        parts = [self.density.between(j, low, high) for j in range(order + 1)]
         weight, factor = balls.evaluate(self.weight), balls.rational_ball(scale)
         moved = balls.rational_ball(shift - about)
         return [
@@ -112,24 +159,44 @@ class Segment(PicklesWithoutCaches):
             logs[unsettled & (logs < -600)] = -np.inf
         return logs
 
+    def log_measure(self, measure: str, amounts: np.ndarray) -> np.ndarray:
+        """The logarithm of `pdf`, `cdf`, `sf`, `stop_loss` or `deficit`, at finite amounts."""
+        if measure == "pdf":
+            return self.log_density(amounts)
+        offsets, order = amounts - self.start, int(measure in ("stop_loss", "deficit"))
+        reach = float(np.clip(offsets.max(initial=0.0), 0, self.width))
+        if measure in ("cdf", "deficit"):
+            return self.log_tails(offsets, False, reach).astype(float)[order]
+        inner = self.log_tails(np.minimum(offsets, reach), True, reach).astype(float)[order]
+        if reach == self.width:
+            return inner
+        end = self.ends[0] + Fraction(reach)
+        beyond = balls.settle(lambda: self.moments(order, end, about=end))
+        with balls.precision(128):
+            outer = Logs.of_balls(beyond).values
+        if order:
+            with np.errstate(divide="ignore"):
+                inner = np.logaddexp(inner, outer[0] + np.log(np.maximum(reach - offsets, 0)))
+        return np.logaddexp(inner, outer[order])
+
     def integrand(self, theta: float = 0.0) -> Integrand:
         """The density times exp(θ·offset)."""
         low, scale, log_factor = self._constants
 
         def log(offsets: np.ndarray) -> np.ndarray:
             cast = offsets.dtype.type
-            logs = self.curve.log_density(cast(low) + offsets / cast(scale))
+            logs = self.density.log_density(cast(low) + offsets / cast(scale))
             logs = logs + logs.dtype.type(log_factor)
             return logs + theta * offsets if theta else logs
 
-        magnitude = self.curve.magnitude + abs(float(log_factor))
-        knots = tuple(float((knot - low) * scale) for knot in self.curve.knots)
-        return Integrand(log, magnitude, float(low * scale), self.curve.epsilon, knots)
+        magnitude = self.density.magnitude + abs(float(log_factor))
+        knots = tuple(float((knot - low) * scale) for knot in self.density.knots)
+        return Integrand(log, magnitude, float(low * scale), self.density.epsilon, knots)
 
     def panels(
         self, lows: np.ndarray, highs: np.ndarray, theta: float = 0.0, *, jointly: bool = False
     ) -> tuple[Panels, Panels]:
-        """Panels that resolve the density on intervals within the piece; and lumps.
+        """Panels that resolve the density on intervals within the segment; and lumps.
 
         A lump is a sliver at a singular end: a flat panel with the sliver's mass and mean.
         """
@@ -226,10 +293,10 @@ class Segment(PicklesWithoutCaches):
 
     @cached_property
     def _singular(self) -> tuple[bool, bool]:
-        curve = self.curve
+        density = self.density
         return (
-            self.low == curve.low and curve.is_singular(float(self.low), 1),
-            self.high == curve.high != sympy.oo and curve.is_singular(float(self.high), -1),
+            self.low == density.low and density.is_singular(float(self.low), 1),
+            self.high == density.high != sympy.oo and density.is_singular(float(self.high), -1),
         )
 
     def _lump(self, owner: int, start: Fraction, stop: End, theta: float) -> Panels:
@@ -244,6 +311,11 @@ class Segment(PicklesWithoutCaches):
 
 
 _HUGE = arb(2) ** (2**40)
+
+
+def _later(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+    """SymPy's Max, which is slow even for two numbers."""
+    return (a if a >= b else b) if a.is_Number and b.is_Number else sympy.Max(a, b)
 
 
 def _binomial_sum(moments: list[Any], scale: Any, shift: Any) -> Any:

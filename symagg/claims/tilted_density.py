@@ -1,5 +1,6 @@
 """A stretch of a density times exp(θx), where that leaves the density's family."""
 
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from symagg.numerics import balls
 from symagg.numerics.quadrature import long_double
 
 
-class TiltedCurve(Density):
+class TiltedDensity(Density):
     """Divided by `normaliser`, which is exact if the base has a closed generating function."""
 
     def __init__(self, base: Density, low: sympy.Expr, high: sympy.Expr, theta: sympy.Expr) -> None:
@@ -23,21 +24,29 @@ class TiltedCurve(Density):
     @classmethod
     def of(
         cls, base: Density, low: sympy.Expr, high: sympy.Expr, theta: sympy.Expr
-    ) -> "TiltedCurve":
-        raw, curve = cls(base, low, high, theta), cls(base, low, high, theta)
+    ) -> "TiltedDensity":
+        raw, density = cls(base, low, high, theta), cls(base, low, high, theta)
         closed = raw.mgf(sympy.S.Zero)
         if closed is None and not theta.is_number:
             raise UnsupportedError("a tilt of this severity has no closed form; give it a number")
         if closed is None:
             start, stop = float(rational(low)), as_float(rational_end(high))
             closed = sympy.exp(sympy.Rational(repr(raw._log_integral(0, start, stop))))
-        curve.normaliser = closed
-        return curve
+        density.normaliser = closed
+        return density
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         theta, offset = self._constants
         logs = self.base.log_density(points)
         return logs + (logs.dtype.type(theta) * points - logs.dtype.type(offset))
+
+    @property
+    def parameters(self) -> tuple[sympy.Expr, ...]:
+        return (*self.base.parameters, self.theta)
+
+    @property
+    def _identity(self) -> Hashable:
+        return self.base, self.low, self.high, self.theta
 
     @property
     def knots(self) -> tuple[float, ...]:
@@ -57,8 +66,8 @@ class TiltedCurve(Density):
             return super().exact_between(order, start, stop)
         return mgf.diff(argument, order).subs(argument, 0)
 
-    def density(self, at: sympy.Expr) -> sympy.Expr:
-        return self.base.density(at) * sympy.exp(self.theta * at) / self.normaliser
+    def formula_at(self, at: sympy.Expr) -> sympy.Expr:
+        return self.base.formula_at(at) * sympy.exp(self.theta * at) / self.normaliser
 
     def mgf(self, argument: sympy.Expr) -> sympy.Expr | None:
         mgf = self.base.mgf(argument + self.theta) if self.is_whole else None

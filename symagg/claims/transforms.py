@@ -1,7 +1,8 @@
-"""E[exp(sX)] for the pieces of a claim, at a ball or a series, and along a vertical line."""
+"""E[exp(sX)] for the segments of a claim, at a ball or a series, and along a vertical line."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -11,10 +12,13 @@ import sympy
 from flint import acb, arb, arb_series, ctx
 
 from symagg.base.caching import PicklesWithoutCaches
-from symagg.base.symbols import z
-from symagg.claims.claim_size import Spread
+from symagg.base.symbols import t, z
+from symagg.claims.atom_table import Atoms
+from symagg.claims.claim_size import ClaimSize
+from symagg.claims.masses import as_expression
 from symagg.claims.segment import Segment
 from symagg.codegen.formula import Formula
+from symagg.errors import UnsupportedError
 from symagg.numerics import balls
 from symagg.numerics.filon import Series
 from symagg.numerics.quadrature import Panels
@@ -59,8 +63,12 @@ class ClosedTransform(ClaimTransform):
 class AtomTransform(ClosedTransform):
     """Finitely many amounts. The series of a long table is summed in floats."""
 
-    def __init__(self, table: dict[sympy.Expr, sympy.Expr]) -> None:
-        self.table = table
+    def __init__(self, atoms: Atoms) -> None:
+        self.atoms = atoms if isinstance(atoms, Atoms) else Atoms(atoms)
+
+    @cached_property
+    def table(self) -> dict[sympy.Expr, sympy.Expr]:
+        return {as_expression(a): as_expression(mass) for a, mass in self.atoms.table.items()}
 
     @cached_property
     def expression(self) -> sympy.Expr:  # type: ignore[override]
@@ -69,11 +77,10 @@ class AtomTransform(ClosedTransform):
     @cached_property
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
         """The amounts, and the logarithms of their masses."""
-        logs = [float(balls.evaluate(mass).log()) for mass in self.table.values()]
-        return np.array([float(amount) for amount in self.table]), np.array(logs)
+        return self.atoms.amounts, self.atoms.log_masses
 
     def at(self, point: Any) -> Any:
-        if len(self.table) <= _FEW_ATOMS or not isinstance(point, arb_series):
+        if len(self.atoms) <= _FEW_ATOMS or not isinstance(point, arb_series):
             return super().at(point)
         amounts, logs = self.arrays
         theta = float(balls.coefficients(point, 1)[0])
@@ -86,15 +93,15 @@ class AtomTransform(ClosedTransform):
 class IntegratedTransform(ClaimTransform):
     """The continuous part of a claim with no elementary transform, by quadrature of its density."""
 
-    def __init__(self, spread: Spread) -> None:
-        self.spread = spread
+    def __init__(self, size: ClaimSize) -> None:
+        self.size = size
 
     def at(self, point: Any) -> Any:
         tilts = self._tilts(float(balls.coefficients(point, 1)[0]))
         total = sum(tilt.value() for tilt in tilts)
         if not isinstance(point, arb_series):
             return total
-        series = sum(_moment_series(*t.series.quadrature) * t.unit() for t in tilts)
+        series = sum(_moment_series(*tilt.series.quadrature) * tilt.unit() for tilt in tilts)
         return arb_series([total, *balls.coefficients(series, ctx.cap)[1:]])
 
     def along(self, theta: float, frequencies: list[arb]) -> list[acb]:
@@ -104,7 +111,7 @@ class IntegratedTransform(ClaimTransform):
         for tilt in tilts:
             changes, errors = tilt.series.fourier(at, tilt.error * 1e-4)
             unit, rows = tilt.unit(), zip(totals, changes.tolist(), errors.tolist(), strict=True)
-            totals = [t + unit * acb(arb(c.real, e), arb(c.imag, e)) for t, c, e in rows]
+            totals = [v + unit * acb(arb(c.real, e), arb(c.imag, e)) for v, c, e in rows]
         return totals
 
     def floats(self, points: np.ndarray) -> np.ndarray:
@@ -119,30 +126,52 @@ class IntegratedTransform(ClaimTransform):
         return max(1.0, sum(len(tilt.series.terms) for tilt in self._tilts(theta)) / 8)
 
     @cached_property
-    def _known(self) -> dict[float, list["_TiltedPiece"]]:
+    def _known(self) -> dict[float, list["_TiltedSegment"]]:
         return {}
 
-    def _tilts(self, theta: float) -> list["_TiltedPiece"]:
+    def _tilts(self, theta: float) -> list["_TiltedSegment"]:
         if theta not in self._known:
             if len(self._known) > 256:
                 self._known.clear()
-            pairs = zip(self.spread.pieces, self.spread.bulks, strict=True)
-            self._known[theta] = [_TiltedPiece(piece, bulk, theta) for piece, bulk in pairs]
+            self._known[theta] = [_TiltedSegment(segment, theta) for segment in self.size.segments]
         return self._known[theta]
 
 
-class _TiltedPiece:
-    """A piece's density times exp(θy). Its masses and `error` are in units of `unit()`."""
+def transforms_of(
+    size: ClaimSize, mgf: Callable[[sympy.Expr], sympy.Expr]
+) -> tuple[ClosedTransform, ClaimTransform | None]:
+    """Those of the atoms and of the segments: a formula if `mgf` gives a quick one."""
+    atoms = AtomTransform(size.atoms)
+    if not size.segments:
+        return atoms, None
+    try:
+        whole = None if size.atoms.blocks else mgf(t).xreplace({t: z})
+    except UnsupportedError:
+        whole = None
+    if whole is None or whole.has(sympy.Integral):
+        return atoms, IntegratedTransform(size)
+    closed = whole - atoms.expression
+    closed = sympy.hyperexpand(closed) if closed.has(sympy.hyper) else closed
+    # Special functions of complex balls are far slower than the quadrature.
+    functions = {type(f) for f in closed.atoms(sympy.Function) if f.has(z)}
+    is_quick = functions <= {sympy.exp} and closed.free_symbols == {z}
+    return atoms, ClosedTransform(closed) if is_quick else IntegratedTransform(size)
 
-    def __init__(self, piece: Segment, bulk: float, theta: float) -> None:
-        self.piece, self.theta = piece, theta
-        reach = min(piece.width, _reach(piece, bulk, theta))
+
+class _TiltedSegment:
+    """A segment's density times exp(θy). Its masses and `error` are in units of `unit()`."""
+
+    def __init__(self, segment: Segment, theta: float) -> None:
+        self.segment, self.theta, bulk = segment, theta, segment.bulk
+        reach = min(segment.width, _reach(segment, bulk, theta))
         with np.errstate(over="ignore"):  # an infinite edge is dropped with those out of reach
             edges = min(bulk, 1 / abs(theta)) * 4.0 ** np.arange(-1, 500)
         edges = np.r_[0.0, edges[edges < reach * 0.9], reach].astype(np.longdouble)
 
         def series(tilt: float) -> Series:
-            return Series.of(Panels.join([*piece.panels(edges[:-1], edges[1:], tilt)]), piece.start)
+            return Series.of(
+                Panels.join([*segment.panels(edges[:-1], edges[1:], tilt)]), segment.start
+            )
 
         self.series = series(theta)
         self.size, self.error = (
@@ -151,7 +180,7 @@ class _TiltedPiece:
         )
         self.change: arb | None = None
         with balls.precision(128):
-            ratio = self.unit() * self.size / piece.moments(0)[0]
+            ratio = self.unit() * self.size / segment.moments(0)[0]
             if not 0.5 < ratio < 1.5:
                 return
             # Near θ = 0 the change from the mass is what counts, and a large count magnifies it.
@@ -162,35 +191,35 @@ class _TiltedPiece:
             if theta > 0:
                 self.change, self.error = self.unit() * lost, error
             else:
-                unit, end = arb(plain.top).exp(), piece.ends[0] + Fraction(reach)
+                unit, end = arb(plain.top).exp(), segment.ends[0] + Fraction(reach)
                 beyond = (
-                    balls.settle(lambda: piece.moments(0, end))[0] if reach < piece.width else 0
+                    balls.settle(lambda: segment.moments(0, end))[0] if reach < segment.width else 0
                 )
                 self.change = -(unit * lost + beyond)
                 self.error = float(unit * error / self.unit())
 
     def unit(self) -> arb:
-        start = balls.rational_ball(self.piece.ends[0])
+        start = balls.rational_ball(self.segment.ends[0])
         return (start * self.theta + self.series.top).exp()
 
     def value(self) -> arb:
         if self.change is None:
             return self.unit() * self.size
-        return self.piece.moments(0)[0] + self.change.mid()
+        return self.segment.moments(0)[0] + self.change.mid()
 
 
-def _reach(piece: Segment, bulk: float, theta: float) -> float:
+def _reach(segment: Segment, bulk: float, theta: float) -> float:
     """The offset beyond which the tilted density is negligible."""
     if theta < 0:
         return min(bulk + _NEGLIGIBLE / -theta, 1e300)
     offsets = bulk * 2.0 ** np.arange(0, 400, 0.5)
-    offsets = offsets[offsets < piece.width]
+    offsets = offsets[offsets < segment.width]
     with np.errstate(all="ignore"):
-        sizes = piece.integrand(theta).log(offsets) + np.log(offsets)
+        sizes = segment.integrand(theta).log(offsets) + np.log(offsets)
     last = np.flatnonzero(sizes > np.nanmax(sizes, initial=-np.inf) - 2 * _NEGLIGIBLE).max(
         initial=0
     )
-    return offsets[last + 1] if last + 1 < len(offsets) else min(piece.width, 1e150 * bulk)
+    return offsets[last + 1] if last + 1 < len(offsets) else min(segment.width, 1e150 * bulk)
 
 
 def _moment_series(amounts: np.ndarray, masses: np.ndarray) -> arb_series:

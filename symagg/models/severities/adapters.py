@@ -12,7 +12,8 @@ import sympy
 
 from symagg.base.numbers import as_fraction, exact, show
 from symagg.base.parameters import as_list
-from symagg.claims.density import Density, FormulaCurve, as_float, rational, rational_end, x
+from symagg.claims.claim_size import ClaimSize
+from symagg.claims.density import Density, FormulaDensity, as_float, rational, rational_end, x
 from symagg.claims.segment import Segment
 from symagg.errors import InputError, UnsupportedError, excerpt, unknown
 from symagg.models.severities.continuous import ContinuousSeverity
@@ -40,7 +41,7 @@ def from_scipy(distribution: Any) -> Severity:
     low, high = _scipy_support(distribution)
     if hasattr(distribution, "pmf") and distribution.pmf(distribution.median()) > 0:
         return _discrete_scipy(distribution)
-    curve = _ScipyCurve(distribution)
+    curve = _ScipyDensity(distribution)
     curve.low, curve.high = exact(low, "low"), sympy.oo if high == math.inf else exact(high, "high")
     return _normalised(curve, f"Severity.from_scipy({_scipy_name(distribution)})")
 
@@ -59,7 +60,7 @@ def from_density(density: Any, low: Any = 0, high: Any = None, **parameters: Any
             f"the density is a formula in x, and needs a value for {', '.join(missing)}"
         )
     values = {symbols[name]: exact(value, name) for name, value in parameters.items()}
-    curve = _DensityCurve(formula, values)
+    curve = _TypedDensity(formula, values)
     curve.low = exact(low, "low")
     curve.high = sympy.oo if high is None or str(high) in ("inf", "oo") else exact(high, "high")
     if not 0 <= rational(curve.low) < as_float(rational_end(curve.high)):
@@ -113,7 +114,7 @@ def from_claims(claims: Any, unit: Any = None) -> ObservedClaims:
     return severity
 
 
-class _ScipyCurve(Density):
+class _ScipyDensity(Density):
     epsilon = 2e-15
 
     def __init__(self, distribution: Any) -> None:
@@ -136,7 +137,7 @@ class _ScipyCurve(Density):
         return 1 + float(np.median(np.nan_to_num(jitter))) * 2.0**52
 
 
-class _DensityCurve(FormulaCurve):
+class _TypedDensity(FormulaDensity):
     @cached_property
     def knots(self) -> tuple[float, ...]:  # type: ignore[override]
         """The highest of its peaks, on a fine logarithmic grid."""
@@ -176,7 +177,7 @@ def _normalised(curve: Density, label: str) -> ContinuousSeverity:
     if not abs(mass - 1) <= _MASS_TOLERANCE:
         raise InputError(f"the density integrates to {mass:.9g}, not 1")
     weight = sympy.S.One if abs(mass - 1) < 4e-16 else 1 / sympy.Rational(mass)
-    return ContinuousSeverity([Segment(curve, curve.low, curve.high, weight)], {}, label)
+    return ContinuousSeverity(ClaimSize([Segment(curve, curve.low, curve.high, weight)]), label)
 
 
 def _scipy_support(distribution: Any) -> tuple[float, float]:

@@ -8,7 +8,8 @@ from sympy import erfc, exp, pi, sqrt
 from symagg.base.numbers import show
 from symagg.base.parameters import POSITIVE, as_argument, as_list
 from symagg.base.symbols import t
-from symagg.claims.density import ClosedCurve, Formulas, x
+from symagg.claims.claim_size import ClaimSize
+from symagg.claims.density import ClosedDensity, Formulas, x
 from symagg.claims.segment import Segment
 from symagg.errors import InputError
 from symagg.models.severities.combinations import Mixture
@@ -77,10 +78,10 @@ class _Triangle(ContinuousSeverity):
             )
         zero, one, half = sympy.S.Zero, sympy.S.One, sympy.S.Half
         sides = [
-            Segment(ClosedCurve(side, {}), zero, one, half, self.half_base, shift)
+            Segment(ClosedDensity(side, {}), zero, one, half, self.half_base, shift)
             for side, shift in ((_rising, self.start), (_falling, centre))
         ]
-        super().__init__(sides, {}, f"a triangle at {show(centre)}")
+        super().__init__(ClaimSize(sides), f"a triangle at {show(centre)}")
 
     def mgf(self, argument: Any = t) -> sympy.Expr:
         at = as_argument(argument)
@@ -106,9 +107,9 @@ def _ramp(density: sympy.Expr) -> Formulas:
 
 
 def _bell(centre: sympy.Expr, width: sympy.Expr) -> ContinuousSeverity:
-    curve = ClosedCurve(_cut_normal, {sympy.Symbol("mode", positive=True): 2 * centre / width})
-    piece = Segment(curve, curve.low, curve.high, scale=width / 2)
-    return ContinuousSeverity([piece], {}, f"a normal spike at {show(centre)}")
+    density = ClosedDensity(_cut_normal, {sympy.Symbol("mode", positive=True): 2 * centre / width})
+    segment = Segment(density, density.low, density.high, scale=width / 2)
+    return ContinuousSeverity(ClaimSize([segment]), f"a normal spike at {show(centre)}")
 
 
 def _cut_normal(mode: sympy.Expr) -> Formulas:

@@ -8,9 +8,11 @@ from typing import Any
 
 import sympy
 
-from symagg.base.numbers import as_fraction, common_unit, show
+from symagg.base.numbers import as_fraction, show
 from symagg.base.parameters import as_list, probability_table
+from symagg.claims.claim_size import BELOW_ZERO, ClaimSize
 from symagg.claims.density import End
+from symagg.claims.masses import Mass
 from symagg.claims.segment import Segment
 from symagg.errors import InputError, UnsupportedError, excerpt
 from symagg.models.severities.continuous import ContinuousSeverity
@@ -29,7 +31,8 @@ class Mixture(ContinuousSeverity):
     def __init__(self, components: Any, weights: Any) -> None:
         self.components, self.weights = _checked(components, weights)
         label = f"Mixture({list(self.components)}, {_shown(self.weights)})"
-        _combine(self, zip(map(parts_of, self.components), self.weights, strict=True), label)
+        sizes = (component._size() for component in self.components)
+        super().__init__(_mixed(zip(sizes, self.weights, strict=True)), label)
 
 
 class Splice(ContinuousSeverity):
@@ -52,22 +55,22 @@ class Splice(ContinuousSeverity):
         if any(a >= b for a, b in pairwise(self.thresholds)):
             raise InputError(f"the thresholds must ascend, but they are {_shown(self.thresholds)}")
         weighted = []
-        intervals = pairwise([Fraction(-1), *self.thresholds, None])
+        intervals = pairwise([BELOW_ZERO, *self.thresholds, None])
         for component, weight, (low, high) in zip(
             self.components, self.weights, intervals, strict=True
         ):
             assert low is not None
-            parts = restricted(parts_of(component), low, high)
-            if not any(parts):
+            parts = component._size().between(low, high)
+            if not parts:
                 raise InputError(
                     f"{component!r} has no mass between {show(max(low, Fraction(0)))} and "
                     f"{'infinity' if high is None else show(high)}, its interval of the splice"
                 )
-            weighted.append((parts, weight / mass_of(parts)))
+            weighted.append((parts, weight / parts.exact_mass()))
         label = (
             f"Splice({list(self.components)}, {_shown(self.thresholds)}, {_shown(self.weights)})"
         )
-        _combine(self, weighted, label)
+        super().__init__(_mixed(weighted), label)
 
 
 def parts_of(severity: Severity) -> Parts:
@@ -98,23 +101,8 @@ def restricted(parts: Parts, low: Fraction, high: End) -> Parts:
     return pieces, atoms
 
 
-def mass_of(parts: Parts) -> sympy.Expr:
-    """Exact, though it is only as good as a float where a density is known in floats alone."""
-    total = sympy.Add(*(piece.exact_moment(0) for piece in parts[0]), *parts[1].values())
-    return total.xreplace({number: sympy.Rational(number) for number in total.atoms(sympy.Float)})
-
-
-def _combine(
-    severity: ContinuousSeverity, weighted: Iterable[tuple[Parts, Any]], label: str
-) -> None:
-    pieces: list[Segment] = []
-    atoms: dict[Fraction, sympy.Expr] = {}
-    for (own_pieces, own_atoms), weight in weighted:
-        if weight != 0:
-            pieces += [replace(piece, weight=piece.weight * weight) for piece in own_pieces]
-            atoms |= {a: atoms.get(a, 0) + mass * weight for a, mass in own_atoms.items()}
-    ContinuousSeverity.__init__(severity, pieces, atoms, label)
-    severity.unit = None if pieces else common_unit(atoms)
+def _mixed(weighted: Iterable[tuple[ClaimSize, Mass]]) -> ClaimSize:
+    return ClaimSize.join(size.scaled(weight) for size, weight in weighted if weight != 0)
 
 
 def _checked(components: Any, weights: Any) -> tuple[tuple[Severity, ...], tuple[sympy.Expr, ...]]:

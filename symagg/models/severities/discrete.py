@@ -2,16 +2,21 @@
 
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from itertools import islice
+from typing import Any, Self
 
 import sympy
 
-from symagg.base.numbers import common_unit, show
+from symagg.base.numbers import show
 from symagg.base.parameters import as_argument, as_list, number_or_expression, probability_table
 from symagg.base.symbols import t
-from symagg.claims.atoms import AtomClaims, lattice_shares
-from symagg.errors import InputError, LimitError
+from symagg.claims.atom_table import Atoms
+from symagg.claims.claim_size import BELOW_ZERO, ClaimSize
+from symagg.claims.masses import Mass, as_expression
+from symagg.errors import InputError
 from symagg.models.severities.severity import Severity
+
+_SHOWN_ROWS = 12
 
 
 class Discrete(Severity):
@@ -41,9 +46,25 @@ class Discrete(Severity):
                 raise InputError(f"an amount must not be negative, but one is {show(amount)}")
             if probability != 0:
                 table[amount] = table[amount] + probability if amount in table else probability
-        rational = all(isinstance(amount, Fraction) for amount in table)
-        self._table = dict(sorted(table.items(), key=lambda pair: pair[0])) if rational else table
-        self.unit = common_unit(self._table) if rational else None
+        self._hold(Atoms(table))
+
+    @classmethod
+    def _of(cls, atoms: Atoms) -> Self:
+        """From atoms whose masses are known to sum to 1."""
+        severity = cls.__new__(cls)
+        is_certain = atoms.are_rational and len(atoms) == 1  # whatever the formula for its mass
+        severity._hold(Atoms(dict.fromkeys(atoms.table, Fraction(1))) if is_certain else atoms)
+        return severity
+
+    def _hold(self, atoms: Atoms) -> None:
+        self._claim_size, self.unit = ClaimSize((), atoms), atoms.unit
+
+    def _size(self) -> ClaimSize:
+        return self._claim_size
+
+    @property
+    def _table(self) -> dict[Any, Mass]:
+        return self._claim_size.atoms.table
 
     @staticmethod
     def from_pgf(pgf: Any, /, *, unit: Any = 1, **parameters: Any) -> Severity:
@@ -55,42 +76,17 @@ class Discrete(Severity):
     @cached_property
     def amounts(self) -> tuple[sympy.Expr, ...]:
         """The sizes that have mass, ascending."""
-        return tuple(map(_expression, self._table))
+        return tuple(map(as_expression, self._table))
 
     @cached_property
     def probabilities(self) -> tuple[sympy.Expr, ...]:
         """Their probabilities."""
-        return tuple(map(_expression, self._table.values()))
-
-    def moment(self, order: int) -> sympy.Expr:
-        return _expression(sum(p * amount**order for amount, p in self._table.items()))
+        return tuple(map(as_expression, self._table.values()))
 
     def mgf(self, argument: Any = t) -> sympy.Expr:
         at = as_argument(argument)
         pairs = zip(self.amounts, self.probabilities, strict=True)
         return sympy.Add(*(p * sympy.exp(amount * at) for amount, p in pairs))
-
-    def _claims(self, step: Fraction, rule: str) -> AtomClaims:
-        for value in (*self._table, *self._table.values()):
-            if not isinstance(value, Fraction) and not value.is_number:
-                raise InputError(f"the severity needs a value for {value} to give numbers")
-        masses: dict[int, Any] = {}
-        for amount, probability in self._table.items():
-            for size, share in lattice_shares(amount if step == 1 else amount / step, rule):
-                mass = probability if share == 1 else probability * share
-                masses[size] = masses[size] + mass if size in masses else mass
-        sizes = sorted(masses)
-        if sizes[-1] >= 2**53:
-            raise LimitError(
-                f"the largest claim is beyond 2^53 steps of {show(step)}; give a larger step"
-            )
-        return AtomClaims(sizes, [masses[size] for size in sizes])
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Discrete) and self._table == other._table
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._table.items()))
 
     def __repr__(self) -> str:
         def typed(value: Any) -> str:
@@ -98,17 +94,10 @@ class Discrete(Severity):
                 repr(text) if "/" in (text := show(value)) and isinstance(value, Fraction) else text
             )
 
-        shown = [
-            f"{typed(a)}: {typed(p)}"
-            for (a, p), _ in zip(self._table.items(), range(12), strict=False)
-        ]
-        more = f", ... ({len(self._table)} amounts)" if len(self._table) > len(shown) else ""
+        atoms = self._claim_size.atoms
+        first = atoms
+        if atoms.blocks and len(atoms) > _SHOWN_ROWS:
+            first = atoms.between(BELOW_ZERO, Fraction(atoms.amounts[_SHOWN_ROWS]))
+        shown = [f"{typed(a)}: {typed(p)}" for a, p in islice(first.table.items(), _SHOWN_ROWS)]
+        more = f", ... ({len(atoms)} amounts)" if len(atoms) > len(shown) else ""
         return f"Discrete({{{', '.join(shown)}{more}}})"
-
-
-def _expression(value: Any) -> sympy.Expr:
-    return (
-        value
-        if isinstance(value, sympy.Expr)
-        else sympy.Rational(value.numerator, value.denominator)
-    )

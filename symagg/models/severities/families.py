@@ -10,7 +10,8 @@ from sympy import erfc, exp, gamma, hyper, log, lowergamma, pi, sqrt, uppergamma
 
 from symagg.base.numbers import exact, show
 from symagg.base.parameters import NONNEGATIVE, POSITIVE, Range
-from symagg.claims.density import ClosedCurve, Formulas, x
+from symagg.claims.claim_size import ClaimSize
+from symagg.claims.density import ClosedDensity, Formulas, x
 from symagg.claims.segment import Segment
 from symagg.errors import InputError
 from symagg.models.severities.continuous import ContinuousSeverity
@@ -28,15 +29,9 @@ class Family(ContinuousSeverity):
             sympy.Symbol(n, **{"positive" if given[n][1] is POSITIVE else "real": True}): value
             for n, value in self.parameters.items()
         }
-        curve = ClosedCurve(formulas, values)
+        density = ClosedDensity(formulas, values)
         label = f"{family}({', '.join(f'{n}={show(v)}' for n, v in self.parameters.items())})"
-        super().__init__([Segment(curve, curve.low, curve.high)], {}, label)
-
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.parameters == other.parameters
-
-    def __hash__(self) -> int:
-        return hash((type(self), *self.parameters.values()))
+        super().__init__(ClaimSize([Segment(density, density.low, density.high)]), label)
 
 
 class Lognormal(Family):

@@ -1,18 +1,25 @@
 """A lattice severity given by its pgf G. A total of such claims is a count with pgf P(G(z))."""
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 import sympy
+from flint import arb
 
 from symagg.base.numbers import as_fraction, exact, show
 from symagg.base.parameters import as_argument
 from symagg.base.symbols import t, z
+from symagg.claims.atom_table import Atoms
+from symagg.claims.claim_size import ClaimSize
 from symagg.claims.lattice_claims import Claims
+from symagg.claims.transforms import ClosedTransform
 from symagg.errors import InputError, UnsupportedError
+from symagg.models.counts.count import Count
 from symagg.models.counts.user_pgf import count_from_pgf
 from symagg.models.severities.severity import Severity
+from symagg.numerics import balls
 from symagg.numerics.power_series import compose
 from symagg.symbolic.pgf import Pgf
 
@@ -27,6 +34,12 @@ class PgfSeverity(Severity):
         self.unit = as_fraction(unit, "unit")
         if self.unit <= 0:
             raise InputError(f"unit must be positive, not {show(self.unit)}")
+
+    def _size(self) -> ClaimSize:
+        return _PgfSize(self.sizes, self.unit)
+
+    def _transforms(self) -> tuple[ClosedTransform, None]:
+        return ClosedTransform(self.mgf(t).xreplace({t: z})), None
 
     def moment(self, order: int) -> sympy.Expr:
         factorial = [self.sizes.factorial_moment(j) for j in range(1, order + 1)]
@@ -72,3 +85,54 @@ class PgfSeverity(Severity):
     def __repr__(self) -> str:
         text = repr(self.sizes).replace("Count", "Discrete", 1)
         return text if self.unit == 1 else f"{text[:-1]}, unit={show(self.unit)})"
+
+
+class _PgfSize(ClaimSize):
+    """What a pgf tells of its claims without listing them."""
+
+    def __init__(self, sizes: Count, unit: Fraction) -> None:
+        self.sizes, self.unit, self.segments = sizes, unit, ()
+
+    @property
+    def atoms(self) -> Atoms:  # type: ignore[override]
+        raise UnsupportedError(
+            "a severity given by its pgf is no table of amounts, "
+            "so it cannot be mixed, spliced or cut by terms"
+        )
+
+    @property
+    def least(self) -> float:  # type: ignore[override]
+        return float(self.sizes._numeric.least * self.unit)
+
+    @property
+    def greatest(self) -> float:  # type: ignore[override]
+        top = self.sizes._numeric.greatest
+        return math.inf if top is None else float(top * self.unit)
+
+    @property
+    def typical(self) -> float:  # type: ignore[override]
+        with balls.precision(128):
+            mean = self.sizes._numeric.moment_balls(1)[0]
+            if not (mean.is_finite() and mean > 0):
+                return 1.0
+            return float(mean / (1 - self.mass_at(0.0))) * float(self.unit)
+
+    def require_numbers(self) -> None:
+        self.sizes._numeric  # noqa: B018 - refuses free parameters by name
+
+    def mass_at(self, amount: float) -> arb:
+        size = round(amount / self.unit)
+        return self.sizes._numeric.taylor(arb(0), size + 1)[size]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _PgfSize) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[Pgf, Fraction]:
+        return self.sizes._formula, self.unit

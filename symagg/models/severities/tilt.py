@@ -2,13 +2,15 @@
 
 import copy
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import sympy
 
 from symagg.base.numbers import show
-from symagg.claims.tilted_density import TiltedCurve
+from symagg.claims.atom_table import Atoms
+from symagg.claims.claim_size import ClaimSize
+from symagg.claims.masses import as_mass
+from symagg.claims.tilted_density import TiltedDensity
 from symagg.errors import InputError, UnsupportedError
 from symagg.models.counts.tilt import (
     check_factor,
@@ -72,29 +74,19 @@ def _tilted_table(severity: Discrete, theta: sympy.Expr) -> tuple[Discrete, symp
     if len(weights) > LONGEST_EXACT and all(weight.is_number for weight in weights):
         weights = [rounded(weight) for weight in weights]
     total = sympy.Add(*weights)
-    # The constructor would spend long on showing that these sum to 1.
-    moved = Discrete.__new__(Discrete)
-    masses = (weight / total for weight in weights)
-    moved._table = {
-        amount: Fraction(mass.p, mass.q) if mass.is_Rational else mass
-        for amount, mass in zip(severity._table, masses, strict=True)
-    }
-    moved.unit = severity.unit
-    return moved, total
+    masses = (as_mass(weight / total) for weight in weights)
+    return Discrete._of(Atoms(dict(zip(severity._table, masses, strict=True)))), total
 
 
 def _tilted_density(severity: ContinuousSeverity, theta: sympy.Expr) -> tuple[Severity, sympy.Expr]:
-    pieces = []
-    for piece in severity._pieces:
-        curve = TiltedCurve.of(piece.curve, piece.low, piece.high, theta * piece.scale)
-        weight = piece.weight * sympy.exp(theta * piece.shift) * curve.normaliser
-        pieces.append(replace(piece, curve=curve, weight=weight))
+    segments = []
+    for segment in severity._pieces:
+        density = TiltedDensity.of(
+            segment.density, segment.low, segment.high, theta * segment.scale
+        )
+        weight = segment.weight * sympy.exp(theta * segment.shift) * density.normaliser
+        segments.append(replace(segment, density=density, weight=weight))
     atoms = {amount: mass * sympy.exp(theta * amount) for amount, mass in severity._atoms.items()}
-    total = sympy.Add(*(piece.weight for piece in pieces), *atoms.values())
-    moved = ContinuousSeverity(
-        [replace(piece, weight=piece.weight / total) for piece in pieces],
-        {amount: mass / total for amount, mass in atoms.items()},
-        f"{severity!r} tilted by {show(theta)}",
-    )
-    moved.unit = severity.unit
-    return moved, total
+    total = sympy.Add(*(segment.weight for segment in segments), *atoms.values())
+    size = ClaimSize(segments, Atoms(atoms)).scaled(1 / total)
+    return ContinuousSeverity(size, f"{severity!r} tilted by {show(theta)}"), total
