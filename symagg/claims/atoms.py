@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property
 from operator import mul
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 import sympy
 from flint import arb, ctx
 
+from symagg.base.caching import cached_property
 from symagg.claims.lattice_claims import Claims
 from symagg.claims.masses import Mass, as_expression, mass_ball
 from symagg.numerics import balls

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 import sympy
 from flint import arb
 
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.claims.atom_table import Atoms
 from symagg.claims.density import End
 from symagg.claims.lattice_claims import Claims

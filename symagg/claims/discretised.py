@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 from flint import arb, ctx
 
+from symagg.base.caching import cached_property
 from symagg.claims.atoms import AtomClaims
 from symagg.claims.cell_moments import power_sum
 from symagg.claims.cells import Cells

@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 from flint import arb
 
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.claims.density import NEAREST, Density, End, as_float, rational, rational_end
 from symagg.claims.masses import Mass, as_expression, require_numbers
 from symagg.numerics import balls

@@ -1,11 +1,11 @@
 """A stretch of a density times exp(θx), where that leaves the density's family."""
 
 from collections.abc import Hashable
-from functools import cached_property
 
 import numpy as np
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.claims.density import Density, as_float, rational, rational_end
 from symagg.errors import UnsupportedError
 from symagg.numerics import balls

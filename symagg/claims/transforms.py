@@ -4,14 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 from flint import acb, arb, arb_series, ctx
 
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.symbols import t, z
 from symagg.claims.atom_table import Atoms
 from symagg.claims.claim_size import ClaimSize

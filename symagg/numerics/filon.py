@@ -4,11 +4,12 @@ The oscillation is integrated exactly (Filon's idea), so the panels need only fo
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from symagg.base.caching import cached_property
 from symagg.numerics.logs import EPSILON
 from symagg.numerics.quadrature import DEGREE, NODES, Panels, gauss
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.base.numbers import as_fraction, exact, show
 from symagg.base.parameters import as_list
 from symagg.claims.claim_size import ClaimSize

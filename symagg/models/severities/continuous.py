@@ -1,12 +1,12 @@
 """Severities with a density, and perhaps atoms beside it."""
 
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.base.parameters import as_argument
 from symagg.base.symbols import t
 from symagg.claims.atom_table import Atoms

@@ -1,12 +1,12 @@
 """Severities on a lattice: a table of amounts, or a rational or other pgf."""
 
 from fractions import Fraction
-from functools import cached_property
 from itertools import islice
 from typing import Any, Self
 
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.base.numbers import show
 from symagg.base.parameters import as_argument, as_list, number_or_expression, probability_table
 from symagg.base.symbols import t
