@@ -13,7 +13,7 @@ import sympy
 from symagg.base.symbols import z
 from symagg.codegen import cache
 from symagg.errors import UnsupportedError
-from symagg.numerics import tracked
+from symagg.numerics import bessel_k, tracked
 
 STRIDE = sympy.Dummy("stride")  # the argument moves from z to z + STRIDE·d
 
@@ -31,7 +31,8 @@ class Transform:
 def log_ratio_evaluator(pgf: sympy.Expr) -> Transform:
     printer = _Printer()
     source = f"def log_ratio(d, c):\n    return {printer.log_ratio(pgf, whole=True)}\n"
-    return Transform(source, tuple(printer.constants), cache.load(source, vars(tracked)).log_ratio)
+    names = {**vars(tracked), "log_bessel_k": bessel_k.log_ratio}
+    return Transform(source, tuple(printer.constants), cache.load(source, names).log_ratio)
 
 
 class _Printer:
@@ -53,6 +54,9 @@ class _Printer:
         if e.is_Pow:
             inner = self.log_ratio(base, whole and bool(exponent.is_integer))
             return f"scaled({self.constant(exponent)}, {inner})"
+        if isinstance(e, sympy.besselk) and whole:
+            at = f"{self.constant(e.order)}, {self.constant(e.argument)}"
+            return f"log_bessel_k({at}, {self.increment(e.argument, sympy.S.One)})"
         return f"{'log1p' if whole else 'principal_log1p'}({self.increment(e, e)})"
 
     def increment(self, e: sympy.Expr, per: sympy.Expr) -> str:
@@ -73,7 +77,7 @@ class _Printer:
             sides = ", ".join(f"[{', '.join(map(self.constant, s))}]" for s in (e.ap, e.bq))
             inner = f"{self.constant(e.argument)}, {self.increment(e.argument, sympy.S.One)}"
             return f"scaled({self.constant(e / per)}, hypergeometric({sides}, {inner}))"
-        if e.is_Mul or e.is_Pow or isinstance(e, sympy.exp):
+        if e.is_Mul or e.is_Pow or isinstance(e, sympy.exp | sympy.besselk):
             return f"scaled({self.constant(e / per)}, expm1({self.log_ratio(e, whole=True)}))"
         raise UnsupportedError(f"unsupported function {e.func.__name__!r} in the pgf")
 

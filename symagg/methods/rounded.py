@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from symagg.base.caching import cached_property
 from symagg.base.numbers import round_step, show
 from symagg.distributions.distribution import LEVELS, LOGARITHM_OF, Distribution
 from symagg.errors import AccuracyWarning, LimitError, UnsupportedError, warn

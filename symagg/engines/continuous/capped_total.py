@@ -6,11 +6,11 @@ Capped claims have every exponential moment, so heavy tails can be tilted like l
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from flint import arb
 
+from symagg.base.caching import cached_property
 from symagg.base.symbols import z
 from symagg.engines.continuous.components import CappedComponent, Component
 from symagg.engines.saddlepoint.search import Saddle

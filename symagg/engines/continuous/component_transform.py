@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb
 
 from symagg.engines.continuous.components import CappedComponent, Nodes
-from symagg.engines.lattice.window import TILT_BITS
+from symagg.engines.saddlepoint.cgf import TILT_BITS
 from symagg.engines.saddlepoint.count_function import CountFunction
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON

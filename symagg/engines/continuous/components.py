@@ -2,10 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import sympy
 from flint import arb
 
 from symagg import limits
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.symbols import z
 from symagg.claims.atoms import AtomClaims
 from symagg.claims.segment import Segment
@@ -117,13 +116,12 @@ class Component(PicklesWithoutCaches, ABC):
 class CompoundComponent(Component):
     """A compound total."""
 
-    def __init__(
-        self,
-        pgf: Pgf,
-        pieces: Sequence[Segment],
-        atoms: Mapping[Fraction, sympy.Expr],
-        unit: Fraction,
-    ) -> None:
+    def __init__(self, pgf: Pgf, size: Any, atoms: Any = None, unit: Any = None) -> None:
+        pieces = size
+        if atoms is None:
+            size.require_numbers()
+            pieces, unit = size.segments, size.atoms.unit
+            atoms = {amount: sympy.S(mass) for amount, mass in size.atoms.table.items()}
         self.pgf, self.pieces, self.table = pgf, pieces, dict(sorted(atoms.items()))
         self.origin = self.table.pop(Fraction(0), sympy.S.Zero)
         self.unit = unit if self.table else None

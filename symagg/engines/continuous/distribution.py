@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from symagg.base.caching import cached_property
 from symagg.distributions.bracket import Bracketed
 from symagg.distributions.quantile import QuantileSearch
 from symagg.distributions.real_line import Extent

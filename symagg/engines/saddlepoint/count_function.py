@@ -1,16 +1,17 @@
 """A count's pgf at origin + size, where origin is the claims' mass at 0 and size the rest."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy
 from flint import arb, arb_poly, arb_series
 
+from symagg.base.caching import cached_property
 from symagg.base.symbols import z
 from symagg.codegen.log_pgf import STRIDE, log_ratio_evaluator
-from symagg.engines.lattice.window import TILT_BITS
+from symagg.engines.saddlepoint.cgf import TILT_BITS
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON
 from symagg.numerics.tracked import Tracked
