@@ -8,6 +8,7 @@ if find_spec("hypothesis") is None:
         name="hypothesis",
     )
 
+from symagg.testing.any_model import any_counts, any_models, any_recipes, any_severities
 from symagg.testing.checking import Mismatch, check
 from symagg.testing.expressions import pgfs
 from symagg.testing.regions import REGIONS
@@ -17,6 +18,10 @@ __all__ = [
     "FAMILIES",
     "REGIONS",
     "Mismatch",
+    "any_counts",
+    "any_models",
+    "any_recipes",
+    "any_severities",
     "check",
     "counts",
     "models",

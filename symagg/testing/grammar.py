@@ -17,7 +17,7 @@ from symagg.testing.recipes import LogMoney, Money, Recipe, call
 
 CURRENCIES = (1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 0.1, 0.01, 1e-3)
 _RATIOS = (1, 2, 0.5, 3, 1.5, 0.8, 0.25, 5, 1.2, 0.1)
-_CLAIMS = (2, 1, 3, 5, 10, 0.5, 1.2, 20, 0.05, 50, 300)
+CLAIMS = (2, 1, 3, 5, 10, 0.5, 1.2, 20, 0.05, 50, 300)
 _CROWDS = (1000, 10_000, 100_000)
 _SHAPES = (2, 1, 0.5, 3.5, 10)
 _TAIL_INDICES = (3, 2.5, 4.5, 2, 1.5, 1.2, 1, 0.9, 0.6)
@@ -94,7 +94,7 @@ def draw_amount(rng: Random, typical: float, ratios: Sequence[float] = _RATIOS) 
 
 
 def _compound(rng: Random, claim: float) -> Total:
-    mean = rng.choice(rng.choice((_CLAIMS,) * 15 + (_CROWDS,)))
+    mean = rng.choice(rng.choice((CLAIMS,) * 15 + (_CROWDS,)))
     count = draw_count(rng, mean)
     if any(name in repr(count) for name in ("Logarithmic", "Tabulated")):
         mean = 2

@@ -55,7 +55,7 @@ def _offers(model: Model, n: int) -> Offers:
         "counts": lambda: np.array(counts, int),
         "severities": lambda: [_masses(severity, unit, n) for severity in severities],
     }
-    if not model._others:
+    if model._is_life:
         offers["amounts"] = lambda: np.array([s.amounts[0] / unit for s in severities], int)
     return offers
 

@@ -13,6 +13,7 @@ import numpy as np
 from tests.sweep.case import FAULTS, NOT_JUDGED, OUTCOMES, RIGHT, WRONG
 from tests.sweep.examine import drawn, examine
 from tests.sweep.registry import loaded
+from tests.sweep.shrink import shrunk
 from tests.sweep.summary import USUAL_UNITS, unit_seconds
 
 
@@ -29,13 +30,15 @@ def parsed(arguments):
     add("--matching", default="", metavar="TEXT", help="run the models whose code holds this text")
     add("--kind", choices=kinds, help="draw this kind of model alone")
     add("--check", choices=checks, nargs="+", metavar="NAME", help="run these checks alone")
+    add("--shrink", action="store_true", help="cut each failing model down before showing it")
     add("--verbose", action="store_true", help="show every failure, and what is not judged")
     return parser.parse_args(arguments)
 
 
 def examined(options, index):
     case = drawn(options.seed, index, options.kind)
-    return examine(case, index, options.seconds, options.check)
+    report = examine(case, index, options.seconds, options.check)
+    return shrunk(case, report, options.seconds) if options.shrink else report
 
 
 def reports(options):

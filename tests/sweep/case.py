@@ -64,7 +64,7 @@ class Subject:
             if at:
                 found = distribution.result(measure, *at)
                 return found.value, found.error
-            value = getattr(distribution, measure)()
+            value = float(getattr(distribution, measure)())
             return value, TOLERANCE * abs(value)
 
         text = f"result({measure!r}, {', '.join(map(repr, at))})" if at else f"{measure}()"

@@ -92,7 +92,7 @@ class Answers:
         def read(tables):
             return _limit([table.limited_moment(order, limit) for table in tables], noise)
 
-        return self._refined(limit, read, size, noise)
+        return self._refined(limit, read, size, order)
 
     def stop_loss(self, retention):
         return self.mean() - self.limited_moment(1, retention)
@@ -143,11 +143,16 @@ class Answers:
             guess = float(high) if high < 0.94 * top else 2 * top
         raise Abstain("no window holds the quantile")
 
-    def _refined(self, amount, read, size, noise=NOISE):
-        """`read` takes three tables, from coarse to fine; its error is relative to `size`."""
-        top = window(amount)
+    def _refined(self, amount, read, size, order=0):
+        """`read` takes three tables, from coarse to fine; its error is relative to `size`.
+
+        The order is 0 for a probability, and otherwise that of a limited moment.
+        """
+        top, noise = window(amount), NOISE * amount**order
         for cells in _CELLS[2:]:
             found = read([self.table(Grid(top, cells // coarser)) for coarser in (4, 2, 1)])
+            wave = order * amount ** (order - 1) * top / cells if order else 1
+            found += Approx(0, wave * float(self.ripple(Grid(top, cells), amount)))
             if found.error <= max(_AIM * size(found.value), 4 * noise):
                 break
         return found

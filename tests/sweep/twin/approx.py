@@ -50,7 +50,7 @@ class Approx:
         return _rounded(root, max(root - below, above - root))
 
     def __str__(self):
-        return f"{self.value!r} ± {self.error:.2g}"
+        return f"{float(self.value)!r} ± {self.error:.2g}"
 
 
 ZERO, INFINITE = Approx(0.0), Approx(math.inf)

@@ -42,6 +42,14 @@ class Table:
         """The rest at x as extrapolated from the left, and from the right."""
         return [_AT_THE_JUMP @ self.rest(x + side * self.step * _APPROACH) for side in (-1, 1)]
 
+    def moduli(self, period):
+        """Bounds on the transform of the whole, and of the atoms, at this period or less.
+
+        A density with one peak has a transform below its greatest mass in half a period.
+        """
+        greatest = np.max(self.rest(self.kinks) - self.rest(self.kinks + period / 2))
+        return self.atoms.mass + max(greatest, 0), self.atoms.mass
+
     def complements(self, grid):
         """One less the transform: of the whole, and of its atoms."""
         atoms = self.atoms.between(0, math.inf)

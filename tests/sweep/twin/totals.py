@@ -11,7 +11,8 @@ import numpy as np
 
 from tests.sweep.twin import counts
 from tests.sweep.twin.answers import Answers, window
-from tests.sweep.twin.approx import INFINITE, ZERO, Approx
+from tests.sweep.twin.approx import INFINITE, ROUNDING, ZERO, Approx
+from tests.sweep.twin.atoms import common_unit
 from tests.sweep.twin.claims import as_claim
 from tests.sweep.twin.lattice import Grid
 from tests.sweep.twin.names import provides
@@ -19,6 +20,7 @@ from tests.sweep.twin.payments import payments
 from tests.sweep.twin.total_table import TotalTable
 
 _COUNT_ERROR = 1e-14  # relative, of a count's moments
+_SEEN_PERIOD = 16  # in steps: a wave this long survives the lattice's blur of 100 000 claims
 
 
 class Total(Answers):
@@ -27,6 +29,8 @@ class Total(Answers):
     is_atomic            whether every total is an atom
     atoms(grid)          its atoms up to the grid's top
     transforms(grid)     the transforms of the whole and of the atoms
+    unit(grid)           an amount that divides every atom of its claims
+    moduli(grid, period) bounds on both transforms at this period and shorter ones
     moments              its mean and variance
     each_paid(payment)   the total with this payment for each claim
     """
@@ -34,6 +38,24 @@ class Total(Answers):
     def tabulate(self, grid):
         transforms = None if self.is_atomic else self.transforms(grid)
         return TotalTable.of(self.atoms(grid), transforms, grid)
+
+    def ripple(self, grid, x):
+        """A bound on the waves of the cdf near x that are too short for the grid.
+
+        A fine comb of atoms copies a claim's every kink, and all lattices would agree to miss that.
+        A wave's height is its modulus, times the mass in one period, over π.
+        """
+        inherited = self.inherited_ripple(grid, x)
+        if self.is_atomic or not 0 < self.unit(grid) < _SEEN_PERIOD * grid.step:
+            return inherited
+        period = max(float(self.unit(grid)), 3 * grid.step)
+        whole, atoms = self.moduli(grid, period)
+        left, right = self.table(grid).rest(x + period * np.array([-2, 2]))
+        return inherited + (whole - atoms) * abs(left - right) / 4 / math.pi
+
+    def inherited_ripple(self, grid, x):
+        """The same, from the totals under aggregate terms."""
+        return 0.0
 
     def with_terms(self, **terms):
         each, aggregate = payments(**terms)
@@ -60,6 +82,12 @@ class Compound(Total):
 
     def transforms(self, grid):
         return [self.count.pgf(complement) for complement in self.claim.table.complements(grid)]
+
+    def unit(self, grid):
+        return self.claim.table.atoms.unit
+
+    def moduli(self, grid, period):
+        return self.count.pgf(1 - np.array(self.claim.table.moduli(period), complex)).real
 
     @cached_property
     def moments(self):
@@ -88,6 +116,15 @@ class Sum(Total):
         pairs = [part.transforms(grid) for part in self.parts]
         return [math.prod(factors) for factors in zip(*pairs, strict=True)]
 
+    def unit(self, grid):
+        return common_unit([part.unit(grid) for part in self.parts])
+
+    def moduli(self, grid, period):
+        return np.prod([part.moduli(grid, period) for part in self.parts], axis=0)
+
+    def inherited_ripple(self, grid, x):
+        return sum(part.inherited_ripple(grid, x) for part in self.parts)
+
     @cached_property
     def moments(self):
         return [sum(terms, ZERO) for terms in zip(*(p.moments for p in self.parts), strict=True)]
@@ -113,8 +150,23 @@ class Paid(Total):
         self.inner, self.payment, self.is_atomic = inner, payment, inner.is_atomic
 
     def tabulate(self, grid):
-        top = window(self.payment.losses_needed(grid.top))
-        return self.inner.table(Grid(top, grid.cells)).paid(self.payment)
+        return self.inner.table(self._inner_grid(grid)).paid(self.payment)
+
+    def _inner_grid(self, grid):
+        return Grid(window(self.payment.losses_needed(grid.top)), grid.cells)
+
+    def unit(self, grid):
+        return self.table(grid).atoms.unit
+
+    def moduli(self, grid, period):
+        return self.table(grid).moduli(period)
+
+    def inherited_ripple(self, grid, x):
+        """The greatest among the bends and some losses that pay up to x."""
+        inner_grid, end = self._inner_grid(grid), self.payment.losses_needed(x)
+        bends = [float(stretch.low) for stretch in self.payment.stretches[1:]]
+        losses = [loss for loss in (*bends, end / 2, 0.75 * end, end) if loss <= end]
+        return max(self.inner.ripple(inner_grid, loss) for loss in losses)
 
     def atoms(self, grid):
         return self.table(grid).atoms.between(-1, grid.top)
@@ -142,7 +194,9 @@ class Paid(Total):
         return total
 
     def _inner_layer(self, order, low, high):
-        return self.inner.limited_moment(order, high) - self.inner.limited_moment(order, low)
+        layer = self.inner.limited_moment(order, high) - self.inner.limited_moment(order, low)
+        full = high**order - low**order + ROUNDING * high**order
+        return Approx(full / 2, full / 2) if full < layer.error else layer
 
     def stop_loss(self, retention):
         start, total = self.payment.losses_needed(retention), ZERO
