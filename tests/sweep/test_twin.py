@@ -35,9 +35,11 @@ def test_a_pole_under_a_limit():
     holds(total.expected_shortfall(0.995), 235114.776, known_to=1e-3)
 
 
-def test_the_tail_at_a_pole_is_unsure_but_not_wrong():
+def test_the_tail_at_a_pole():
     total = C(P(3), t.Gamma(0.1, 8)).with_terms(limit=5)
-    holds(total.sf(5), 0.146313124112027, sure_to=20)
+    holds(total.sf(5), 0.146313124112027, known_to=1e-15)
+    near = total.sf(5 + 1e-9)  # too near to resolve, which the error must own up to
+    assert near.low < 0.1463 - 0.001 < near.high
 
 
 def test_a_lone_claim_under_terms():

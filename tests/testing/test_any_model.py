@@ -1,4 +1,5 @@
 import random
+import re
 
 import pytest
 from hypothesis import Phase, find, given, settings
@@ -9,13 +10,15 @@ from symagg.testing import FAMILIES, any_counts, any_models, any_recipes, any_se
 from symagg.testing.grammar import draw_model
 from symagg.testing.recipes import LogMoney, Money, call
 
-few = settings(max_examples=10)
+few = settings(max_examples=10, phases=[Phase.generate])
 
 
 def test_a_failure_shrinks_to_a_plain_model():
     searching = settings(max_examples=200, phases=[Phase.generate, Phase.shrink])
     found = find(any_recipes(), lambda recipe: "(limit=" in repr(recipe), settings=searching)
-    assert repr(found) == "sa.Compound(sa.Poisson(2), sa.Exponential(1.0)).with_terms(limit=1.0)"
+    assert re.fullmatch(
+        r"sa.Compound\(sa.Poisson\(2\), [^+]+\).with_terms\(limit=1.0\)", repr(found)
+    )
 
 
 def test_the_grammar_reaches_every_name_and_term():

@@ -18,6 +18,7 @@ _CELLS = [2**power for power in range(9, 16)]
 _AIM = 2e-7  # the relative error at which refinement stops
 _SLOW_FACTOR = 30  # a pole as sharp as x^-0.95 leaves 28 times the last change
 _NEARBY = np.array([0, -2, -0.7, 0.7, 2])  # steps at which lattices must agree too, against luck
+_NARROW = 7.1e-5  # a step this small, relatively, leaves no room for another round amount's kink
 _LEAST_WINDOW = 1e-30
 
 
@@ -56,6 +57,8 @@ class Answers:
         def from_both_sides(tables):
             """For a jump of the density at x. Anything else in the gap parts the two sides."""
             sides = [table.atoms.sf(x) + np.array(table.approached(x)) for table in tables]
+            if tables[-1].step < _NARROW * x and tables[0].is_lone_atom(x):
+                return _limit([left for left, _ in sides])  # a pole may start on its right
             return _limit(sides) + Approx(0, abs(sides[-1][0] - sides[-1][1]))
 
         def read(tables):
@@ -163,7 +166,11 @@ def _limit(readings, noise=NOISE):
     readings = np.reshape(readings, (3, -1))
     if not np.isfinite(readings).all():
         raise Abstain("the transform is not finite")
-    earlier, last = np.abs(np.diff(readings, axis=0)).max(axis=1)
-    closes_in = last <= max(earlier / 3, noise)
-    error = 2 * last + earlier / 8 if closes_in else _SLOW_FACTOR * max(earlier, last)
+    changes = np.abs(np.diff(readings, axis=0))
+    error = max(_still_to_come(*changes[:, 0], noise), _still_to_come(*changes.max(axis=1), noise))
     return Approx(float(readings[-1, 0]), float(noise + error))
+
+
+def _still_to_come(earlier, last, noise):
+    closes_in = last <= max(earlier / 3, noise)
+    return 2 * last + earlier / 8 if closes_in else _SLOW_FACTOR * max(earlier, last)

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from tests.sweep.twin.atoms import Atoms, missing
+from tests.sweep.twin.lattice import NOISE
 
 # A jump of the density is approached from this many steps away, beyond the lattice's blur.
 _APPROACH = np.array([20.0, 30, 40, 50, 60])
@@ -41,6 +42,12 @@ class Table:
     def approached(self, x):
         """The rest at x as extrapolated from the left, and from the right."""
         return [_AT_THE_JUMP @ self.rest(x + side * self.step * _APPROACH) for side in (-1, 1)]
+
+    def is_lone_atom(self, x):
+        """Whether x is an atom, with no other on the way from the left."""
+        mass = self.atoms.pmf(x)
+        on_the_way = self.atoms.sf(x - self.step * _APPROACH[-1]) - self.atoms.sf(x) - mass
+        return mass > 1000 * NOISE and abs(on_the_way) < NOISE
 
     def moduli(self, period):
         """Bounds on the transform of the whole, and of the atoms, at this period or less.
