@@ -2,23 +2,19 @@
 
 import math
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from symagg.base.numbers import as_fraction
-from symagg.distributions.distribution import LEVELS, Distribution, _measure, _points, _shaped
+from symagg.base.caching import cached_property
+from symagg.distributions.distribution import Distribution
+from symagg.distributions.estimate import Estimate
+from symagg.distributions.measures import LEVELS, measure_named, points_of, shaped
 from symagg.distributions.real_line import RealLineDistribution
 from symagg.errors import UnsupportedError
 
 _POINTS = 2**16  # at least, up to the largest amount of a query
 _NOT_MONOTONE = ("pmf", "logpmf", "pdf", "logpdf")
-
-
-def exact_levels(levels: np.ndarray) -> np.ndarray:
-    """A float stands for its shortest decimal, which matters to the chance above 0.999999999."""
-    return np.array([as_fraction(level, "a level") for level in levels.tolist()], object)
 
 
 class Bracketed(RealLineDistribution):
@@ -28,27 +24,34 @@ class Bracketed(RealLineDistribution):
 
     def bracket(self, measure: str, at: Any, step: Any = None) -> tuple[Any, Any]:
         """A lower and an upper bound of a query. They are about a step apart for each claim."""
-        measure = _measure(measure)
-        points, shape = _points(measure, at)
+        measure = measure_named(measure)
+        points, shape = points_of(measure, at)
         low, high = self._bounds(measure, points, step)
-        return _shaped(low, shape), _shaped(high, shape)
+        return shaped(low, shape), shaped(high, shape)
 
-    def _errors(self, measure: str, points: np.ndarray) -> np.ndarray | None:
-        if not self.guaranteed or measure in _NOT_MONOTONE:
-            return super()._errors(measure, points)
-        values, (low, high) = self._values(measure, points), self._bounds(measure, points, None)
-        finite = np.isfinite(values)
-        values = np.where(finite, values, 0.0)
-        return np.where(finite, np.maximum(values - low, high - values), 0.0)
+    def _guarantee(self) -> None:
+        self.guaranteed = True
 
-    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return super()._at_levels(measure, exact_levels(levels))
+    def _unwarned(self, measure: str, points: np.ndarray) -> tuple[Estimate, np.ndarray]:
+        found, amounts = super()._unwarned(measure, points)
+        if self.guaranteed and measure not in _NOT_MONOTONE:
+            plain = found
+
+            def errors() -> np.ndarray:
+                low, high = self._bounds(measure, points, None)
+                finite = np.isfinite(plain.values)
+                values = np.where(finite, plain.values, 0.0)
+                return np.where(finite, np.maximum(values - low, high - values), 0.0)
+
+            found = Estimate(plain.values, errors)
+            found.misses = plain.misses  # type: ignore[method-assign]
+        return found, amounts
 
     def _bounds(self, measure: str, points: np.ndarray, step: Any) -> tuple[np.ndarray, np.ndarray]:
         if measure in _NOT_MONOTONE:
             raise UnsupportedError(f"rounding claims down and up does not bound the {measure}")
         if step is None:
-            amounts = self._at_levels("quantile", points)[0] if measure in LEVELS else points
+            amounts = self._quantiles(points).values if measure in LEVELS else points
             reach = self._reach(amounts.astype(float))
             step = Fraction(2) ** math.floor(math.log2(reach / _POINTS))
         if step not in self._lattices:

@@ -1,61 +1,96 @@
-"""The query interface that every method's result shares."""
+"""The query interface that every method's result shares.
+
+A method supplies a few primitive measures with their errors, and never warns. Logarithms, expected
+shortfall, warnings and results are derived from those here, once.
+"""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy
 
-from symagg.base.numbers import as_fraction
 from symagg.base.parameters import checked_order
-from symagg.errors import InputError, UnsupportedError, unknown
+from symagg.base.threads import Lock
+from symagg.distributions import derived
+from symagg.distributions.estimate import Estimate, Result, beyond_floats, float_if_it_fits
+from symagg.distributions.measures import (
+    LEVELS,
+    LOGARITHM_OF,
+    PLAIN,
+    as_float,
+    measure_named,
+    points_of,
+    shaped,
+)
+from symagg.distributions.support import Support
+from symagg.errors import AccuracyWarning, RangeWarning, UnsupportedError, warn
+from symagg.numerics.logs import Logs
 
-LOGARITHM_OF = {"pmf": "logpmf", "pdf": "logpdf", "cdf": "logcdf", "sf": "logsf"}
-LOGARITHM_OF["stop_loss"] = "log_stop_loss"
-LEVELS = ("quantile", "expected_shortfall")
-MEASURES = (*LOGARITHM_OF, *LOGARITHM_OF.values(), *LEVELS)
-
-
-@dataclass(frozen=True)
-class Result:
-    """One answer with its absolute error, or None where no error is known.
-
-    A value below the float range is an mpmath number, so nothing underflows.
-    """
-
-    value: Any
-    error: Any
-    error_kind: str
+_NEAR_UNDERFLOW = 1e-280  # below this, the error of a float has lost digits
 
 
 class Distribution(ABC):
     """The distribution of total claims. Each query takes a number or an array of them.
 
     `method` names the method, `reason` says why it was chosen, and `error_kind` is `exact`,
-    `certified`, `estimated` or `unknown`.
+    `certified`, `estimated` or `unknown`. `unit` divides every total, if they are on a lattice.
     """
 
     method: str
     error_kind: str
     reason: str = ""
     model: Any = None
+    unit: Fraction | None = None
+    tolerance: float | None = None  # the relative error above which an answer warns
+    _support = Support(-np.inf, np.inf)
 
-    @abstractmethod
-    def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
-        """A measure at a flat array of int64, float64 or (as objects) Fraction and infinite points.
+    _is_guaranteed = False
+    _turn: Lock
 
-        Levels lie in [0, 1]. Raise `self._lacks(measure)` for a measure that the method lacks.
+    def __new__(cls, *_: Any, **__: Any) -> Any:
+        distribution = super().__new__(cls)
+        distribution._turn = Lock()  # engines keep tables and windows, so threads take turns
+        return distribution
+
+    def _estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        """pmf, pdf, cdf, sf or stop_loss at the points of `points_of`.
+
+        Raise `self._lacks(measure)` for a measure that the method lacks.
         """
+        return Estimate(self._values(measure, at), lambda: self._errors(measure, at))
 
-    def _errors(self, measure: str, points: np.ndarray) -> np.ndarray | None:
-        """The absolute errors of `_values`, if the method knows them."""
-        return None
+    def _quantiles(self, levels: np.ndarray) -> Estimate:
+        """The least amounts at which the cdf reaches these levels."""
+        return self._estimate("quantile", levels)
+
+    def _values(self, measure: str, points: np.ndarray) -> Any:
+        return self._unwarned(measure, points)[0].values
+
+    def _errors(self, measure: str, points: np.ndarray) -> Any:
+        return self._unwarned(measure, points)[0].errors
 
     @abstractmethod
     def _cumulant(self, order: int) -> Any:
         """A cumulant, in the number type of this distribution's answers."""
+
+    def _logs(self, measure: str, at: np.ndarray) -> Logs:
+        """A primitive measure in the form for further arithmetic in floats."""
+        return self._estimate(measure, at).logs()
+
+    def _log_estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        return self._estimate(measure, at).logarithm()
+
+    def _shortfalls(self, levels: np.ndarray, quantiles: Estimate) -> Estimate:
+        return derived.shortfalls(self, levels, quantiles)
+
+    def _stop_loss_variances(self, deductibles: np.ndarray) -> Estimate:
+        return derived.stop_loss_variances(self, deductibles)
+
+    def _doubt(self, measure: str, amounts: np.ndarray) -> str | None:
+        """Why an approximation is out of its range at some of these amounts, if it is."""
+        return None
 
     def _statistic(self, formula: sympy.Expr, cumulants: tuple[sympy.Symbol, ...]) -> Any:
         """A formula in the cumulants of orders 1, 2, ..., in the number type of the answers."""
@@ -111,43 +146,36 @@ class Distribution(ABC):
 
     def stop_loss_variance(self, deductible: Any) -> Any:
         """The variance of (S - deductible)+."""
-        from symagg.engines.lattice.cumulative import stop_loss_variance
-
-        return stop_loss_variance(self, deductible)
+        return self._query("stop_loss_variance", deductible)
 
     def cumulative(self, order: int, x: Any) -> Any:
         """Γ^order f(x): the pmf summed `order` times from the left."""
-        from symagg.engines.lattice.cumulative import cumulative
-
-        return cumulative(self, order, x)
+        return self._on_lattice().cumulative(order, x)
 
     def tail(self, order: int, x: Any) -> Any:
         """Λ^order f(x): the pmf summed `order` times from the right."""
-        from symagg.engines.lattice.cumulative import tail
-
-        return tail(self, order, x)
+        return self._on_lattice().tail(order, x)
 
     def error(self, measure: str, at: Any) -> Any:
         """The absolute error of a query, as in `error("sf", 300)`; None where none is known."""
-        measure = _measure(measure)
-        points, shape = _points(measure, at)
-        errors = self._errors(measure, points)
-        return None if errors is None else _shaped(errors, shape)
+        measure = measure_named(measure)
+        points, shape = points_of(measure, at)
+        with self._turn:
+            errors = self._errors(measure, points)
+        return None if errors is None else shaped(errors, shape)
 
     def result(self, measure: str, at: Any) -> Result:
         """One query's value and error together, as in `result("sf", 300)`."""
-        measure = _measure(measure)
-        value, error = self._query(measure, at), self.error(measure, at)
-        if isinstance(value, float) and 0 <= value < 1e-280 and measure in LOGARITHM_OF:
-            try:
-                logarithm = self._query(LOGARITHM_OF[measure], at)
-            except UnsupportedError:
-                logarithm = -np.inf
-            if logarithm > -np.inf:
-                relative = self.error(LOGARITHM_OF[measure], at)
-                value = mpmath.exp(logarithm)
-                error = None if relative is None else value * mpmath.expm1(relative)
-        return Result(value, error, self.error_kind)
+        measure = measure_named(measure)
+        points, shape = points_of(measure, at)
+        with self._turn:
+            result = self._as_result(self._answer(measure, points), shape)
+            is_tiny = isinstance(result.value, float) and 0 <= result.value < _NEAR_UNDERFLOW
+            if is_tiny and measure in LOGARITHM_OF:
+                logarithm = self._as_result(self._log_estimate(measure, points), shape)
+                if logarithm.value > -np.inf:
+                    return beyond_floats(logarithm)
+        return result
 
     def cumulant(self, order: int) -> Any:
         """The cumulant of that order."""
@@ -184,17 +212,20 @@ class Distribution(ABC):
         """The fourth cumulant of the standardised total, which is 0 for a normal distribution."""
         return self._standardised(4, "kurtosis")
 
-    def plot(self, *args: Any, **options: Any) -> Any:
-        """Draw the density, cdf and log tail, and return the Matplotlib figure."""
+    def plot(self, path: Any = None, *, title: str | None = None, up_to: Any = None) -> Any:
+        """Draw the density, cdf and log tail as far as `up_to`, and return the Matplotlib figure.
+
+        With `path`, the figure is saved as PNG, SVG or PDF; otherwise pyplot has it.
+        """
         from symagg.io.results.plots import plot_distribution
 
-        return plot_distribution(self, *args, **options)
+        return plot_distribution(self, path, title=title, up_to=up_to)
 
-    def to_csv(self, path: Any, **options: Any) -> None:
-        """Write the distribution as a table. The file appears whole or not at all."""
+    def to_csv(self, path: Any, *, at: Any = None) -> None:
+        """Write a table at the amounts `at`, or over the whole distribution."""
         from symagg.io.results.distribution_csv import write_distribution
 
-        write_distribution(self, path, **options)
+        write_distribution(self, path, at=at)
 
     def __repr__(self) -> str:
         return f"<Distribution of {self.model!r} by {self.method}, {self.error_kind}>"
@@ -213,56 +244,65 @@ class Distribution(ABC):
         return self._statistic(cumulants[-1] / cumulants[1] ** sympy.Rational(order, 2), cumulants)
 
     def _query(self, measure: str, at: Any) -> Any:
-        points, shape = _points(measure, at)
-        return _shaped(self._values(measure, points), shape)
+        points, shape = points_of(measure, at)
+        with self._turn:
+            return shaped(self._answer(measure, points).values, shape)
+
+    def _answer(self, measure: str, points: np.ndarray) -> Estimate:
+        """What the user asked for, with the warnings that are due."""
+        found, amounts = self._unwarned(measure, points)
+        self._warn_if_missed(measure, points, found)
+        if len(points) and (doubt := self._doubt(PLAIN.get(measure, measure), amounts)):
+            warn(doubt, RangeWarning)
+        return found
+
+    def _unwarned(self, measure: str, points: np.ndarray) -> tuple[Estimate, np.ndarray]:
+        """Any measure, and the amounts that it rests on."""
+        if type(self)._values is not Distribution._values:
+            return self._estimate(measure, points), points
+        if measure in LEVELS:
+            quantiles = self._quantiles(points)
+            found = quantiles if measure == "quantile" else self._shortfalls(points, quantiles)
+            return found, quantiles.values
+        if measure == "stop_loss_variance":
+            return self._stop_loss_variances(points), points
+        if measure in PLAIN:
+            return self._log_estimate(PLAIN[measure], points), points
+        return self._estimate(measure, points), points
+
+    def _warn_if_missed(self, measure: str, points: np.ndarray, found: Estimate) -> None:
+        if self.tolerance is None or self.error_kind == "unknown":
+            return
+        missed = found.misses(self.tolerance)
+        if missed.any():
+            at = f"{as_float(points[missed][0]):.15g}"
+            others = f" and {missed.sum() - 1} more" if missed.sum() > 1 else ""
+            warn(
+                f"{measure}({at}){others} misses the relative error of {self.tolerance:g} by the "
+                f"method {self.method!r}; error({measure!r}, {at}) gives the error reached",
+                AccuracyWarning,
+            )
+
+    def _as_result(self, found: Estimate, shape: tuple[int, ...]) -> Result:
+        errors = None if found.errors is None else shaped(found.errors, shape)
+        return Result(shaped(found.values, shape), errors, self.error_kind)
+
+    def _on_lattice(self) -> "Distribution":
+        """The same distribution as a table on its lattice."""
+        raise self._not_a_table()
+
+    def _not_a_table(self) -> UnsupportedError:
+        return UnsupportedError(
+            "this needs the true distribution on a lattice: a method such as auto, and a step "
+            "if the severity is continuous"
+        )
 
     def _lacks(self, measure: str) -> UnsupportedError:
         return UnsupportedError(f"the method {self.method!r} gives no {measure} for this model")
-
-
-def float_if_it_fits(number: Any) -> Any:
-    """Beyond the float range an mpmath number, since inf says that a moment does not exist."""
-    if 1e-300 < abs(value := float(number)) < np.inf:
-        return value
-    wide = sympy.N(number, 20)
-    return mpmath.mpf(wide) if wide.is_Float and wide else value
 
 
 def _cumulant_symbols(order: int) -> tuple[sympy.Symbol, ...]:
     return sympy.symbols(f"kappa1:{order + 1}")
 
 
-def _measure(name: str) -> str:
-    measure = {"es": "expected_shortfall"}.get(name, str(name).replace("-", "_"))
-    if measure not in MEASURES:
-        raise unknown("measure", name, MEASURES)
-    return measure
-
-
-def _points(measure: str, at: Any) -> tuple[np.ndarray, tuple[int, ...]]:
-    name = "a probability level" if measure in LEVELS else "an amount"
-    if isinstance(at, range):
-        at = np.arange(at.start, at.stop, at.step)
-    array = np.asarray(at)
-    points = array.ravel()
-    if points.dtype.kind == "i" or points.dtype == np.float64:
-        points = points.astype(np.int64 if points.dtype.kind == "i" else np.float64, copy=False)
-        if points.dtype.kind == "f" and np.isnan(points).any():
-            raise InputError(f"{name} must be a number, not NaN")
-    else:
-        items = [_point(item, name) for item in points]
-        points = np.array(items, dtype=object)
-    if measure in LEVELS and len(points) and not (points.min() >= 0 and points.max() <= 1):
-        bad = points.min() if points.min() < 0 else points.max()
-        raise InputError(f"{name} must be from 0 to 1, such as 0.995, not {float(bad):g}")
-    return points, array.shape
-
-
-def _point(item: Any, name: str) -> Any:
-    if str(item).lstrip("+-") in ("inf", "oo"):
-        return -np.inf if str(item).startswith("-") else np.inf
-    return as_fraction(str(item) if isinstance(item, np.str_) else item, name)
-
-
-def _shaped(values: np.ndarray, shape: tuple[int, ...]) -> Any:
-    return values.reshape(shape) if shape else values.item(0)
+_points, _shaped = points_of, shaped

@@ -1,13 +1,16 @@
 """The empirical distribution of simulated totals, with standard errors."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from symagg.distributions.distribution import LEVELS, _measure, _points, _shaped
-from symagg.distributions.real_line import PLAIN, WithModelMoments
-from symagg.errors import RangeWarning, warn
+from symagg.base.caching import cached_property
+from symagg.claims.payment import Payment
+from symagg.distributions.estimate import Estimate
+from symagg.distributions.measures import LEVELS, as_floats, measure_named, points_of, shaped
+from symagg.distributions.payment import paid_for
+from symagg.distributions.real_line import WithModelMoments
+from symagg.distributions.support import Support
 
 _FEW = 10  # totals in a tail, below which a standard error says little
 _TIE = 2.0**-44  # a sum of claims at a limit misses the multiple of that limit by less than this
@@ -22,28 +25,90 @@ class SampleDistribution(WithModelMoments):
     def __init__(self, model: Any, sample: np.ndarray, method: str, reason: str, faithful: bool):
         self.model, self.sample, self.method, self.reason = model, sample, method, reason
         self.error_kind = "estimated" if faithful else "unknown"
+        self.unit = model.unit if faithful else None
+        self._support = Support(float(sample.min()), float(sample.max()))
 
     def standard_error(self, measure: str, at: Any) -> Any:
         """The sampling error of a query, as in `standard_error("sf", 300)`."""
-        measure = _measure(measure)
-        points, shape = _points(measure, at)
-        return _shaped(self._estimate(measure, points)[1], shape)
+        measure = measure_named(measure)
+        points, shape = points_of(measure, at)
+        errors = super()._unwarned(measure, points)[0].errors
+        assert errors is not None
+        return shaped(errors, shape)
 
-    def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
-        values, _ = self._estimate(measure, points)
-        plain, at, size = PLAIN.get(measure, measure), points.astype(float), len(self.sample)
-        beyond = size * (1 - at) if measure in LEVELS else size - self._at_most(at)
-        is_tail = plain in ("sf", "stop_loss", *LEVELS)
-        if is_tail and (thin := (beyond < _FEW) & (at < np.inf)).any():
-            warn(
-                f"{measure}({at[thin][0]:g}) rests on fewer than {_FEW} of the {size} simulated "
-                "totals; ask for more samples",
-                RangeWarning,
-            )
-        return values
+    def _paid(self, model: Any, payment: Payment) -> "SampleDistribution":
+        """The sample of `model`, which is a payment for this total."""
+        paid = paid_for(self.sample, payment)
+        if self.unit is not None:  # so that a query at a lattice point finds it
+            unit = payment.unit_on(self.unit)
+            paid = np.rint(paid / float(unit)) * float(unit)
+        reason = f"{self.reason}; then the aggregate terms"
+        return SampleDistribution(model, paid, self.method, reason, self.error_kind != "unknown")
 
-    def _errors(self, measure: str, points: np.ndarray) -> np.ndarray | None:
-        return self._estimate(measure, points)[1] if self.error_kind == "estimated" else None
+    def _unwarned(self, measure: str, points: np.ndarray) -> tuple[Estimate, np.ndarray]:
+        found, amounts = super()._unwarned(measure, points)
+        return Estimate(found.values) if self.error_kind == "unknown" else found, amounts
+
+    def _estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        amounts, size = as_floats(at), len(self.sample)
+        if measure == "pdf":
+            raise self._lacks(measure)
+        if measure == "stop_loss":
+            return self._excess(amounts)
+        hits = self._at_most(amounts)
+        if measure == "sf":
+            hits = size - hits
+        elif measure == "pmf":
+            hits = hits - self._below(amounts)
+        smoothed = (hits + 1) / (size + 2)  # so that an event never seen has an error too
+        is_certain = (amounts < 0) | (amounts == np.inf)
+        errors = np.where(is_certain, 0.0, np.sqrt(smoothed * (1 - smoothed) / size))
+        return Estimate(hits / size, errors)
+
+    def _log_estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        """A standard error carries over to first order."""
+        found = self._estimate(measure, at)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors = np.nan_to_num(found.errors / found.values, posinf=np.inf)
+            return Estimate(np.log(found.values), errors)
+
+    def _quantiles(self, levels: np.ndarray) -> Estimate:
+        totals, size, below = self._sorted, len(self.sample), levels.astype(float)
+        rank = np.searchsorted(np.arange(1, size + 1) / size, below)
+        # The order statistics two standard errors of the rank away, and a quarter of their gap.
+        reach = np.ceil(2 * np.sqrt(size * below * (1 - below))).astype(int) + 1
+        low, high = (totals[np.clip(rank + way * reach, 0, size - 1)] for way in (-1, 1))
+        return Estimate(totals[rank], np.where(rank + reach < size, (high - low) / 4, np.inf))
+
+    def _shortfalls(self, levels: np.ndarray, quantiles: Estimate) -> Estimate:
+        """To first order the quantile's sampling error does not carry over."""
+        above = 1 - levels.astype(float)
+        excess, has_tail = self._excess(quantiles.values), above * len(self.sample) >= 1
+        above = np.where(above > 0, above, np.inf)
+        with np.errstate(invalid="ignore"):
+            errors = np.where(has_tail, excess.errors / above, np.inf)
+            added = np.where(excess.values < np.inf, excess.values / above, np.inf)
+        return Estimate(quantiles.values + added, errors)
+
+    def _stop_loss_variances(self, deductibles: np.ndarray) -> Estimate:
+        found = []
+        for deductible in as_floats(deductibles).tolist():
+            paid = np.maximum(self._sorted, min(deductible, self._support.greatest))
+            found.append(self._mean_of(np.square(paid - paid.mean()), power=2))
+        return Estimate(*np.array(found).reshape(-1, 2).T)
+
+    def _doubt(self, measure: str, amounts: np.ndarray) -> str | None:
+        if measure in ("pmf", "cdf"):
+            return None
+        at, size = as_floats(amounts), len(self.sample)
+        beyond = size - (self._below(at) if measure in LEVELS else self._at_most(at))
+        thin = (beyond < _FEW) & (at < np.inf)
+        if not thin.any():
+            return None
+        return (
+            f"the tail beyond {at[thin][0]:g} rests on fewer than {_FEW} of the {size} simulated "
+            "totals; ask for more samples"
+        )
 
     @cached_property
     def _sorted(self) -> np.ndarray:
@@ -52,51 +117,30 @@ class SampleDistribution(WithModelMoments):
     def _at_most(self, amounts: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._sorted, amounts * (1 + _TIE), "right")
 
-    def _estimate(self, measure: str, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A measure and its standard error."""
-        at, totals, size = points.astype(float), self._sorted, len(self.sample)
-        if measure in PLAIN:
-            values, errors = self._estimate(PLAIN[measure], points)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                return np.log(values), np.nan_to_num(errors / values, posinf=np.inf)
-        if measure == "pdf":
-            raise self._lacks(measure)
-        if measure == "stop_loss":
-            return self._excess(at)
-        if measure in LEVELS:
-            return self._at_levels(measure, at)
-        hits = self._at_most(at)
-        if measure != "cdf":
-            hits = size - hits if measure == "sf" else hits - totals.searchsorted(at * (1 - _TIE))
-        smoothed = (hits + 1) / (size + 2)  # so that an event never seen has an error too
-        is_certain = (at < 0) | (at == np.inf)
-        return hits / size, np.where(is_certain, 0.0, np.sqrt(smoothed * (1 - smoothed) / size))
+    def _below(self, amounts: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._sorted, amounts * (1 - _TIE))
 
-    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        totals, size = self._sorted, len(self.sample)
-        rank = np.searchsorted(np.arange(1, size + 1) / size, levels)
-        if measure == "quantile":
-            # The order statistics two standard errors of the rank away, and a quarter of their gap.
-            reach = np.ceil(2 * np.sqrt(size * levels * (1 - levels))).astype(int) + 1
-            low, high = (totals[np.clip(rank + way * reach, 0, size - 1)] for way in (-1, 1))
-            return totals[rank], np.where(rank + reach < size, (high - low) / 4, np.inf)
-        excess, error = self._excess(totals[rank])
-        above = np.maximum(1 - levels, 1e-300)
-        return totals[rank] + excess / above, np.where(rank + 1 < size, error / above, np.inf)
+    def _mean_of(self, values: np.ndarray, power: int) -> tuple[float, float]:
+        """The mean of values that grow like a power of the total, and its standard error."""
+        if power and self._cumulant(power) == np.inf:  # a sample cannot show an infinite moment
+            return np.inf, 0.0
+        if power and self._cumulant(2 * power) == np.inf:
+            return float(values.mean()), np.inf
+        return float(values.mean()), float(values.std(ddof=1)) / len(values) ** 0.5
 
-    def _excess(self, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean excess over each amount; a sample cannot show an infinite moment."""
+    def _excess(self, at: np.ndarray) -> Estimate:
+        """The mean excess over each amount."""
         totals, size = self._sorted, len(self.sample)
         means, errors = np.zeros(len(at)), np.zeros(len(at))
         for i, x in enumerate(at.tolist()):
             if x == np.inf:
                 continue
-            if x == -np.inf or self.mean() == np.inf:
+            if x == -np.inf or self._cumulant(1) == np.inf:
                 means[i] = np.inf
                 continue
             excess = totals[np.searchsorted(totals, x, "right") :] - x
             means[i] = excess.sum() / size
             squares = np.square(excess - means[i]).sum() + (size - len(excess)) * means[i] ** 2
-            is_known = len(excess) and self.variance() < np.inf
+            is_known = len(excess) and self._cumulant(2) < np.inf
             errors[i] = np.sqrt(squares / (size - 1) / size) if is_known else np.inf
-        return means, errors
+        return Estimate(means, errors)

@@ -1,41 +1,59 @@
 """The float64 distribution of a payment for a total, read off the total's own distribution."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
-from symagg.base.numbers import as_fraction, show
+from symagg.base.caching import cached_property
+from symagg.base.numbers import as_fraction, common_unit, show
 from symagg.claims.payment import Payment, Stretch
-from symagg.distributions.bracket import Bracketed, exact_levels
+from symagg.distributions.bracket import Bracketed
+from symagg.distributions.derived import layers
 from symagg.distributions.distribution import Distribution
-from symagg.distributions.real_line import Extent, RealLineDistribution
-from symagg.distributions.tail_integrals import tail_integral
-from symagg.engines.lattice.float_distribution import FloatDistribution
+from symagg.distributions.estimate import Estimate
+from symagg.distributions.measures import as_floats, chances
+from symagg.distributions.payment_moments import PaymentMoments
+from symagg.distributions.support import Support
 from symagg.errors import AccuracyWarning, UnsupportedError, warn
-from symagg.numerics.logs import EPSILON, PROMISE, Logs
-from symagg.numerics.power_series import cumulants_from_moments, moment_from_cumulants
+from symagg.numerics.logs import EPSILON, Logs
 
-_NO_PROMISE = 1e30  # a simulation reports its errors, and has no tolerance to miss
-_SLACK = 1 + 4 * EPSILON  # a float that misses a flat stretch by rounding alone is on it
+_ROUNDING = 6 * EPSILON  # a float that misses a possible payment by this share of it is on it
+_SURELY_PAST = 1e-9  # a relative margin by which a level lies inside the atom at the limit
 
 
 class PaymentDistribution(Bracketed):
-    """`payment` is continuous, so quantiles map straight through it."""
+    """`payment` is continuous, so quantiles map straight through it.
+
+    Taking off a deductible loses digits. `sharper` gives the total to more of them, for the
+    answers that need it, and `table` gives the payment as a table on its own lattice.
+    """
 
     def __init__(
-        self, model: Any, total: Distribution, payment: Payment, tolerance: float | None
+        self,
+        model: Any,
+        total: Distribution,
+        payment: Payment,
+        tolerance: float | None = None,
+        sharper: Callable[[], Distribution] | None = None,
+        table: Callable[[], Distribution] | None = None,
     ) -> None:
         self.total, self.payment, self.model = total, payment, model
-        promise = PROMISE if isinstance(total, FloatDistribution) else _NO_PROMISE
-        self.tolerance = tolerance or getattr(total, "tolerance", promise)
-        self.error_kind = total.error_kind
-        self.unit = payment.unit_on(total.unit) if isinstance(total, FloatDistribution) else None
+        self.tolerance = tolerance or total.tolerance  # type: ignore[assignment]
+        self.error_kind, self._build_sharper, self._build_table = total.error_kind, sharper, table
+        self.unit = total.unit and payment.unit_on(total.unit)
         self._rising = [stretch for stretch in payment if stretch.slope]
-        greatest = math.inf if payment.greatest is None else float(payment.greatest)
-        self._extent = Extent(-math.inf, greatest, -math.inf, 1.0)
+        self._total_atoms = total.unit or total._support.atom_unit or getattr(total, "atom_unit", 0)
+        atoms = [stretch.shift for stretch in payment if not stretch.slope and stretch.shift]
+        atoms += [payment.unit_on(self._total_atoms)] if self._total_atoms else []
+        self._support = Support(
+            self._paid(total._support.least),
+            self._paid(total._support.greatest),
+            scale=total._support.scale * float(self._rising[0].slope),
+            atom_unit=common_unit(atoms) if atoms else None,
+        )
 
     @property
     def method(self) -> str:  # type: ignore[override]
@@ -45,56 +63,89 @@ class PaymentDistribution(Bracketed):
     def reason(self) -> str:  # type: ignore[override]
         return f"{self.total.reason}; then the aggregate terms"
 
-    def _logs(self, measure: str, points: np.ndarray) -> Logs:
-        return self._inside(measure, points.astype(float))
+    @property
+    def recurrence(self) -> Any:
+        """The recurrence that ran for the total, if one did."""
+        return getattr(self.total, "recurrence", None)
+
+    def _logs(self, measure: str, at: np.ndarray) -> Logs:
+        return self._inside(measure, at)
 
     def _inside(self, measure: str, points: np.ndarray) -> Logs:
         if measure == "pdf" and self.unit is not None:
             raise UnsupportedError(
                 f"payments are multiples of {show(self.unit)}, so they have a pmf and no density"
             )
-        losses, slopes = self._losses(points)
+        payments = as_floats(points)
+        losses, slopes = self._losses(payments)
         if measure == "stop_loss":
-            return self._premiums(points, losses)
-        logs = self._of_total(measure, losses)
+            return self._premiums(payments, losses)
+        logs = self.total._logs(measure, self._exact_where_needed(points, losses, slopes)).copy()
         if measure == "pdf":
             return logs * Logs.of(1 / slopes)
         for flat in (s for s in self.payment if measure == "pmf" and not s.slope):
-            on_it = np.abs(points - float(flat.shift)) <= 4 * EPSILON * float(flat.shift)
+            on_it = np.abs(payments - float(flat.shift)) <= _ROUNDING * float(flat.shift)
             if on_it.any():
                 logs[on_it] = self._flat_mass(flat)
         return logs
 
     def _losses(self, payments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The greatest loss that is paid at most each amount, and the payment's slope there."""
+        """The greatest loss that is paid at most each amount, and the payment's slope there.
+
+        Dividing by the slope magnifies a payment's rounding. A loss that misses a possible atom
+        by no more than that is put on it.
+        """
         lows, slopes, starts = np.array(
             [(s.low, s.slope, s.at(s.low)) for s in self._rising], float
         ).T
-        which = np.maximum(np.searchsorted(starts, payments * _SLACK, "right") - 1, 0)
+        raised = payments * (1 + _ROUNDING)
+        which = np.maximum(np.searchsorted(starts, raised, "right") - 1, 0)
         losses = lows[which] + np.maximum(payments - starts[which], 0) / slopes[which]
+        if self._total_atoms:
+            unit = float(self._total_atoms)
+            with np.errstate(invalid="ignore", over="ignore"):
+                nearest = np.rint(losses / unit) * unit
+                is_on = np.abs(losses - nearest) <= _slack(payments, losses, slopes[which])
+            losses = np.where(is_on, nearest, losses)
         losses[payments < 0] = -np.inf
-        losses[payments * _SLACK >= self._extent.greatest] = np.inf
+        if self.payment.greatest is not None:
+            losses[raised >= float(self.payment.greatest)] = np.inf
         return losses, slopes[which]
 
-    def _of_total(self, kind: str, losses: Any) -> Logs:
-        losses = np.asarray(losses, float)
-        if isinstance(self.total, FloatDistribution | RealLineDistribution):
-            return self.total._logs(kind, losses)
-        logs, errors = Logs.of(self.total._values(kind, losses)), self.total._errors(kind, losses)
-        with np.errstate(all="ignore"):
-            logs.errors = (
-                logs.errors * 0 if errors is None else np.nan_to_num(errors / np.exp(logs.values))
-            )
-        return logs
+    def _exact_where_needed(
+        self, points: np.ndarray, losses: np.ndarray, slopes: np.ndarray
+    ) -> np.ndarray:
+        """On a lattice so fine that floats cannot tell its points apart, losses are Fractions."""
+        finite = np.flatnonzero(np.isfinite(losses))
+        if self.total.unit is None or not len(finite):
+            return losses
+        slack = _slack(as_floats(points[finite]), losses[finite], slopes[finite]).max()
+        if points.dtype != object and 4 * slack < self.total.unit:
+            return losses
+        exact = losses.astype(object)
+        for i in finite.tolist():
+            loss = self.payment.largest_loss(as_fraction(points.item(i), "an amount"))
+            exact[i] = np.inf if loss is None else loss
+        return exact
 
     def _flat_mass(self, flat: Stretch) -> Logs:
+        """P(low ≤ S ≤ high), from the tail in which the difference keeps its digits."""
+        high = math.inf if flat.high is None else float(flat.high)
         if flat.low == 0:
-            return self._of_total("cdf", [flat.high])
-        ends = [flat.low, np.inf if flat.high is None else flat.high]
-        below, above = self._of_total("cdf", ends), self._of_total("sf", ends)
-        between = above[:1] - above[1:] if above.values[0] < -0.7 else below[1:] - below[:1]
+            return self.total._logs("cdf", np.array([high]))
+        unit = self.total.unit
+        low = flat.low if unit is None else (math.ceil(flat.low / unit) - Fraction(1, 2)) * unit
+        ends = np.array([float(low), high])
+        above = self.total._logs("sf", ends)
+        if above.values[0] < math.log(0.5):
+            between = above[:1] - above[1:] if above.values[0] > -np.inf else above[:1]
+        else:
+            below = self.total._logs("cdf", ends)
+            between = below[1:] - below[:1] if below.values[1] > -np.inf else below[1:]
+        if unit is not None:
+            return between
         try:
-            return between + self._of_total("pmf", ends[:1])
+            return between + self.total._logs("pmf", ends[:1])
         except UnsupportedError:  # a smooth approximation has no atoms
             return between
 
@@ -104,125 +155,126 @@ class PaymentDistribution(Bracketed):
             high = math.inf if stretch.high is None else float(stretch.high)
             inside = (losses < high) & (payments > -np.inf)
             if inside.any():
-                layers = self._layers(np.maximum(losses[inside], float(stretch.low)), high)
-                layers.values += math.log(stretch.slope)
-                result[inside] = layers if layers.values[0] == np.inf else result[inside] + layers
+                lows = np.maximum(losses[inside], float(stretch.low))
+                found = layers(self.total, lows, high, self.tolerance).copy()
+                found.values += math.log(stretch.slope)
+                result[inside] = found if found.values[0] == np.inf else result[inside] + found
         return result
 
-    def _layers(self, lows: np.ndarray, high: float) -> Logs:
-        """∫ sf from each low to high: a difference of premiums, unless that cancels."""
-        if high == math.inf:
-            return self._of_total("stop_loss", lows)
-        layers = Logs.unknown(len(lows))
-        if self.total.mean() < np.inf:
-            layers = self._of_total("stop_loss", lows) - self._of_total("stop_loss", [high])
-            layers[self._of_total("stop_loss", lows).values == -np.inf] = Logs.full(1, -np.inf)
-        doubtful = ~layers.accurate(self.tolerance) & (
-            (self.error_kind == "estimated") | (layers.errors == np.inf)
+    def _quantiles(self, levels: np.ndarray) -> Estimate:
+        below_limit = np.flatnonzero(~self._is_at_limit(levels))
+        found = self._paid_quantiles(self.total, levels[below_limit])
+        values = np.full(len(levels), self._support.greatest)
+        values[below_limit] = found.values
+        if found.errors is None:
+            return Estimate(values)
+        errors = np.zeros(len(levels))
+        errors[below_limit] = found.errors
+        if self._build_sharper and len(missed := below_limit[found.misses(self.tolerance)]):
+            again = self._paid_quantiles(self._sharper, levels[missed])
+            assert again.errors is not None
+            better = again.errors < errors[missed]
+            values[missed[better]], errors[missed[better]] = (
+                again.values[better],
+                again.errors[better],
+            )
+        return Estimate(values, errors)
+
+    def _is_at_limit(self, levels: np.ndarray) -> np.ndarray:
+        """It spares the search in a tail that the payment does not depend on."""
+        if self.payment.greatest is None or not len(levels):
+            return np.zeros(len(levels), bool)
+        past = self.total._logs("sf", np.array([float(self.payment.bends[-1])]))
+        surely = math.exp(past.values[0]) * (1 - 2 * min(past.errors[0], 1) - _SURELY_PAST)
+        return chances(levels)[1] < surely
+
+    def _paid_quantiles(self, total: Distribution, levels: np.ndarray) -> Estimate:
+        losses = total._quantiles(levels)
+        values = self._all_paid(losses.values)
+        if losses.errors is None:
+            return Estimate(values)
+        errors, unsure = np.zeros(len(values)), (losses.errors > 0) & (values < np.inf)
+        low, high = (
+            self._all_paid(losses.values[unsure] + side * losses.errors[unsure]) for side in (-1, 1)
         )
-        for i in np.flatnonzero(doubtful):
-            value, error = self._integral("sf", float(lows[i]), high, Polynomial([0, 1]))
-            found = Logs.of(np.array([value]), error / value if value else math.inf)
-            layers.improve(np.array([i]), found)
-        return layers
+        errors[unsure] = np.maximum(values[unsure] - low, high - values[unsure])
+        return Estimate(values, errors)
 
-    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        levels = exact_levels(levels)
-        new = np.array([level not in self._quantiles for level in levels.tolist()], bool)
-        losses, errors, wanted = np.full(new.sum(), np.inf), np.zeros(new.sum()), levels[new]
-        below = np.ones(len(wanted), bool)
-        if self.payment.greatest is not None and len(wanted):  # spare the search past the limit
-            reached = self._of_total("sf", [self.payment.bends[-1]])
-            chance = math.exp(reached.values[0]) * (1 - 2 * reached.errors[0] - 1e-9)
-            below = (1 - wanted).astype(float) >= chance
-        losses[below] = self.total._values("quantile", wanted[below])
-        doubts = self.total._errors("quantile", wanted[below])
-        errors[below] = 0 if doubts is None else doubts
-        for level, loss, error in zip(
-            wanted.tolist(), losses.tolist(), errors.tolist(), strict=True
-        ):
-            low, paid, high = (self._paid(loss + side * error) for side in (-1, 0, 1))
-            self._quantiles[level] = paid, max(paid - low, high - paid) if error else 0.0
-        return super()._at_levels(measure, levels)
-
-    def _quantile(self, below: float, above: float) -> tuple[Any, float]:
-        return self._paid(float(self.total.quantile(below))), 0.0
+    def _all_paid(self, losses: np.ndarray) -> np.ndarray:
+        distinct, back = np.unique(losses, return_inverse=True)
+        return np.array([self._paid(loss) for loss in distinct.tolist()])[back]
 
     def _paid(self, loss: float) -> float:
-        return (
-            self._extent.greatest
-            if loss == math.inf
-            else float(self.payment(as_fraction(max(loss, 0), "a loss")))
-        )
+        """The float nearest to the exact payment, so that a query there finds its atom."""
+        if loss == math.inf:
+            return math.inf if self.payment.greatest is None else float(self.payment.greatest)
+        exact = as_fraction(max(loss, 0), "a loss")
+        if self._total_atoms:
+            atom = round(exact / self._total_atoms) * self._total_atoms
+            exact = atom if abs(atom - exact) <= _ROUNDING * exact else exact
+        return float(self.payment(exact))
+
+    def _doubt(self, measure: str, amounts: np.ndarray) -> str | None:
+        losses = self._losses(as_floats(amounts))[0]
+        losses = losses[np.isfinite(losses)]
+        return self.total._doubt(measure, losses) if len(losses) else None
 
     def _reach(self, amounts: np.ndarray) -> float:
         return super()._reach(np.append(self._losses(amounts)[0], float(self.payment.bends[-1])))
 
     def _cumulant(self, order: int) -> float:
-        if order == 1:
-            return float(self.stop_loss(0))
-        if self.payment.greatest is None and self.total.cumulant(order) == np.inf:
-            return math.inf
-        central = [0.0, *(self._central_moment(k) for k in range(2, order + 1))]
-        return cumulants_from_moments(central)[-1]
-
-    def _central_moment(self, order: int) -> float:
-        if order not in self._central_moments:
-            value, error = self._by_parts(order, self.mean())
-            size = (
-                abs(value)
-                if order % 2 == 0
-                else max(abs(value), self._central_moment(2) ** (order / 2))
+        value, error, size = self._moments.cumulant(order)
+        if self.tolerance and self.error_kind != "unknown" and error > self.tolerance * size:
+            name = {1: "mean", 2: "variance"}.get(order, f"cumulant of order {order}")
+            warn(
+                f"the {name} misses the relative error of {self.tolerance:g}: it is "
+                f"{value:g} ± {error:.1g}",
+                AccuracyWarning,
             )
-            if error > 100 * self.tolerance * size and self.error_kind == "estimated":
-                message = f"the central moment of order {order} is {value:g} ± {error:.1g} only"
-                warn(message, AccuracyWarning)
-            self._central_moments[order] = value
-        return self._central_moments[order]
+        return value
+
+    def _stop_loss_variances(self, deductibles: np.ndarray) -> Estimate:
+        """The excess over a deductible is another payment for the same total."""
+        found = []
+        for deductible in as_floats(deductibles).tolist():
+            if deductible >= self._support.greatest:
+                found.append((0.0, 0.0))
+                continue
+            floor = as_fraction(max(deductible, 0), "an amount")
+            bends = [*self.payment.bends, self.payment.largest_loss(floor) or Fraction(0)]
+            excess = Payment.of(lambda loss, d=floor: max(self.payment(loss) - d, 0), bends)  # type: ignore[misc]
+            found.append(PaymentMoments(self.total, excess, self.tolerance).cumulant(2)[:2])
+        values, errors = np.array(found).reshape(-1, 2).T
+        return Estimate(values, None if self.error_kind == "unknown" else errors)
+
+    def _on_lattice(self) -> Distribution:
+        return self._table if self._build_table else super()._on_lattice()
 
     @cached_property
-    def _central_moments(self) -> dict[int, float]:
-        return {}
+    def _moments(self) -> PaymentMoments:
+        return PaymentMoments(self.total, self.payment, self.tolerance)
 
-    def _by_parts(self, order: int, mean: float) -> np.ndarray:
-        """E[(payment - mean)^order] and its error: the sf counts above the mean, the cdf below."""
+    @cached_property
+    def _sharper(self) -> Distribution:
+        assert self._build_sharper is not None
+        return self._build_sharper()
 
-        def power(stretch: Stretch) -> Polynomial:
-            slope, root = float(stretch.slope), (mean - float(stretch.shift)) / float(stretch.slope)
-            return Polynomial.basis(order, [0, 1], [-root * slope, (1 - root) * slope])
+    @cached_property
+    def _table(self) -> Distribution:
+        assert self._build_table is not None
+        return self._build_table()
 
-        middle, last = float(self._losses(np.array([mean]))[0][0]), self._rising[-1]
-        minus, total = np.array([-1, 1]), np.zeros(2)
-        if last.high is None:
-            # As if the last stretch held everywhere, corrected below it.
-            cumulants = [
-                self.total.cumulant(k) * float(last.slope) ** k for k in range(1, order + 1)
-            ]
-            cumulants[0] += float(last.shift) - mean
-            whole = moment_from_cumulants(cumulants)
-            total += whole, 1e-13 * abs(whole)
-            total += self._integral("cdf", 0.0, float(last.low), power(last))
-            for s in self._rising[:-1]:
-                total += minus * self._integral("cdf", float(s.low), float(s.high or 0), power(s))
-            if total[1] <= 100 * self.tolerance * abs(total[0]):
-                return total
-        direct = np.zeros(2)
-        for s in self._rising:
-            low, high = float(s.low), math.inf if s.high is None else float(s.high)
-            direct += minus * self._integral("cdf", low, min(high, middle), power(s))
-            direct += self._integral("sf", max(low, middle), high, power(s))
-        return total if last.high is None and total[1] < direct[1] else direct
 
-    def _integral(self, kind: str, low: float, high: float, weight: Polynomial) -> np.ndarray:
-        total = self.total
-        unit = getattr(total, "unit", None) or getattr(total, "atom_unit", None)
-        on_lattice = isinstance(total, FloatDistribution)
-        return tail_integral(
-            lambda losses: self._of_total(kind, losses),
-            weight,
-            low,
-            high,
-            unit,
-            on_lattice,
-            min(self.tolerance, 1e-6),
-        )
+def paid_for(totals: np.ndarray, payment: Payment) -> np.ndarray:
+    """A continuous payment for simulated totals."""
+    lows, slopes, starts = np.array([(s.low, s.slope, s.at(s.low)) for s in payment], float).T
+    which = np.maximum(np.searchsorted(lows, totals, "right") - 1, 0)
+    paid = starts[which]
+    rising = np.flatnonzero((slopes[which] > 0) & (totals > 0))
+    paid[rising] += slopes[which[rising]] * (totals[rising] - lows[which[rising]])
+    return paid
+
+
+def _slack(payments: np.ndarray, losses: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """How far the rounding of each payment, and of the division, may have moved its loss."""
+    return _ROUNDING * (np.abs(payments) / slopes + np.abs(losses))

@@ -1,33 +1,26 @@
-"""What the methods that work at any real amount share: the ends, quantiles, errors and warnings."""
+"""What the methods that work at any real amount share: the ends of the support, and quantiles."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from symagg.base.caching import PicklesWithoutCaches
-from symagg.base.numbers import as_fraction
-from symagg.distributions.distribution import LEVELS, LOGARITHM_OF, Distribution, float_if_it_fits
-from symagg.errors import AccuracyWarning, RangeWarning, UnsupportedError, warn
+from symagg.base.caching import PicklesWithoutCaches, cached_property
+from symagg.distributions.distribution import Distribution
+from symagg.distributions.estimate import Estimate, LogEstimate, float_if_it_fits
+from symagg.distributions.measures import as_floats, chances
+from symagg.distributions.support import Support
+from symagg.errors import UnsupportedError
 from symagg.numerics.logs import EPSILON, PROMISE, Logs
 
-PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
 _LARGEST = 1e300
-
-
-@dataclass(frozen=True)
-class Extent:
-    """Where a total lies."""
-
-    least: float
-    greatest: float
-    log_least_mass: float  # log P(S = least)
-    scale: float  # a typical distance from the least total, finite even if the mean is not
+_KEPT_QUANTILES = 100_000
+# Relative, of log P(S = least), which is a sum of logarithms that are each rounded a few times.
+_LEAST_MASS_ERROR = 16 * EPSILON
+Extent = Support
 
 
 class WithModelMoments(PicklesWithoutCaches, Distribution):
@@ -44,106 +37,110 @@ class WithModelMoments(PicklesWithoutCaches, Distribution):
 
 
 class RealLineDistribution(WithModelMoments):
-    """A subclass gives the logarithms of pdf, cdf, sf and stop-loss strictly inside the extent."""
+    """A subclass gives the logarithms of pdf, cdf, sf and stop-loss strictly inside the support."""
 
-    tolerance = PROMISE  # the relative error above which an estimated answer warns
+    tolerance: float = PROMISE
 
-    def __init__(self, model: Any, extent: Extent, method: str) -> None:
-        self.model, self._extent, self.method = model, extent, method
+    def __init__(self, model: Any, support: Support, method: str) -> None:
+        self.model, self._support, self.method = model, support, method
+
+    @property
+    def _extent(self) -> Support:
+        return self._support
+
+    @_extent.setter
+    def _extent(self, support: Support) -> None:
+        self._support = support
 
     @abstractmethod
     def _inside(self, measure: str, points: np.ndarray) -> Logs:
         """A measure between the least and the greatest total."""
 
-    def _doubt(self, measure: str, x: np.ndarray) -> str | None:
-        """Why an approximation is out of its range at some of these amounts, if it is."""
+    def _doubt_inside(self, measure: str, x: np.ndarray) -> str | None:
+        """Why an approximation is out of its range at some of these inner amounts, if it is."""
         return None
 
-    def _is_inside(self, measure: str, x: np.ndarray) -> np.ndarray:
-        return (x > self._extent.least) & (x < self._extent.greatest)
+    def _doubt(self, measure: str, amounts: np.ndarray) -> str | None:
+        x = as_floats(amounts)
+        x = x[self._is_inside(measure, x)]
+        return self._doubt_inside(measure, x) if len(x) else None
 
-    def _logs(self, measure: str, points: np.ndarray) -> Logs:
-        x, extent = points.astype(float), self._extent
-        logs = Logs.full(len(x), -np.inf)
-        below, above = x <= extent.least, x >= extent.greatest
-        if measure == "stop_loss":
-            if self.mean() == np.inf:
-                return Logs(np.where(x < np.inf, np.inf, -np.inf), logs.errors)
-            logs[below] = Logs.of(np.maximum(self.mean() - x[below], 0.0), 2 * EPSILON)
-        elif measure != "pdf":
-            logs[x == extent.least] = Logs.full(1, extent.log_least_mass).rounded()
-            if measure != "pmf":
-                logs[above] = Logs.full(1, 0.0)
-            if measure == "sf":
-                with np.errstate(divide="ignore"):
-                    logs = Logs(np.log(-np.expm1(logs.values)), np.full(len(x), 4 * EPSILON))
+    def _is_inside(self, measure: str, x: np.ndarray) -> np.ndarray:
+        return (x > self._support.least) & (x < self._support.greatest)
+
+    def _estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        return LogEstimate(self._logs(measure, at), has_errors=self.error_kind != "unknown")
+
+    def _logs(self, measure: str, at: np.ndarray) -> Logs:
+        x = as_floats(at)
+        if measure == "stop_loss" and self._cumulant(1) == np.inf:
+            return Logs(np.where(x < np.inf, np.inf, -np.inf), np.zeros(len(x)))
+        logs = self._at_the_ends(measure, x)
         inside = self._is_inside(measure, x)
         if inside.any():
-            logs[inside] = self._inside(measure, points[inside])
-        if measure in ("cdf", "sf"):
+            logs[inside] = self._inside(measure, at[inside])
+        if measure in ("pmf", "cdf", "sf"):
             np.minimum(logs.values, 0.0, out=logs.values)
         return logs
 
-    def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
-        plain = PLAIN.get(measure, measure)
-        if measure in LEVELS:
-            values, errors = self._at_levels(measure, points)
-            accurate = errors <= self.tolerance * values
-            amounts = self._at_levels("quantile", points)[0]
-        else:
-            logs = self._logs(plain, points)
-            values = logs.values if measure in PLAIN else np.exp(logs.values)
-            accurate, amounts = logs.accurate(self.tolerance), points.astype(float)
-        if self.error_kind == "estimated" and not accurate.all():
-            at = float(points[~accurate][0])
-            warn(
-                f"{measure}({at:g}) misses the relative error of {self.tolerance:g} by the method "
-                f"{self.method!r}; error({measure!r}, {at:g}) gives the error reached",
-                AccuracyWarning,
-            )
-        amounts = amounts[self._is_inside(plain, amounts)]
-        if len(amounts) and (doubt := self._doubt(plain, amounts)):
-            warn(doubt, RangeWarning)
-        return values
+    def _at_the_ends(self, measure: str, x: np.ndarray) -> Logs:
+        """The values at and beyond the ends of the support; zeros between them."""
+        support, logs = self._support, Logs.full(len(x), -np.inf)
+        at_least = Logs.full(1, support.log_least_mass).rounded()
+        if measure == "stop_loss":
+            below, mean = x <= support.least, float(self._cumulant(1))
+            premiums = np.maximum(mean - x[below], 0.0)
+            logs[below] = Estimate(premiums, np.full(len(premiums), 4 * EPSILON * mean)).logs()
+        elif measure == "sf":
+            logs.values[x < support.least] = 0.0
+            # If log p has the relative error e, so has 1 - p, or less.
+            beyond = Logs.of(-np.expm1(at_least.values), _LEAST_MASS_ERROR)
+            logs[(x == support.least) & (x < support.greatest)] = beyond
+        elif measure != "pdf":
+            if support.log_least_mass > -np.inf:
+                at_least.errors += _LEAST_MASS_ERROR * -support.log_least_mass
+            logs[x == support.least] = at_least
+            if measure == "cdf":
+                logs[x >= support.greatest] = Logs.full(1, 0.0)
+        return logs
 
-    def _errors(self, measure: str, points: np.ndarray) -> np.ndarray | None:
-        if self.error_kind == "unknown":
-            return None
-        if measure in LEVELS:
-            return self._at_levels(measure, points)[1]
-        logs = self._logs(PLAIN.get(measure, measure), points)
-        with np.errstate(all="ignore"):
-            if measure in PLAIN:
-                return -np.log1p(-np.minimum(logs.errors, 1.0))
-            sizes = np.where(logs.values < np.inf, np.exp(logs.values), 0.0)
-            return np.where(logs.errors < np.inf, sizes * (logs.errors + EPSILON), np.inf)
+    def _quantiles(self, levels: np.ndarray) -> Estimate:
+        """They are kept, so that a value, its error and its shortfall belong together."""
+        known, support = self._known_quantiles, self._support
+        if len(known) > _KEPT_QUANTILES:
+            known.clear()
+        below, above = chances(levels)
+        with np.errstate(divide="ignore"):
+            # 1 - P(S = least) and the chance above keep their digits where the level is near 1.
+            in_least = np.where(
+                below <= above,
+                np.log(below) * (1 + _LEAST_MASS_ERROR) <= support.log_least_mass,
+                above * (1 + _LEAST_MASS_ERROR) >= -math.expm1(support.log_least_mass),
+            )
+        values = np.where(in_least, support.least, float(support.greatest))
+        errors = np.zeros(len(levels))
+        inner = np.flatnonzero(~in_least & (above > 0))
+        keys = list(zip(below[inner].tolist(), above[inner].tolist(), strict=True))
+        found = {key: known.get(key) for key in keys}
+        if new := sorted(key for key, answer in found.items() if answer is None):
+            amounts, doubts = self._search(*np.array(new).T)
+            answers = zip(amounts.tolist(), doubts.tolist(), strict=True)
+            found.update(zip(new, answers, strict=True))
+            known.update(found)
+        values[inner], errors[inner] = np.array([found[key] for key in keys]).reshape(-1, 2).T
+        return Estimate(values, None if self.error_kind == "unknown" else errors)
 
     @cached_property
-    def _quantiles(self) -> dict[Any, tuple[Any, float]]:
+    def _known_quantiles(self) -> dict[tuple[float, float], Any]:
         return {}
 
-    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if len(self._quantiles) > 100_000:
-            self._quantiles.clear()
-        found = []
-        for level in levels.tolist():
-            if level not in self._quantiles:
-                self._quantiles[level] = self._quantile(float(level), _tail(level))
-            x, error = self._quantiles[level]
-            if measure != "quantile" and level < 1:
-                excess = self._logs("stop_loss", np.array([x]))
-                share = math.exp(excess.values[0]) / _tail(level)
-                # The shortfall is stationary in the quantile, so that error hardly carries over.
-                error = min(error, self.tolerance * error) + 4 * EPSILON * x
-                x, error = x + share, error + (share * excess.errors[0] if share < np.inf else 0)
-            found.append((float(x), error))
-        return np.array(found).reshape(-1, 2)[:, 0], np.array(found).reshape(-1, 2)[:, 1]
+    def _search(self, below: np.ndarray, above: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The amounts with these ascending chances below them and these above, and their errors."""
+        found = [self._quantile(*pair) for pair in zip(below.tolist(), above.tolist(), strict=True)]
+        return np.array(found, float)[:, 0], np.array(found, float)[:, 1]
 
     def _quantile(self, below: float, above: float) -> tuple[Any, float]:
         """The amount with these chances below and above it, and its error."""
-        least, greatest = self._extent.least, self._extent.greatest
-        if below == 0 or math.log(below) <= self._extent.log_least_mass or above == 0:
-            return (least if above else greatest), 0.0
         measure, sign, chance = ("cdf", 1, below) if below < above else ("sf", -1, above)
 
         def excess(x: Any) -> float:
@@ -174,8 +171,8 @@ class RealLineDistribution(WithModelMoments):
 
     def _bracket(self, excess: Callable[[Any], float], score: float) -> tuple[float, float]:
         """Amounts on both sides of the root, sought from the normal quantile with this score."""
-        least, greatest = self._extent.least, self._extent.greatest
-        x, step = least + self._extent.scale, self._extent.scale
+        least, greatest = self._support.least, self._support.greatest
+        x, step = least + self._support.scale, self._support.scale
         if float(self._cumulant(2)) < np.inf:
             mean, std = self.mean(), float(self._cumulant(2) ** 0.5)
             x = min(max(mean + score * std, (least + mean) / 2), (mean + greatest) / 2)
@@ -189,10 +186,5 @@ class RealLineDistribution(WithModelMoments):
                 shrink *= 0.5 if following > x - step else 1
             if (excess(following) < 0) != rising or following == least:
                 return min(x, following), max(x, following)
-            x, step = following, 2 * step if step < 1e3 * self._extent.scale else 32 * step
+            x, step = following, 2 * step if step < 1e3 * self._support.scale else 32 * step
         raise UnsupportedError(f"the quantile is above {_LARGEST:g}")
-
-
-def _tail(level: Any) -> float:
-    """1 - level, where a float stands for its shortest decimal."""
-    return float(1 - as_fraction(level, "a probability level"))

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-import mpmath
 import sympy
 
-from symagg.codegen.formula import to_mpmath
+from symagg.codegen.formula import to_mp
 from symagg.engines.moments.densities import Edgeworth, TranslatedGamma
 from symagg.engines.moments.distribution import MomentDistribution
 from symagg.engines.moments.fit import Fit, from_ball
@@ -21,6 +20,7 @@ from symagg.errors import InputError, UnsupportedError
 from symagg.methods.request import Request
 from symagg.models.model import Model
 from symagg.numerics import balls
+from symagg.numerics.precision import mp
 from symagg.symbolic.formulas.expansions import checked_expansion_order
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class _ModelCumulant:
         if value.free_symbols:
             names = ", ".join(sorted(symbol.name for symbol in value.free_symbols))
             raise InputError(f"the model needs a value for {names} to give numbers")
-        return mpmath.inf if value is sympy.oo else to_mpmath(value)
+        return mp.inf if value is sympy.oo else to_mp(value)
 
 
 @dataclass(frozen=True)
@@ -86,5 +86,5 @@ class _LatticeCumulant:
     unit: Fraction
 
     def __call__(self, order: int) -> Any:
-        with balls.precision(2 * mpmath.mp.prec):
-            return from_ball(self.law.cumulant(order)) * to_mpmath(self.unit) ** order
+        with balls.precision(2 * mp.prec):
+            return from_ball(self.law.cumulant(order)) * to_mp(self.unit) ** order

@@ -1,37 +1,32 @@
 """A total under an aggregate deductible, an aggregate limit or reinstatements."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable, Hashable
 from fractions import Fraction
-from functools import cached_property, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-import mpmath
+import numpy as np
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.base.numbers import common_unit
-from symagg.base.parameters import checked_flag, checked_order, checked_tolerance
-from symagg.base.symbols import z
-from symagg.claims.atoms import lattice_shares
+from symagg.base.parameters import TIGHTEST_TOLERANCE, checked_order
 from symagg.claims.payment import Payment
 from symagg.distributions.distribution import Distribution
-from symagg.distributions.payment import PaymentDistribution
+from symagg.distributions.payment import PaymentDistribution, paid_for
 from symagg.engines.continuous.components import Component
 from symagg.engines.lattice.law import Law
-from symagg.engines.laws.compound import CompoundLaw
-from symagg.engines.laws.payment import PaymentClaims
+from symagg.engines.laws.payment import paid_law
 from symagg.errors import UnsupportedError
-from symagg.methods.lattice import lattice_distribution, lattice_law
-from symagg.methods.request import Request
-from symagg.methods.table import METHODS
-from symagg.models.model import Model
-from symagg.symbolic.pgf import Pgf
+from symagg.models.model import Model, Sampler
+from symagg.numerics.precision import for_user, mp, mp_digits
 
 if TYPE_CHECKING:
     from symagg.models.terms import Terms
 
 _EXACT_POINTS = 500  # below the last bend; beyond them a cumulant is a float
+_SPARE = 5  # a part of a sum gets a tolerance with this much to spare
 
 
 class AggregateTerms(Model):
@@ -47,57 +42,68 @@ class AggregateTerms(Model):
         Each reinstatement costs its rate times that premium, in proportion to the cover used.
         The arguments are those of `distribution`.
         """
-        terms = self._terms
-        if terms.side != "ceded":
-            raise UnsupportedError(f"a premium is for the ceded side, not the {terms.side} one")
+        for terms in (self._terms, self.terms):
+            if terms is not None and terms.side != "ceded":
+                raise UnsupportedError(f"a premium is for the ceded side, not the {terms.side} one")
+        if self._is_share_of_layer:  # it gets the same share of the reinstatement premiums
+            premium, share = self.inner.pure_premium(method, **options), self.payment(Fraction(1))
+            return _combined([premium], lambda p: p * share.numerator / share.denominator, options)
         ceded = self.distribution(method, **options)
-        width = terms.share * (terms.limit or 0)
+        width = self._terms.share * (self._terms.limit or 0)
         # A stop-loss premium's factor is the change of rate at that multiple of the layer's width.
-        rates = pairwise([Fraction(0), *terms.reinstatement_rates, Fraction(0)])
-        factors = {
-            k * width: (new - old) / width for k, (old, new) in enumerate(rates) if new != old
-        }
-        with mpmath.workdps(getattr(ceded, "digits", 15) + 3):
-            paid = sum(
-                ceded.stop_loss(at) * f.numerator / f.denominator for at, f in factors.items()
-            )
-            return ceded.mean() / (1 + paid)
+        rates = pairwise([Fraction(0), *self._terms.reinstatement_rates, Fraction(0)])
+        factors = {k: (new - old) / width for k, (old, new) in enumerate(rates) if new != old}
+        premiums = [ceded.mean(), *(ceded.stop_loss(k * width) for k in factors)]
+
+        def premium(mean: Any, *excesses: Any) -> Any:
+            pairs = zip(excesses, factors.values(), strict=True)
+            return mean / (1 + sum(x * f.numerator / f.denominator for x, f in pairs))
+
+        return _combined(premiums, premium, options)
+
+    @property
+    def _is_share_of_layer(self) -> bool:
+        inner = self.inner
+        is_ceded = isinstance(inner, AggregateTerms) and inner._terms.side == "ceded"
+        return self.payment.is_proportional and is_ceded
 
     def cumulant(self, order: int) -> sympy.Expr:
         """Exact on a short lattice, and else a float."""
+        order = checked_order(order)
+        if self.payment.is_proportional:
+            return self.inner.cumulant(order) * sympy.S(self.payment.stretches[0].slope) ** order
         unit = self.inner.unit
         if unit and self.unit and self.payment.bends[-1] < _EXACT_POINTS * unit:
             law = self._law(self.unit, "rounding")
-            return law.exact_cumulant(checked_order(order)) * sympy.S(self.unit) ** order
-        value = self._floats.cumulant(order)
+            return law.exact_cumulant(order) * sympy.S(self.unit) ** order
+        if order not in self._float_cumulants:
+            self._float_cumulants[order] = self.distribution().cumulant(order)
+        value = self._float_cumulants[order]
         return sympy.oo if value == math.inf else sympy.Float(value)
 
-    def _distribution(self, request: Request) -> Distribution:
-        if (request.exact or request.digits) and METHODS[request.method] == "lattice":
-            self.inner._distribution(request)  # refuses what the total itself would
-            law, unit = lattice_law(self.inner, request)
-            own = self.payment.unit_on(unit)
-            mapped = self._mapped(law, unit, own, request.rule, must_prove=True)
-            return lattice_distribution(mapped, own, replace(request, method="auto"))
-        request.floats_only()
-        options, tolerance = dict(request.options), None
-        is_continuous = self.unit is None and request.step is None
-        if is_refined := is_continuous and METHODS[request.method] == "lattice":
-            # Premiums of layers are differences, so the total needs digits to spare.
-            tolerance = checked_tolerance(options.get("tolerance"))
-            options |= {"tolerance": max(tolerance / 4, 1e-11), "bracket": False}
-        total = self.inner._distribution(replace(request, options=options))
-        total.model = self.inner
-        distribution = PaymentDistribution(self, total, self.payment, tolerance)
-        distribution.guaranteed = is_refined and checked_flag(request.options.get("bracket", False))
-        return distribution
+    def _distribution(self, request: Any) -> Distribution:
+        from symagg.methods.aggregate import distribution
+
+        return distribution(self, request)
+
+    def _of_total(self) -> tuple[Model, Payment]:
+        return self.inner, self.payment
 
     def _law(self, step: Fraction, rule: str) -> Law:
+        unit = self._inner_step(step)
+        return paid_law(self.inner._law(unit, rule), unit, self.payment, step, rule)
+
+    def _inner_step(self, step: Fraction) -> Fraction:
+        """The lattice of the total before the terms, when the payment is wanted on this one."""
         if self.inner.unit and self.unit and (self.unit / step).denominator == 1:
-            unit = self.inner.unit
-        else:  # the last stretch then takes lattice points to lattice points
-            unit = step / (self.payment.stretches[-1].slope or 1)
-        return self._mapped(self.inner._law(unit, rule), unit, step, rule)
+            return self.inner.unit
+        # The last stretch then takes lattice points to lattice points.
+        return step / (self.payment.stretches[-1].slope or 1)
+
+    def _components(self, tolerance: float) -> list[Component]:
+        if self.unit is not None:
+            return super()._components(tolerance)
+        return [self._line(max(tolerance / _SPARE, TIGHTEST_TOLERANCE))]
 
     def _line(self, tolerance: float) -> Component:
         """This continuous total as a part of a sum."""
@@ -105,23 +111,28 @@ class AggregateTerms(Model):
 
         paid = self.distribution(tolerance=tolerance)
         assert isinstance(paid, PaymentDistribution)
-        unit = getattr(paid.total, "atom_unit", None)
-        levels = [stretch.shift for stretch in self.payment if not stretch.slope]
-        return PaidComponent(
-            paid, common_unit([self.payment.unit_on(unit), *levels] if unit else levels)
-        )
+        return PaidComponent(paid, paid._support.atom_unit or common_unit([]))
 
-    def _mapped(
-        self, law: Law, unit: Fraction, step: Fraction, rule: str, must_prove: bool = False
-    ) -> Law:
-        bends = (bend / unit for bend in self.payment.bends)
-        in_steps = Payment.of(lambda point: self.payment(point * unit) / step, bends)
-        claims = PaymentClaims(law, in_steps, partial(lattice_shares, rule=rule), must_prove)
-        return CompoundLaw(Pgf(z, ()), claims)
+    def _draw(self, sampler: Sampler) -> np.ndarray:
+        return paid_for(self.inner._draw(sampler), self.payment)
+
+    def _check_known_beyond_moments(self) -> None:
+        self.inner._check_known_beyond_moments()
+
+    def _key(self) -> Hashable:
+        return self.inner, self.payment, self._terms.reinstatement_rates
 
     @cached_property
-    def _floats(self) -> Distribution:
-        return self.distribution()
+    def _float_cumulants(self) -> dict[int, float]:
+        return {}
 
     def __repr__(self) -> str:
         return self._label
+
+
+def _combined(numbers: list, formula: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """A formula in some answers, without losing the digits that the options asked for."""
+    if not options.get("digits"):
+        return formula(*numbers)
+    with mp_digits(int(options["digits"]) + 3):
+        return for_user(formula(*map(mp.mpf, numbers)))

@@ -16,15 +16,16 @@ from flint import arb
 from symagg import limits
 from symagg.codegen.formula import Formula
 from symagg.distributions.distribution import Distribution
-from symagg.distributions.real_line import Extent, RealLineDistribution
+from symagg.distributions.real_line import RealLineDistribution
+from symagg.distributions.support import Support
 from symagg.errors import LimitError
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, Logs
+from symagg.numerics.sums import running_sum
 from symagg.symbolic.formulas import pesonen
 
 _TERMS, _ASYMPTOTIC_FROM = 16, 20.0  # from this √(nx) on, that many terms reach rounding
 _MOST_TERMS = limits.GRID_POINTS // 10
-_OF_STAGES = {"pdf": "logpmf", "cdf": "logcdf", "sf": "logsf", "stop_loss": "log_stop_loss"}
 
 
 class BesselDistribution(RealLineDistribution):
@@ -34,9 +35,14 @@ class BesselDistribution(RealLineDistribution):
     reason = "the Bessel series for exponential claims"
 
     def __init__(
-        self, model: Any, extent: Extent, stages: Distribution, stage: float, expected: float | None
+        self,
+        model: Any,
+        support: Support,
+        stages: Distribution,
+        stage: float,
+        expected: float | None,
     ) -> None:
-        super().__init__(model, extent, "bessel")
+        super().__init__(model, support, "bessel")
         self._stages, self._stage, self._expected = stages, stage, expected
 
     def _is_inside(self, measure: str, x: np.ndarray) -> np.ndarray:
@@ -70,8 +76,8 @@ class BesselDistribution(RealLineDistribution):
             done = np.arange(last + 1)
             at = done + (measure == "pdf")
             weights = _log_poisson(x, last)
-            factors = self._stages._query(_OF_STAGES[measure], at)
-            terms = weights + factors
+            factors = self._stages._logs("pmf" if measure == "pdf" else measure, at)
+            terms = weights + factors.values
             top = terms.max()
             # The weights have more than halved at each step by the time that they are this small.
             if weights[-1] < top - 45 or top == -np.inf or measure in ("sf", "stop_loss"):
@@ -81,8 +87,8 @@ class BesselDistribution(RealLineDistribution):
             return Logs.full(1, -np.inf)
         kept = terms > top - 50
         shares = np.exp(terms[kept] - top)
-        errors = self._stages.error(_OF_STAGES[measure], at[kept])
-        errors = errors + EPSILON * (4 * np.abs(done[kept] - x) + 4 * np.abs(weights[kept]) + 8)
+        rounding = EPSILON * (4 * np.abs(done[kept] - x) + 4 * np.abs(weights[kept]) + 8)
+        errors = factors.errors[kept] + rounding
         total = shares.sum()
         return Logs(
             np.array([top + math.log(total)]), np.array([shares @ errors / total])
@@ -104,6 +110,6 @@ def _log_poisson(mean: float, last: int) -> np.ndarray:
     mode = int(mean)
     with balls.precision(128):
         peak = float(mode * arb(mean).log() - mean - arb(mode + 1).lgamma())
-    ratios = np.log(np.longdouble(mean) / np.arange(1, last + 1))
-    down, up = -np.cumsum(ratios[:mode][::-1])[::-1], np.cumsum(ratios[mode:])
-    return (peak + np.concatenate([down, [0.0], up])).astype(float)
+    ratios = np.log(mean / np.arange(1, last + 1))
+    down, up = -running_sum(ratios[:mode][::-1])[::-1], running_sum(ratios[mode:])
+    return peak + np.concatenate([down, [0.0], up])

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.codegen.formula import Formula
-from symagg.distributions.distribution import _points, _shaped
+from symagg.distributions.measures import points_of, shaped
 from symagg.distributions.real_line import RealLineDistribution
 from symagg.engines.classical.esscher_functions import esscher_functions
 from symagg.engines.saddlepoint.compound_cgf import SumCgf
@@ -44,23 +45,23 @@ class EsscherDistribution(RealLineDistribution):
 
     def saddlepoint(self, x: Any) -> Any:
         """The θ for which `model.tilt(θ)` has mean x; infinite at and beyond the total's ends."""
-        points, shape = _points("cdf", x)
+        points, shape = points_of("cdf", x)
         amounts = points.astype(float)
-        thetas = np.where(amounts > self._extent.least, np.inf, -np.inf)
+        thetas = np.where(amounts > self._support.least, np.inf, -np.inf)
         inside = self._is_inside("cdf", amounts)
         thetas[inside] = self._tilted_to(amounts[inside]).theta
-        return _shaped(thetas, shape)
+        return shaped(thetas, shape)
 
     def log_tail_bound(self, x: Any) -> Any:
         """-Pψ, which bounds log P(S ≥ x) above the mean and log P(S ≤ x) below it."""
-        points, shape = _points("cdf", x)
+        points, shape = points_of("cdf", x)
         amounts = points.astype(float)
-        logs = np.where(amounts == self._extent.least, self._extent.log_least_mass, -np.inf)
+        logs = np.where(amounts == self._support.least, self._support.log_least_mass, -np.inf)
         # No tilt reaches the greatest total, but the bound for any smaller amount holds there.
-        amounts[amounts == self._extent.greatest] *= 1 - 1e-14
+        amounts[amounts == self._support.greatest] *= 1 - 1e-14
         inside = self._is_inside("cdf", amounts)
         logs[inside] = self._tilted_to(amounts[inside]).log_bound
-        return _shaped(logs, shape)
+        return shaped(logs, shape)
 
     def tail_bound(self, x: Any) -> Any:
         """exp(-Pψ): a true upper bound of the tail on x's side of the mean."""
@@ -101,7 +102,7 @@ class EsscherDistribution(RealLineDistribution):
         functions = esscher_functions(3 * order, u, excess=measure == "stop_loss")
         return tail_formula(order).floats(np.where(side, side, 1.0), *functions, *cumulants)
 
-    def _doubt(self, measure: str, x: np.ndarray) -> str | None:
+    def _doubt_inside(self, measure: str, x: np.ndarray) -> str | None:
         tilted = self._tilted_to(x)
         lowest = 2 if measure == "pdf" else 1  # the first order that corrects anything
         ratio = self._factor(measure, tilted, max(self._order, lowest))
@@ -151,21 +152,21 @@ class ModifiedEsscherDistribution(EsscherDistribution):
             side = 1 if x >= self._generating.mean else -1
             value = self._integral(theta, x, side, measure == "stop_loss")
             if side < 0:
-                distance = x - self._extent.least if measure == "stop_loss" else 1.0
-                atom = self._extent.log_least_mass + math.log(distance)
+                distance = x - self._support.least if measure == "stop_loss" else 1.0
+                atom = self._support.log_least_mass + math.log(distance)
                 value = np.logaddexp(value + self._log_lower_scale, atom)
             values.append(value)
         return Logs(np.array(values), np.zeros(len(values)))
 
-    def _doubt(self, measure: str, x: np.ndarray) -> str | None:
-        return super()._doubt("pdf", x)
+    def _doubt_inside(self, measure: str, x: np.ndarray) -> str | None:
+        return super()._doubt_inside("pdf", x)
 
     @cached_property
     def _log_lower_scale(self) -> float:
         """The density's mass is only near 1, so the lower side is scaled to meet the upper."""
         mean = self._generating.mean
         above, below = (self._integral(0.0, mean, side, False) for side in (1, -1))
-        left = 1 - math.exp(above) - math.exp(self._extent.log_least_mass)
+        left = 1 - math.exp(above) - math.exp(self._support.log_least_mass)
         if left <= 0 or below == -np.inf:
             raise UnsupportedError(
                 "the total is too skew for the modified Esscher method below its mean"

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.claims.claim_size import Spread
 from symagg.codegen.formula import Formula
-from symagg.distributions.real_line import Extent, RealLineDistribution
+from symagg.distributions.real_line import RealLineDistribution
+from symagg.distributions.support import Support
 from symagg.engines.classical.extrapolation import next_row
 from symagg.numerics.logs import EPSILON, Logs
 from symagg.symbolic.formulas import seal
@@ -41,11 +43,11 @@ class IntegralDistribution(RealLineDistribution):
     """With `panels`, the plain trapezoidal rule; without, halving and extrapolation."""
 
     def __init__(
-        self, model: Any, extent: Extent, equation: Equation, tolerance: float, panels: int | None
+        self, model: Any, support: Support, equation: Equation, tolerance: float, panels: int | None
     ) -> None:
-        super().__init__(model, extent, "integral-equation")
+        super().__init__(model, support, "integral-equation")
         self._equation, self.tolerance, self._panels = equation, tolerance, panels
-        self._log_atom = extent.log_least_mass if extent.least == 0 else -math.inf
+        self._log_atom = support.log_least_mass if support.least == 0 else -math.inf
         self.error_kind = "unknown" if panels else "estimated"
         self.reason = (
             f"the trapezoidal rule on {'Seal' if equation.cumulative else 'Panjer'}'s equation"

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ import sympy
 from flint import arb
 
 from symagg import limits
+from symagg.base.caching import cached_property
 from symagg.base.numbers import as_fraction
 from symagg.codegen.formula import Formula
-from symagg.distributions.real_line import Extent, RealLineDistribution
+from symagg.distributions.real_line import RealLineDistribution
+from symagg.distributions.support import Support
 from symagg.engines.classical.extrapolation import next_row
 from symagg.engines.saddlepoint.compound_cgf import BITS, CompoundPart
 from symagg.errors import InputError
@@ -50,12 +52,12 @@ class SealDistribution(RealLineDistribution):
     def __init__(
         self,
         model: Any,
-        extent: Extent,
+        support: Support,
         part: CompoundPart,
         count: tuple[float, float],
         settings: Settings,
     ) -> None:
-        super().__init__(model, extent, "inversion")
+        super().__init__(model, support, "inversion")
         self._part, self._count, self._settings = part, count, settings
 
     def polar(self, u: Any) -> tuple[Any, Any, Any]:
@@ -79,7 +81,7 @@ class SealDistribution(RealLineDistribution):
         below = np.array([self._quadrature(x).value for x in points.astype(float).tolist()])
         return Logs.of(np.clip(below if measure == "cdf" else 1 - below, 0.0, 1.0))
 
-    def _doubt(self, measure: str, x: np.ndarray) -> str | None:
+    def _doubt_inside(self, measure: str, x: np.ndarray) -> str | None:
         for amount in x.tolist() if self._settings.panels is None else []:
             found = self._quadrature(amount)
             if not found.change <= self._settings.tolerance:
@@ -112,7 +114,7 @@ class SealDistribution(RealLineDistribution):
         """The u beyond which B′ stays negative, as far as a scan shows."""
         from scipy.optimize import brentq
 
-        grid = np.geomspace(0.01 / self._extent.scale, 100 / self._part.claim_scale, 1000)
+        grid = np.geomspace(0.01 / self._support.scale, 100 / self._part.claim_scale, 1000)
         last = np.flatnonzero(self.polar(grid)[2] >= 0).max(initial=0)
         if last in (0, len(grid) - 1):
             return float(grid[last])
@@ -127,7 +129,7 @@ class SealDistribution(RealLineDistribution):
         if self._at(turn)[0] < tolerance:
             return brentq(
                 lambda u: self._at(u)[0] * math.log(turn / u) / math.pi - tolerance,
-                min(1e-3 / self._extent.scale, turn / 100),
+                min(1e-3 / self._support.scale, turn / 100),
                 turn,
                 rtol=1e-8,
             )
@@ -171,7 +173,7 @@ class SealDistribution(RealLineDistribution):
         panels, value = 1, math.inf
         row: list[float] = []
         # The rule is periodic in x, so coarse panels may agree with each other and be wrong.
-        fewest = cutoff * (abs(x - self.mean()) + self._extent.scale) / math.pi
+        fewest = cutoff * (abs(x - self.mean()) + self._support.scale) / math.pi
         while True:
             row = next_row(
                 row, 0.5 + total * cutoff / panels, range(1, 1 + 4 * settings.extrapolate)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -11,8 +11,9 @@ import numpy as np
 from symagg import limits
 from symagg.base.numbers import as_fraction
 from symagg.claims.claim_size import Spread
-from symagg.distributions.distribution import LOGARITHM_OF, Distribution
-from symagg.distributions.real_line import Extent, RealLineDistribution
+from symagg.distributions.distribution import Distribution
+from symagg.distributions.real_line import RealLineDistribution
+from symagg.distributions.support import Support
 from symagg.engines.contour.integral import Contours
 from symagg.errors import LimitError
 from symagg.numerics import balls
@@ -50,8 +51,7 @@ class Event:
         if self.lattice is None:
             is_one = np.full(len(points), measure == "cdf") | ((measure == "pmf") & (points == 0))
             return Logs.of(is_one.astype(float))
-        name = LOGARITHM_OF[measure]
-        return Logs(self.lattice._values(name, points), self.lattice._errors(name, points))  # type: ignore[arg-type]
+        return self.lattice._logs(measure, points)
 
     def _convolved(self, measure: str, x: Fraction) -> Logs:
         assert self.lattice is not None and self.spread is not None
@@ -87,19 +87,19 @@ class InversionDistribution(RealLineDistribution):
     def __init__(
         self,
         model: Any,
-        extent: Extent,
+        support: Support,
         events: Sequence[Event],
         contours: Contours | None,
         unit: Fraction | None,
         tolerance: float,
     ) -> None:
-        super().__init__(model, extent, "inversion")
+        super().__init__(model, replace(support, atom_unit=unit), "inversion")
         self._events, self._contours, self._unit = events, contours, unit
         self.tolerance = tolerance
 
     def _is_inside(self, measure: str, x: np.ndarray) -> np.ndarray:
-        inside, extent = super()._is_inside(measure, x), self._extent
-        end = {"pdf": extent.least, "pmf": extent.greatest}.get(measure, math.inf)
+        inside, support = super()._is_inside(measure, x), self._support
+        end = {"pdf": support.least, "pmf": support.greatest}.get(measure, math.inf)
         return inside | ((x == end) & (x < math.inf))
 
     def _inside(self, measure: str, points: np.ndarray) -> Logs:

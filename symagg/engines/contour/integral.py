@@ -9,13 +9,12 @@ truncation, which a smooth window makes small wherever the law is smooth at x; a
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from flint import acb, arb
 
 from symagg import limits
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.engines.contour.placement import ALIASING, TiltGrid
 from symagg.engines.contour.remainder import Remainder
 from symagg.engines.saddlepoint.compound_cgf import BITS

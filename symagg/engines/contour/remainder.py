@@ -6,14 +6,13 @@ quadrature of a characteristic function resolves. They are summed directly inste
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 from flint import acb, arb
 
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.claims.claim_size import Spread
 from symagg.engines.saddlepoint.compound_cgf import BITS, CompoundPart
 from symagg.errors import UnsupportedError

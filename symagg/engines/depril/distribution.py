@@ -3,16 +3,15 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy
 
-from symagg.base.caching import PicklesWithoutCaches
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.numbers import as_fraction
-from symagg.distributions.distribution import LEVELS, _points, _shaped
+from symagg.distributions.estimate import Estimate
+from symagg.distributions.measures import LEVELS, measure_named, objects, points_of, shaped
 from symagg.engines.depril.approximations import Truncated
 from symagg.engines.depril.bounds import Bounds
 from symagg.engines.depril.intervals import Intervals
@@ -28,15 +27,16 @@ from symagg.engines.depril.sums import (
     top_of,
 )
 from symagg.engines.lattice.cumulative import cumulative_order
-from symagg.engines.lattice.distribution import FAR, KIND_OF, LatticeDistribution
+from symagg.engines.lattice.distribution import LatticeDistribution
+from symagg.engines.lattice.places import FAR
 from symagg.engines.lattice.proved_distributions import (
     CertifiedDistribution,
     ExactDistribution,
-    _objects,
 )
-from symagg.errors import InputError, UnsupportedError, unknown
+from symagg.errors import InputError, UnsupportedError
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON
+from symagg.numerics.precision import for_user, mp, mp_digits
 
 # The measures that have intervals, and the power of money that each is in.
 _DIMENSIONS = (
@@ -78,13 +78,13 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
         """The approximate Γ^order f(x) as the recursion gives it, even outside its true range."""
         points, shape = self._whole_points(order, x)
         found = self._solved(points, lambda sums: [sums.gamma(order, k) for k in points])
-        return _shaped(found, shape)
+        return shaped(found, shape)
 
     def error_bound(self, order: int, x: Any, *, closed_form: bool = False) -> Any:
         """Theorem 4's bound on the error of `cumulative`; with `closed_form`, Theorem 6's."""
         points, shape = self._whole_points(order, x)
         intervals = Intervals(self._bounds, self._floats(max(points, default=0)), closed_form)
-        return _shaped(np.array([intervals.eta(order, k) for k in points]), shape)
+        return shaped(np.array([intervals.eta(order, k) for k in points]), shape)
 
     def exact_error(self, order: int, x: Any) -> Any:
         """`cumulative` less its true value (Theorem 2). It costs as much as the true value."""
@@ -92,21 +92,15 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
         if not self.law.certified:
             raise UnsupportedError("this severity is known in floats only, so no error is exact")
         found = self._solved(points, lambda sums: sums.errors(order, points), in_floats=False)
-        return _shaped(found if self._exact or self.digits else found.astype(float), shape)
-
-    def stop_loss_variance(self, deductible: Any) -> Any:
-        """The approximate variance of (S - deductible)+ (3.5.3)."""
-        return self._query(VARIANCE, deductible)
+        return shaped(found if self._exact or self.digits else found.astype(float), shape)
 
     def interval(self, measure: str, at: Any) -> tuple[Any, Any]:
         """Floats between which the true value lies, as in `interval("stop_loss", 10)`.
 
         One end is the approximation itself where the sign of its error is known.
         """
-        measure = {"es": "expected_shortfall"}.get(measure, str(measure).replace("-", "_"))
-        if measure not in _DIMENSIONS:
-            raise unknown("measure with an interval", measure, _DIMENSIONS)
-        points, shape = _points(measure, at)
+        measure = measure_named(measure, tuple(_DIMENSIONS))
+        points, shape = points_of(measure, at)
         if measure in LEVELS:
             ends = [self._level_interval(measure, level) for level in _levels(points)]
         else:
@@ -114,12 +108,45 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
             intervals = Intervals(self._bounds, self._floats(self._last(measure, places)))
             ends = [intervals.of(measure, x) for x in places]
         found = np.array(ends, float).reshape(-1, 2) * float(self.unit ** _DIMENSIONS[measure])
-        return _shaped(found[:, 0], shape), _shaped(found[:, 1], shape)
+        return shaped(found[:, 0], shape), shaped(found[:, 1], shape)
 
-    def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
-        kind = KIND_OF.get(measure, measure)
-        if kind not in _DIMENSIONS:
-            return super()._values(measure, points)
+    def _at_amounts(self, measure: str, amounts: np.ndarray) -> Estimate:
+        return Estimate(
+            lambda: self._approximate(measure, amounts), lambda: self._errors_at(measure, amounts)
+        )
+
+    def _stop_loss_variances(self, deductibles: np.ndarray) -> Estimate:
+        """By (3.5.3)."""
+        return self._at_amounts(VARIANCE, deductibles)
+
+    def _quantiles(self, levels: np.ndarray) -> Estimate:
+        return self._at_levels("quantile", levels)
+
+    def _shortfalls(self, levels: np.ndarray, quantiles: Estimate) -> Estimate:
+        return self._at_levels("expected_shortfall", levels)
+
+    def _at_levels(self, measure: str, levels: np.ndarray) -> Estimate:
+        values = self._approximate(measure, levels)
+
+        def errors() -> np.ndarray:
+            (low, high), floats = self.interval(measure, levels), values.astype(float)
+            with np.errstate(invalid="ignore"):
+                return np.where(low == np.inf, 0.0, np.maximum(high - floats, floats - low))
+
+        return Estimate(values, errors)
+
+    def _log_estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        found = self._estimate(measure, at)
+        if self._exact:
+            logs = [sympy.log(value) if value else -sympy.oo for value in found.values]
+        elif self.digits:
+            with mp_digits(self.digits + 5):
+                logs = [for_user(mp.log(mp.mpf(value))) for value in found.values]
+        else:
+            return found.logarithm()
+        return Estimate(objects(logs), found.errors_of_logarithm)
+
+    def _approximate(self, kind: str, points: np.ndarray) -> np.ndarray:
         levels = _levels(points) if kind in LEVELS else [Fraction(0)] * len(points)
         places = [*map(self._quantile, levels)] if kind in LEVELS else self._ratios(points)
 
@@ -140,30 +167,13 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
         found[found < 0] *= 0
         if kind in PROBABILITIES:
             found[found > 1] **= 0
-        found = found if found.dtype == object else np.abs(found)  # no -0.0
-        return found if measure == kind else self._logarithms(found)
+        return found if found.dtype == object else np.abs(found)  # no -0.0
 
-    def _errors(self, measure: str, points: np.ndarray) -> np.ndarray:
-        kind = KIND_OF.get(measure, measure)
-        if kind in LEVELS or kind not in _DIMENSIONS:
-            values = self._values(measure, points).astype(float)
-            low, high = self.interval(measure, points)
-            with np.errstate(invalid="ignore"):
-                return np.where(low == np.inf, 0.0, np.maximum(high - values, values - low))
-        places = self._ratios(points)
-        intervals = Intervals(self._bounds, self._floats(self._last(kind, places)))
-        errors = np.array([intervals.bound(kind, x) for x in places])
-        errors *= float(self.unit ** _DIMENSIONS[kind])
-        if measure == kind:
-            return errors
-        with np.errstate(all="ignore"):
-            relative = np.where(errors > 0, errors / self._values(kind, points).astype(float), 0.0)
-            return -np.log1p(-np.minimum(relative, 1.0))
-
-    def _at_amounts(self, measure: str, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._values(measure, amounts), self._errors(measure, amounts)
-
-    _at_levels = _at_amounts  # type: ignore[assignment]
+    def _errors_at(self, measure: str, amounts: np.ndarray) -> np.ndarray:
+        places = self._ratios(amounts)
+        intervals = Intervals(self._bounds, self._floats(self._last(measure, places)))
+        errors = np.array([intervals.bound(measure, x) for x in places])
+        return errors * float(self.unit ** _DIMENSIONS[measure])
 
     def _cumulant(self, order: int) -> Any:
         found = self._solved(
@@ -228,7 +238,7 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
         return max((math.floor(x) for x in places if is_inside(self.law, kind, x)), default=0)
 
     def _whole_points(self, order: int, x: Any) -> tuple[list[int], tuple[int, ...]]:
-        order, (amounts, shape) = cumulative_order(order), _points("cdf", x)
+        order, (amounts, shape) = cumulative_order(order), points_of("cdf", x)
         places = self._ratios(amounts)
         if math.inf in map(abs, places):
             raise InputError("the amount must be finite, and within 2^62 lattice points")
@@ -248,21 +258,12 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
         """What `compute` makes of the cumulative functions, in this distribution's arithmetic."""
         last = max(points, default=0)
         if self._exact:
-            return _objects(compute(ExactSums(self._approximation, last)))
+            return objects(compute(ExactSums(self._approximation, last)))
         if in_floats and not self.digits:
             return np.array(compute(self._floats(last)), float)
         bits = math.ceil(3.33 * ((self.digits or 13) + 3))
         found = balls.settle(lambda: compute(BallSums(self._approximation, last)), bits)
-        return _objects([balls.as_mpf(ball.mid()) for ball in found])
-
-    def _logarithms(self, values: np.ndarray) -> np.ndarray:
-        if self._exact:
-            return _objects([sympy.log(value) if value else -sympy.oo for value in values])
-        if self.digits:
-            with mpmath.workdps(self.digits + 5):
-                return _objects([*map(mpmath.log, values)])
-        with np.errstate(divide="ignore"):
-            return np.log(values)
+        return objects([balls.as_mpf(ball.mid()) for ball in found])
 
 
 def _levels(points: np.ndarray) -> list[Fraction]:

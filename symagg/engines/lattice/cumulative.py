@@ -14,19 +14,10 @@ import sympy
 from flint import arb
 
 from symagg import limits
-from symagg.base.parameters import checked_order
-from symagg.distributions.distribution import Distribution, _points, _shaped
-from symagg.engines.lattice.distribution import FAR, LatticeDistribution
-from symagg.engines.lattice.float_distribution import FloatDistribution
+from symagg.distributions.estimate import Estimate, LogEstimate, certified, exact
 from symagg.engines.lattice.law import Law
-from symagg.engines.lattice.proved_distributions import (
-    CertifiedDistribution,
-    ExactDistribution,
-    _objects,
-)
-from symagg.engines.laws import individual as individual_law
-from symagg.engines.laws.policies import is_portfolio
-from symagg.errors import InputError, LimitError, UnsupportedError
+from symagg.engines.lattice.places import FAR
+from symagg.errors import InputError, LimitError
 from symagg.numerics import balls
 from symagg.numerics.logs import Logs, join
 from symagg.symbolic.formulas import cumulative as identities
@@ -36,37 +27,6 @@ _CLOSED_ORDER = 10  # up to here the moments give the end value sooner than a ta
 _FLOAT_BITS = 128
 
 Gamma = Callable[[int, int], Any]  # Γ^order f at a lattice point
-
-
-def cumulative(distribution: Distribution, order: Any, x: Any) -> Any:
-    """Γ^order f(x): the pmf for order 0, the cdf for 1, then each the running sum of the last."""
-    order = cumulative_order(order)
-    sums = _sums_of(distribution)
-    if order == 0:
-        return distribution.pmf(x)
-    points, shape = sums.places(x)
-    return _shaped(sums.cumulative(order, points), shape)
-
-
-def tail(distribution: Distribution, order: Any, x: Any) -> Any:
-    """Λ^order f(x): the pmf for order 0, the sf for 1, and then each the last summed beyond x."""
-    sums = _sums_of(distribution)
-    if cumulative_order(order) < 2:
-        return distribution.sf(x) if order else distribution.pmf(x)
-    points, shape = sums.places(x)
-    return _shaped(sums.tail(checked_order(order), points), shape)
-
-
-def stop_loss_variance(distribution: Distribution, deductible: Any) -> Any:
-    """The variance of (S - deductible)+ (Theorem 1)."""
-    sums = _sums_of(distribution)
-    amounts, shape = _points("stop_loss", deductible)
-    law, ratio = sums.law, sums.distribution._ratio
-    top = FAR if law.greatest is None else law.greatest
-    return _shaped(
-        sums.variance([Fraction(min(max(ratio(a), law.least), top)) for a in amounts.tolist()]),
-        shape,
-    )
 
 
 def cumulative_order(order: Any) -> int:
@@ -84,10 +44,10 @@ def shortfall_moment(power: int, gamma: Gamma, deductible: Fraction, number: Cal
     return identities.partial_moment(power)(number(deductible - point), *sums)
 
 
-def float_cumulative(distribution: FloatDistribution, order: int, n: int) -> Logs:
+def float_cumulative(distribution: Any, order: int, n: int) -> Logs:
     """Γ^order f at 0..n-1, by the recursion of that order if one was asked for."""
     law, method = distribution.law, _recursion_of(distribution)
-    found = individual_law.logs_by_recursion(law, n, method, order) if method else Logs.unknown(n)
+    found = _by_recursion().logs_by_recursion(law, n, method, order) if method else Logs.unknown(n)
     if not found.accurate().all():
         sums, top = Logs.full(n, -np.inf), n if law.greatest is None else min(n, law.greatest + 1)
         sums[law.least : top] = distribution._evaluated("pmf", np.arange(min(law.least, n), top))
@@ -97,47 +57,34 @@ def float_cumulative(distribution: FloatDistribution, order: int, n: int) -> Log
     return found
 
 
-def _sums_of(distribution: Distribution) -> "_Sums":
-    kinds = {
-        FloatDistribution: _FloatSums,
-        ExactDistribution: _ExactSums,
-        CertifiedDistribution: _Sums,
-    }
-    if type(distribution) not in kinds:
-        raise UnsupportedError(
-            "this needs the true distribution on a lattice: a method such as auto, and a step "
-            "if the severity is continuous"
-        )
-    return kinds[type(distribution)](distribution)
+def _by_recursion() -> Any:
+    from symagg.engines.laws import individual
+
+    return individual
 
 
-def _recursion_of(distribution: LatticeDistribution) -> str | None:
+def _recursion_of(distribution: Any) -> str | None:
+    from symagg.engines.laws.policies import is_portfolio
+
     method, law = distribution.requested, distribution.law
-    by_classes = method in individual_law.BY_CLASSES and is_portfolio(law)
+    by_classes = method in _by_recursion().BY_CLASSES and is_portfolio(law)
     return method if (by_classes or method == "de-pril") and law.least != law.greatest else None
 
 
-class _Sums:
+class Sums:
     """In ball arithmetic, by identities that may cancel: the precision makes up for it."""
 
     def __init__(self, distribution: Any) -> None:
         self.distribution, self.method = distribution, _recursion_of(distribution)
         self.law: Law = distribution.law
 
-    def places(self, x: Any) -> tuple[np.ndarray, tuple[int, ...]]:
-        amounts, shape = _points("cdf", x)
-        points = self.distribution._places(amounts).points
-        if len(points) and np.abs(points).max() >= FAR:
-            raise InputError("the amount must be finite, and within 2^62 lattice points")
-        return points, shape
-
-    def cumulative(self, order: int, points: np.ndarray) -> np.ndarray:
+    def cumulative(self, order: int, points: np.ndarray) -> Estimate:
         return self.solve(order, points, lambda gamma: [gamma(order, x) for x in points.tolist()])
 
-    def tail(self, order: int, points: np.ndarray) -> np.ndarray:
+    def tail(self, order: int, points: np.ndarray) -> Estimate:
         return self.solve(order, points, lambda gamma: self.tails(order, points, gamma))
 
-    def variance(self, deductibles: list[Fraction]) -> np.ndarray:
+    def variance(self, deductibles: list[Fraction]) -> Estimate:
         points = np.array([math.floor(d) for d in deductibles], np.int64)
         return self.solve(
             3, points, lambda gamma: [self.variance_at(d, gamma) for d in deductibles]
@@ -174,19 +121,14 @@ class _Sums:
 
     def table(self, order: int, n: int) -> Any:
         if self.method:
-            return individual_law.balls_by_recursion(self.law, n, self.method, order)
+            return _by_recursion().balls_by_recursion(self.law, n, self.method, order)
         return _summed(self.proof().sums[0], order, n, arb(0))
 
     def proof(self) -> Any:
         return self.distribution._table
 
-    def solve(self, order: int, points: np.ndarray, compute: Callable[[Gamma], list]) -> np.ndarray:
-        return _objects(
-            [
-                balls.as_mpf(b.mid())
-                for b in self.enclose(order, points, compute, self.distribution._bits)
-            ]
-        )
+    def solve(self, order: int, points: np.ndarray, compute: Callable[[Gamma], list]) -> Estimate:
+        return certified(self.enclose(order, points, compute, self.distribution._bits))
 
     def enclose(self, order: int, points: np.ndarray, compute: Callable, bits: int) -> list[arb]:
         n = self.length(order, points)
@@ -220,7 +162,7 @@ class _Sums:
         return at
 
 
-class _ExactSums(_Sums):
+class ExactSums(Sums):
     def number(self, value: Fraction) -> sympy.Expr:
         return sympy.Rational(value.numerator, value.denominator)
 
@@ -229,29 +171,29 @@ class _ExactSums(_Sums):
 
     def table(self, order: int, n: int) -> list[sympy.Expr]:
         if self.method:
-            return individual_law.exact_by_recursion(self.law, n, self.method, order)
+            return _by_recursion().exact_by_recursion(self.law, n, self.method, order)
         size = n if self.law.greatest is None else min(n, self.law.greatest + 1)
         return _summed(self.law.exact(size, self.distribution.requested), order, n, sympy.S.Zero)
 
-    def solve(self, order: int, points: np.ndarray, compute: Callable[[Gamma], list]) -> np.ndarray:
-        return _objects([*map(sympy.expand, compute(self.gamma(self.length(order, points))))])
+    def solve(self, order: int, points: np.ndarray, compute: Callable[[Gamma], list]) -> Estimate:
+        return exact([*map(sympy.expand, compute(self.gamma(self.length(order, points))))])
 
 
-class _FloatSums(_Sums):
+class FloatSums(Sums):
     """The identities first, with the floats as balls; where they cancel, sums of positive terms."""
 
-    def cumulative(self, order: int, points: np.ndarray) -> np.ndarray:
+    def cumulative(self, order: int, points: np.ndarray) -> Estimate:
         n = self.length(order, points)
         found, inside = Logs.full(len(points), -np.inf), (points >= 0) & (points < n)
         found[inside] = float_cumulative(self.distribution, order, n)[points[inside]]
         beyond = points[points >= n].tolist()
         found[points >= n] = self.logs(n, lambda gamma: [gamma(order, x) for x in beyond])
-        return self.finished(found, "cumulative")
+        return LogEstimate(found)
 
-    def tail(self, order: int, points: np.ndarray) -> np.ndarray:
-        return self.finished(self.tail_logs(order, points), "tail")
+    def tail(self, order: int, points: np.ndarray) -> Estimate:
+        return LogEstimate(self.tail_logs(order, points))
 
-    def variance(self, deductibles: list[Fraction]) -> np.ndarray:
+    def variance(self, deductibles: list[Fraction]) -> Estimate:
         points = np.array([math.floor(d) for d in deductibles], np.int64)
         found = self.logs(
             self.length(3, points), lambda gamma: [self.variance_at(d, gamma) for d in deductibles]
@@ -269,11 +211,11 @@ class _FloatSums(_Sums):
                 pending,
                 self.logs(0, lambda _: [from_above(*p) for p in enumerate(pending.tolist())]),
             )
-        return self.finished(found, "stop-loss variance")
+        return LogEstimate(found)
 
     def tail_logs(self, order: int, points: np.ndarray) -> Logs:
         if order == 1 or (order == 2 and (points >= self.law.least).all()):
-            return self.distribution._on_lattice(("sf", "stop_loss")[order - 1], points + order - 1)
+            return self.distribution._at_points(("sf", "stop_loss")[order - 1], points + order - 1)
         found = self.logs(self.length(order, points), lambda g: self.tails(order, points, g))
         pending = np.flatnonzero(~found.accurate() & (points >= self.law.least))
         if len(pending) and self.law.capped(2**20) is self.law:
@@ -289,7 +231,7 @@ class _FloatSums(_Sums):
         """Sums of stop-loss premiums, from so far out that a start further out changes nothing."""
         first, reach, before = int(points.min()), 64, None
         while (stop := int(points.max()) + reach) - first < limits.GRID_POINTS // 10:
-            sums = self.distribution._on_lattice("stop_loss", np.arange(first + 1, stop + 1))[::-1]
+            sums = self.distribution._at_points("stop_loss", np.arange(first + 1, stop + 1))[::-1]
             for _ in range(order - 2):
                 sums = join(Logs.full(1, -np.inf), sums[:-1].cumulative())
             found = sums[stop - 1 - points]
@@ -309,13 +251,8 @@ class _FloatSums(_Sums):
         with balls.precision(_FLOAT_BITS):
             return Logs.of_balls(compute(self.gamma(n)))
 
-    def finished(self, found: Logs, measure: str) -> np.ndarray:
-        self.distribution._warn_unless_accurate(found, measure)
-        with np.errstate(over="ignore"):
-            return np.exp(found.values)
 
-
-class _Proved(_Sums):
+class _Proved(Sums):
     """Ball arithmetic for the points that floats cannot get right."""
 
     def proof(self) -> Any:

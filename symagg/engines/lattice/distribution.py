@@ -2,85 +2,87 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from symagg.base.numbers import as_fraction, show
-from symagg.distributions.distribution import LOGARITHM_OF, Distribution
+from symagg.base.caching import cached_property
+from symagg.base.numbers import show
+from symagg.base.parameters import checked_order
+from symagg.distributions.distribution import Distribution
+from symagg.distributions.estimate import Estimate
+from symagg.distributions.measures import as_float, points_of, shaped
+from symagg.distributions.support import Support
+from symagg.engines.lattice.cumulative import Sums, cumulative_order
 from symagg.engines.lattice.float_engine import FloatEngine
 from symagg.engines.lattice.law import Law
+from symagg.engines.lattice.places import FAR, Places, places_of, ratio_of
 from symagg.engines.lattice.quantiles import lattice_quantiles
-from symagg.errors import LimitError, UnsupportedError
-from symagg.numerics.logs import EPSILON
-
-FAR = 2**62  # stands for every point that is further out
-KIND_OF = {name: kind for kind, logarithm in LOGARITHM_OF.items() for name in (kind, logarithm)}
-
-
-@dataclass
-class Places:
-    """Amounts on the lattice: the point at or below each, and whether that is the amount itself."""
-
-    points: np.ndarray
-    on_lattice: np.ndarray
+from symagg.errors import AccuracyWarning, InputError, LimitError, UnsupportedError, warn
 
 
 class LatticeDistribution(Distribution):
     """Totals are whole multiples of `unit`. It extends itself as far as a query needs."""
+
+    unit: Fraction
 
     def __init__(self, law: Law, unit: Fraction, method: str = "auto") -> None:
         self.law, self.unit, self.requested = law, unit, method
         self._engine = FloatEngine(law, method)
 
     @abstractmethod
-    def _at_amounts(self, measure: str, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A measure's values and absolute errors."""
+    def _at_amounts(self, measure: str, amounts: np.ndarray) -> Estimate:
+        """`pmf`, `cdf`, `sf` or `stop_loss`."""
 
-    @abstractmethod
-    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same for `quantile` and `expected_shortfall`."""
+    def _sums(self) -> Sums:
+        """The cumulative functions in this distribution's arithmetic."""
+        raise self._not_a_table()
 
-    def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
-        return self._answer(measure, points)[0]
+    def cumulative(self, order: int, x: Any) -> Any:
+        if cumulative_order(order) == 0:
+            return self.pmf(x)
+        return self._summed("cumulative", int(order), x)
 
-    def _errors(self, measure: str, points: np.ndarray) -> np.ndarray:
-        return self._answer(measure, points)[1]
+    def tail(self, order: int, x: Any) -> Any:
+        if cumulative_order(order) < 2:
+            return self.sf(x) if order else self.pmf(x)
+        return self._summed("tail", checked_order(order), x)
 
-    def _answer(self, measure: str, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if KIND_OF.get(measure) == "pdf":
+    def _summed(self, name: str, order: int, x: Any) -> Any:
+        amounts, shape = points_of("cdf", x)
+        points = self._places(amounts).points
+        if len(points) and np.abs(points).max() >= FAR:
+            raise InputError("the amount must be finite, and within 2^62 lattice points")
+        found = getattr(self._sums(), name)(order, points)
+        if self.tolerance is not None and found.misses(self.tolerance).any():
+            message = f"{name}({order}, ...) misses the relative error of {self.tolerance:g}"
+            warn(message, AccuracyWarning)
+        return shaped(found.values, shape)
+
+    def _stop_loss_variances(self, deductibles: np.ndarray) -> Estimate:
+        top = FAR if self.law.greatest is None else self.law.greatest
+        ratios = (self._ratio(amount) for amount in deductibles.tolist())
+        return self._sums().variance([Fraction(min(max(r, self.law.least), top)) for r in ratios])
+
+    def _estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        if measure == "pdf":
             raise UnsupportedError(
                 f"totals are multiples of {show(self.unit)}, so they have a pmf and no density"
             )
-        return (self._at_amounts if measure in KIND_OF else self._at_levels)(measure, points)
+        return self._at_amounts(measure, at)
+
+    @cached_property
+    def _support(self) -> Support:  # type: ignore[override]
+        top = math.inf if self.law.greatest is None else as_float(self.law.greatest * self.unit)
+        least = as_float(self.law.least * self.unit)
+        return Support(least, top, scale=as_float(self.unit), atom_unit=self.unit)
 
     def _places(self, amounts: np.ndarray) -> Places:
-        """A float that misses a lattice point by rounding alone, like 0.1 + 0.2, is on it."""
-        if amounts.dtype.kind == "i" and self.unit == 1:
-            return Places(amounts, np.ones(len(amounts), bool))
-        # A Python number, since NumPy's integers overflow when they are compared with a Fraction.
-        size = np.abs(amounts).max(initial=0, keepdims=True).item()
-        if (
-            amounts.dtype.kind == "O"
-            or 2**48 * self.unit < size < np.inf
-            or not 1e-290 < self.unit < 1e290
-        ):
-            ratios = [self._ratio(amount) for amount in amounts.tolist()]
-            points = [min(max(math.floor(ratio), -FAR), FAR) for ratio in ratios]
-            return Places(
-                np.array(points, np.int64), np.array([r.denominator == 1 for r in ratios], bool)
-            )
-        ratios = np.clip(amounts / float(self.unit), -FAR, FAR)
-        nearest = np.rint(ratios)
-        on_lattice = np.abs(ratios - nearest) <= 6 * EPSILON * np.abs(nearest)
-        return Places(np.where(on_lattice, nearest, np.floor(ratios)).astype(np.int64), on_lattice)
+        return places_of(amounts, self.unit)
 
     def _ratio(self, amount: Any) -> Fraction:
-        if amount in (np.inf, -np.inf):
-            return Fraction(FAR if amount > 0 else -FAR)
-        return as_fraction(amount, "an amount") / self.unit
+        return ratio_of(amount, self.unit)
 
     def _inside(self, kind: str, places: Places, amounts: np.ndarray) -> np.ndarray:
         """Which places need computing; the others follow from the ends of the support."""

@@ -1,15 +1,14 @@
 """A lattice distribution in float64."""
 
-from typing import Any
-
 import numpy as np
 
-from symagg.base.numbers import as_fraction
-from symagg.distributions.distribution import float_if_it_fits
-from symagg.engines.lattice.distribution import KIND_OF, LatticeDistribution
-from symagg.errors import AccuracyWarning, warn
+from symagg.distributions.estimate import Estimate, LogEstimate, float_if_it_fits
+from symagg.engines.lattice.cumulative import FloatSums
+from symagg.engines.lattice.distribution import LatticeDistribution
+from symagg.engines.lattice.places import FAR, amounts_of
+from symagg.engines.lattice.quantiles import lattice_quantiles
 from symagg.numerics import balls
-from symagg.numerics.logs import EPSILON, PROMISE, Logs
+from symagg.numerics.logs import PROMISE, Logs
 from symagg.symbolic.recurrences.recurrence import Recurrence
 
 
@@ -17,6 +16,7 @@ class FloatDistribution(LatticeDistribution):
     """pmf, cdf, sf and stop-loss to a relative 1e-10, or a warning and the error that holds."""
 
     error_kind = "estimated"
+    tolerance = PROMISE
 
     @property
     def method(self) -> str:  # type: ignore[override]
@@ -44,42 +44,19 @@ class FloatDistribution(LatticeDistribution):
         method = self.law.methods[0] if self.requested == "auto" else self.requested
         return served or [(method, "the ends of the support alone")]
 
-    def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
-        if KIND_OF.get(measure) in (None, "pdf"):
-            return super()._values(measure, points)
-        values = self._logs(KIND_OF[measure], points).values
-        return values if measure.startswith("log") else np.exp(values, out=values)
+    def _at_amounts(self, measure: str, amounts: np.ndarray) -> Estimate:
+        return LogEstimate(self._logs(measure, amounts), self._engine.covering)
 
-    def _at_amounts(self, measure: str, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        logs = self._engine.covering(self._logs(KIND_OF[measure], amounts))
-        if measure.startswith("log"):
-            return logs.values, logs.errors
-        values = np.exp(logs.values)
-        finite = np.where(values < np.inf, values, 0.0)
-        # What underflows is off by less than the least float.
-        lost = np.where(np.isfinite(logs.values) & (values < 1e-300), 5e-324, 0.0)
-        return values, np.where(
-            logs.errors < np.inf, finite * np.minimum(logs.errors, 1e300), np.inf
-        ) + lost
+    def _quantiles(self, levels: np.ndarray) -> Estimate:
+        support = self._support
+        values = np.where(levels > 0, support.greatest, support.least)
+        inner = (levels > 0) & (levels < 1)
+        if self.law.least != self.law.greatest:
+            values[inner] = amounts_of(lattice_quantiles(self._engine, levels[inner]), self.unit)
+        return Estimate(values, np.zeros(len(values)))
 
-    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        points = self._quantile_points(levels)
-        values = np.array([np.inf if x is None else float(x * self.unit) for x in points])
-        if measure == "quantile":
-            return values, np.zeros(len(values))
-        inner = np.flatnonzero(levels < 1)
-        excess = self._on_lattice("stop_loss", np.array([points[i] for i in inner], np.int64))
-        tails = np.array([float(1 - as_fraction(p, "a level")) for p in levels[inner]])
-        self._warn_unless_accurate(excess, measure)
-        excess = self._engine.covering(excess)
-        with np.errstate(divide="ignore"):
-            added = np.exp(excess.values - np.log(tails)) * float(self.unit)
-        errors = np.zeros(len(values))
-        values[inner] += added
-        errors[inner] = np.where(added < np.inf, added, 0.0) * (
-            excess.errors + 800 * EPSILON * (tails < 1e-9)
-        )
-        return values, errors + np.where(values < np.inf, 8 * EPSILON * values, 0.0)
+    def _sums(self) -> FloatSums:
+        return FloatSums(self)
 
     def _cumulant(self, order: int) -> float:
         found = balls.settle(
@@ -88,6 +65,8 @@ class FloatDistribution(LatticeDistribution):
         return float_if_it_fits(balls.as_mpf(found[0].mid()))
 
     def _logs(self, kind: str, amounts: np.ndarray) -> Logs:
+        if kind == "pdf":
+            return super()._logs(kind, amounts)
         places = self._places(amounts)
         inside = self._inside(kind, places, amounts)
         if kind == "stop_loss":
@@ -96,33 +75,32 @@ class FloatDistribution(LatticeDistribution):
             result = self._evaluated(kind, places.points)
         else:
             result = Logs.full(len(amounts), -np.inf)
-            below = places.points < min(self.law.least, 2**62)
+            below = places.points < min(self.law.least, FAR)
             if kind != "pmf":
                 result.values[below == (kind == "sf")] = 0.0
             result[inside] = self._evaluated(kind, places.points[inside])
         if kind != "stop_loss":
             np.minimum(result.values, 0.0, out=result.values)
-        self._warn_unless_accurate(result, kind)
         return result
 
     def _premiums(self, amounts: np.ndarray, points: np.ndarray, on_lattice: np.ndarray) -> Logs:
         """Between lattice points the premium is linear, with slope -sf."""
         start = np.maximum(np.where(on_lattice, points, points + 1), self.law.least)
-        result = self._on_lattice("stop_loss", start)
+        result = self._at_points("stop_loss", start)
         between = np.flatnonzero(~on_lattice | (points < self.law.least))
         between = between[np.abs(amounts[between]) != np.inf]
         if len(between):
             gaps = [float(int(start[i]) - self._ratio(amounts.item(i))) for i in between]
-            slope = self._on_lattice("sf", points[between])
+            slope = self._at_points("sf", points[between])
             result[between] = result[between] + slope * Logs.of(np.array(gaps))
         result.values[amounts == -np.inf] = np.inf
         return result * Logs.of(np.array([float(self.unit)])) if self.unit != 1 else result
 
-    def _on_lattice(self, kind: str, points: np.ndarray) -> Logs:
+    def _at_points(self, kind: str, points: np.ndarray) -> Logs:
         """`sf` at any lattice points, or `stop_loss` at those from the least total on."""
         result = Logs.full(len(points), -np.inf)
         result.values[points < self.law.least] = 0.0
-        inside = (points >= self.law.least) & (points < min(self.law.greatest or 2**62, 2**62))
+        inside = (points >= self.law.least) & (points < min(self.law.greatest or FAR, FAR))
         inside &= self.law.greatest != 0
         result[inside] = self._evaluated(kind, points[inside])
         return result
@@ -134,12 +112,3 @@ class FloatDistribution(LatticeDistribution):
             return self._engine.evaluate(kind, points)
         unique, back = np.unique(points, return_inverse=True)
         return self._engine.evaluate(kind, unique)[back]
-
-    def _warn_unless_accurate(self, logs: Logs, measure: Any) -> None:
-        failed = ~logs.accurate()
-        if failed.any():
-            warn(
-                f"{failed.sum()} {measure} value(s) miss the relative accuracy of {PROMISE:g}; the "
-                f"worst error is {logs.errors[failed].max():.1g}. See Distribution.error",
-                AccuracyWarning,
-            )

@@ -18,7 +18,7 @@ from symagg.errors import LimitError, UnsupportedError
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, Logs
 
-_NEGLIGIBLE = math.log(1e-17)
+_LOG_NOISE = math.log(1e-17)  # aliasing below this is lost in the FFT's own rounding
 
 
 class FftDistribution(FloatDistribution):
@@ -47,9 +47,9 @@ class _FftTable(PmfTable):
         if n <= len(self.logs):
             return False
         period, law, log_beyond = self._grid(n)
-        usable = period if self.points == period or log_beyond < _NEGLIGIBLE else period // 4
+        usable = period if self.points == period or log_beyond < _LOG_NOISE else period // 4
         # Damping shrinks what wraps round by as much as it magnifies the noise further out.
-        balanced = max(0.0, log_beyond - _NEGLIGIBLE) * period / (period + usable)
+        balanced = max(0.0, log_beyond - _LOG_NOISE) * period / (period + usable)
         theta = -max(balanced if self.tilt is None else self.tilt, 1e-30) / period
         with balls.precision(TILT_BITS):
             tilt = law.tilt(theta) if law.saddle(theta) else None
@@ -92,6 +92,6 @@ class _FftTable(PmfTable):
             light = (
                 law is self.law and centre is not None and period < 16 * (centre.mean + centre.std)
             )
-            if given or bound < _NEGLIGIBLE or not light or 2 * period > limits.GRID_POINTS:
+            if given or bound < _LOG_NOISE or not light or 2 * period > limits.GRID_POINTS:
                 return period, law, bound
             period *= 2

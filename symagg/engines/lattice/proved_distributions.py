@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -13,14 +14,19 @@ import sympy
 from flint import arb
 
 from symagg.base.numbers import as_fraction
+from symagg.distributions.estimate import Estimate, certified, exact
+from symagg.distributions.measures import LOGARITHM_OF, PLAIN, objects
 from symagg.engines.lattice.ball_table import BallTable
-from symagg.engines.lattice.distribution import KIND_OF, LatticeDistribution
+from symagg.engines.lattice.cumulative import ExactSums, Sums
+from symagg.engines.lattice.distribution import LatticeDistribution
 from symagg.engines.lattice.law import Law
 from symagg.engines.lattice.quantiles import least_point, reaches
 from symagg.numerics import balls
 
+_NO_POINTS = np.zeros(0, np.int64)
 
-class _ProvedDistribution(LatticeDistribution):
+
+class ProvedDistribution(LatticeDistribution):
     """Queries in terms of sums of masses, for any arithmetic in which subtracting is safe."""
 
     def __init__(self, law: Law, unit: Fraction, method: str) -> None:
@@ -28,6 +34,7 @@ class _ProvedDistribution(LatticeDistribution):
         self.requested = method if method in law.methods else "auto"
         self.method = law.methods[0] if self.requested == "auto" else method
         self._table = BallTable(law, self.requested)
+        self._points_at: dict[Fraction, int | None] = {}  # each level's quantile
 
     @abstractmethod
     def _number(self, value: Fraction | float) -> Any:
@@ -38,13 +45,11 @@ class _ProvedDistribution(LatticeDistribution):
         """`pmf`, `cdf`, `sf` or `stop_loss` at a point inside the support, from the table."""
 
     @abstractmethod
-    def _finished(
-        self, points: np.ndarray, compute: Callable[[], list], measure: str
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _finished(self, points: np.ndarray, compute: Callable[[], list], measure: str) -> Estimate:
         """Tabulate far enough for these points, and give `compute`'s values and their errors."""
 
-    def _at_amounts(self, measure: str, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        kind, places = KIND_OF[measure], self._places(amounts)
+    def _at_amounts(self, measure: str, amounts: np.ndarray) -> Estimate:
+        kind, places = PLAIN.get(measure, measure), self._places(amounts)
         inside = self._inside(kind, places, amounts)
 
         def value(i: int) -> Any:
@@ -64,27 +69,42 @@ class _ProvedDistribution(LatticeDistribution):
             places.points[inside], lambda: [*map(value, range(len(amounts)))], measure
         )
 
-    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        exact = [as_fraction(level, "a probability level") for level in levels.tolist()]
-        points = [
-            least_point(lambda x, p=level: reaches(self._table, x, p), guess)  # type: ignore[misc]
-            if guess is not None and 0 < level < 1
-            else guess
-            for level, guess in zip(exact, self._quantile_points(levels), strict=True)
-        ]
+    def _log_estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        """The logarithm of a number near 1 needs more of its digits, so it is proved apart."""
+        if measure == "pdf":
+            return self._estimate(measure, at)
+        return self._at_amounts(LOGARITHM_OF[measure], at)
 
-        def value(point: int | None, level: Fraction) -> Any:
-            quantile = self._number(math.inf if point is None else point * self.unit)
-            if measure == "quantile" or point is None or level == 1:
-                return quantile
-            return quantile + self._premium(point) / self._number(1 - level)
+    def _quantiles(self, levels: np.ndarray) -> Estimate:
+        points = self._proved_points(levels)
+        return self._finished(_NO_POINTS, lambda: [*map(self._amount, points)], "quantile")
 
-        needed = [
-            x for x in points if x is not None and x != self.law.greatest and measure != "quantile"
-        ]
+    def _shortfalls(self, levels: np.ndarray, quantiles: Estimate) -> Estimate:
+        points = self._proved_points(levels)
+
+        def value(point: int | None, level: Any) -> Any:
+            if point is None or level == 1:
+                return self._amount(point)
+            above = 1 - as_fraction(level, "a probability level")
+            return self._amount(point) + self._premium(point) / self._number(above)
+
+        needed = np.array([x for x in points if x not in (None, self.law.greatest)], np.int64)
         return self._finished(
-            np.array(needed, np.int64), lambda: [*map(value, points, exact)], measure
+            needed, lambda: [*map(value, points, levels.tolist())], "expected_shortfall"
         )
+
+    def _proved_points(self, levels: np.ndarray) -> list[int | None]:
+        """The floats' quantiles, moved until this arithmetic confirms them."""
+        wanted = [as_fraction(level, "a probability level") for level in levels.tolist()]
+        new = [level for level in dict.fromkeys(wanted) if level not in self._points_at]
+        for level, point in zip(new, self._quantile_points(objects(new)), strict=True):
+            if point is not None and 0 < level < 1:
+                point = least_point(partial(reaches, self._table, level=level), point)
+            self._points_at[level] = point
+        return [self._points_at[level] for level in wanted]
+
+    def _amount(self, point: int | None) -> Any:
+        return self._number(math.inf if point is None else point * self.unit)
 
     def _premium(self, deductible: int | Fraction) -> Any:
         point = math.floor(deductible)
@@ -97,7 +117,7 @@ class _ProvedDistribution(LatticeDistribution):
         return premium * self._number(self.unit)
 
 
-class ExactDistribution(_ProvedDistribution):
+class ExactDistribution(ProvedDistribution):
     """Answers are SymPy numbers: rationals, with constants such as exp(-4) where they arise."""
 
     error_kind = "exact"
@@ -105,26 +125,26 @@ class ExactDistribution(_ProvedDistribution):
 
     def __init__(self, law: Law, unit: Fraction, method: str = "auto") -> None:
         super().__init__(law, unit, method)
-        self._sums: list[list[sympy.Expr]] = [[]]
+        self._running: list[list[sympy.Expr]] = [[]]
 
     def _number(self, value: Fraction | float) -> sympy.Expr:
         return sympy.oo if value == math.inf else sympy.Rational(*value.as_integer_ratio())
 
     def _lookup(self, kind: str, point: int) -> sympy.Expr:
         order = {"pmf": 0, "cdf": 1, "sf": 1, "stop_loss": 2}[kind]
-        while len(self._sums) <= order:
-            self._sums.append([*accumulate(self._sums[-1])])
+        while len(self._running) <= order:
+            self._running.append([*accumulate(self._running[-1])])
         if kind == "stop_loss":
-            return self.law.exact_cumulant(1) - point + (self._sums[2][point - 1] if point else 0)
-        return 1 - self._sums[1][point] if kind == "sf" else self._sums[order][point]
+            return (
+                self.law.exact_cumulant(1) - point + (self._running[2][point - 1] if point else 0)
+            )
+        return 1 - self._running[1][point] if kind == "sf" else self._running[order][point]
 
-    def _finished(
-        self, points: np.ndarray, compute: Callable[[], list], measure: str
-    ) -> tuple[np.ndarray, np.ndarray]:
-        n, size = int(points.max(initial=-1)) + 1, len(self._sums[0])
+    def _finished(self, points: np.ndarray, compute: Callable[[], list], measure: str) -> Estimate:
+        n, size = int(points.max(initial=-1)) + 1, len(self._running[0])
         if n > size:
             n = max(n, size + size // 4)
-            self._sums = [
+            self._running = [
                 self.law.exact(
                     n if self.law.greatest is None else min(n, self.law.greatest + 1),
                     self.requested,
@@ -133,7 +153,10 @@ class ExactDistribution(_ProvedDistribution):
         values = compute()
         if measure.startswith("log"):
             values = [-sympy.oo if value == 0 else sympy.log(value) for value in values]
-        return _objects(values), _objects([sympy.S.Zero] * len(values))
+        return exact(values)
+
+    def _sums(self) -> Sums:
+        return ExactSums(self)
 
     def _cumulant(self, order: int) -> sympy.Expr:
         return self.law.exact_cumulant(order) * self._number(self.unit**order)
@@ -145,7 +168,7 @@ class ExactDistribution(_ProvedDistribution):
         )
 
 
-class CertifiedDistribution(_ProvedDistribution):
+class CertifiedDistribution(ProvedDistribution):
     """Answers are mpmath numbers with `digits` right significant digits, whatever mp.dps is."""
 
     error_kind = "certified"
@@ -162,9 +185,7 @@ class CertifiedDistribution(_ProvedDistribution):
     def _lookup(self, kind: str, point: int) -> arb:
         return self._table.enclose(kind, np.array([point]))[0]
 
-    def _finished(
-        self, points: np.ndarray, compute: Callable[[], list], measure: str
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _finished(self, points: np.ndarray, compute: Callable[[], list], measure: str) -> Estimate:
         def enclosures() -> list[arb]:
             found = [
                 ball if ball.is_finite() or not self._has_no_mean(measure) else arb.pos_inf()
@@ -174,14 +195,15 @@ class CertifiedDistribution(_ProvedDistribution):
                 return found
             return [arb.neg_inf() if ball.is_zero() else ball.log() for ball in found]
 
-        masses = points if KIND_OF.get(measure) == "pmf" else None
+        masses = points if PLAIN.get(measure, measure) == "pmf" else None
         if masses is not None and measure != "pmf":
             self._table.masses(points, 8)  # finds the zeros, which have no logarithm
         n = int(points.max(initial=0)) + 1
         found = self._table.refined(n, enclosures, self._bits, masses if measure == "pmf" else None)
-        return _objects([balls.as_mpf(ball.mid()) for ball in found]), _objects(
-            [balls.as_mpf(ball.rad()) for ball in found]
-        )
+        return certified(found)
+
+    def _sums(self) -> Sums:
+        return Sums(self)
 
     def _has_no_mean(self, measure: str) -> bool:
         premium = measure.endswith(("stop_loss", "shortfall"))
@@ -208,7 +230,4 @@ class CertifiedDistribution(_ProvedDistribution):
         return balls.as_mpf(balls.settle(compute, self._bits)[0].mid())
 
 
-def _objects(values: list) -> np.ndarray:
-    array = np.empty(len(values), object)
-    array[:] = values
-    return array
+_objects = objects

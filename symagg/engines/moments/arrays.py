@@ -12,7 +12,8 @@ import numpy as np
 import sympy
 
 from symagg.base.numbers import as_fraction
-from symagg.codegen.formula import Formula, to_mpmath
+from symagg.codegen.formula import Formula, to_mp
+from symagg.numerics.precision import mp, mp_bits
 from symagg.symbolic.special import LogNormalCdf, NormalQuantile
 
 _V = sympy.Symbol("v", real=True)
@@ -69,7 +70,7 @@ class Arithmetic(ABC):
         """
         roots, rows, x = start.copy(), np.arange(len(start)), start
         low, high, moved = (self.array(np.full(len(x), v)) for v in (*between, np.inf))
-        rounding, settled = self.array([mpmath.ldexp(1, -self.bits * n // 3) for n in (3, 2)])
+        rounding, settled = self.array([mp.ldexp(1, -self.bits * n // 3) for n in (3, 2)])
         for _ in range(_MOST_STEPS + self.bits):
             if not len(rows):
                 break
@@ -95,7 +96,7 @@ class Floats(Arithmetic):
         try:
             return np.asarray(numbers, float)
         except OverflowError:  # a fraction beyond the float range is as good as infinite
-            return np.array([float(to_mpmath(number)) for number in numbers])
+            return np.array([float(to_mp(number)) for number in numbers])
 
     def run(self, formula: Formula, *values: Any) -> Any:
         return formula.floats(*values)
@@ -119,19 +120,19 @@ class Precise(Arithmetic):
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        with super().working(), mpmath.workprec(self.bits):
+        with super().working(), mp_bits(self.bits):
             yield
 
     def array(self, numbers: Any) -> np.ndarray:
         return np.array([_precise(number) for number in numbers], dtype=object)
 
     def run(self, formula: Formula, *values: Any) -> Any:
-        return np.frompyfunc(formula.precise, len(values), 1)(*values)
+        return np.frompyfunc(formula.at_precision, len(values), 1)(*values)
 
     def integral(self, integrand: Callable[..., Any], *columns: np.ndarray) -> np.ndarray:
         def one(row: int) -> Any:
             arguments = [column[row : row + 1] for column in columns]
-            return mpmath.quad(lambda t: integrand(self.array([t]), *arguments)[0], [0, 1])
+            return mp.quad(lambda t: integrand(self.array([t]), *arguments)[0], [0, 1])
 
         return self.array([one(row) for row in range(len(columns[0]))])
 
@@ -143,7 +144,7 @@ class Precise(Arithmetic):
         result, inside = self.array(np.full(len(levels), -np.inf)), levels > 0
         targets = self.apply(sympy.log, levels[inside])
         result[inside] = self.rising_root(excess, -self.apply(sympy.sqrt, -2 * targets), targets)
-        return np.where(2 * levels == 1, mpmath.mpf(0), result)
+        return np.where(2 * levels == 1, mp.mpf(0), result)
 
 
 def log_normal_density(y: sympy.Expr) -> sympy.Expr:
@@ -158,7 +159,7 @@ def _unary(function: Any) -> Formula:
 def _precise(number: Any) -> Any:
     """A float stands for its shortest repr, as everywhere."""
     is_decimal = isinstance(number, float) and math.isfinite(number)
-    return to_mpmath(as_fraction(number, "a number") if is_decimal else number)
+    return to_mp(as_fraction(number, "a number") if is_decimal else number)
 
 
 @cache

@@ -35,7 +35,7 @@ class Edgeworth(MomentDistribution):
         units = {"logpdf": -1, "log_stop_loss": 1}.get(measure, 0)
         return self._fit(measure, self._standardised_amounts(amounts)) + units * self._log_std()
 
-    def _quantiles(self, tails: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    def _from_tails(self, tails: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """The first crossing of each level, which lies on the first stretch that ends above it."""
         arithmetic, fit = self._arithmetic, self._fit
         targets = arithmetic.apply(sympy.log, tails)
@@ -60,7 +60,7 @@ class Edgeworth(MomentDistribution):
 
     def _draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
         levels = generator.random(size) + 2.0**-54  # never 0
-        return self._quantiles(np.minimum(levels, 1 - levels + 2.0**-54), levels > 0.5)
+        return self._from_tails(np.minimum(levels, 1 - levels + 2.0**-54), levels > 0.5)
 
 
 class TranslatedGamma(MomentDistribution):
@@ -121,7 +121,7 @@ class TranslatedGamma(MomentDistribution):
         logs = self._fit("log_density", u) + apply(sympy.log, integral)
         return np.where(variable < np.inf, logs, -np.inf)
 
-    def _quantiles(self, tails: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    def _from_tails(self, tails: np.ndarray, upper: np.ndarray) -> np.ndarray:
         arithmetic, fit = self._arithmetic, self._fit
         apply, width = arithmetic.apply, abs(fit["b"])
 

@@ -1,20 +1,23 @@
 """What the approximations from moments share: queries, diagnostics and their range."""
 
 from abc import abstractmethod
-from decimal import Context, Decimal
-from functools import cached_property
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy
 
 from symagg import limits
+from symagg.base.caching import cached_property
 from symagg.base.numbers import as_fraction
 from symagg.codegen.formula import Formula
-from symagg.distributions.distribution import LEVELS, LOGARITHM_OF, Distribution
+from symagg.distributions.distribution import Distribution
+from symagg.distributions.estimate import Estimate
+from symagg.distributions.measures import LOGARITHM_OF, PLAIN, chances
+from symagg.distributions.support import Support
 from symagg.engines.moments.fit import Fit
 from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, excerpt, warn
+from symagg.numerics.logs import Logs
+from symagg.numerics.precision import for_user, mp, mp_digits
 
 # Where Pentikäinen (1987, §7.4 and Appendix 1) found each method to fail.
 _GREATEST_SKEWNESS = {"normal": 0.1, "haldane-b": 0.3}
@@ -23,8 +26,6 @@ _GREATEST = {"measure_1": 0.05, "measure_2": 0.1, "indicator": 0.5}
 _TESTED_DEVIATIONS = 4.0
 
 _AT_INFINITY = {"cdf": (0, 1), "sf": (1, 0), "pdf": (0, 0), "stop_loss": (np.inf, 0)}
-_PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
-_NEARLY_ONE, _EXACT = 0.9999, Context(prec=20)
 _BLOCK = 2**15  # points at a time, so that intermediate arrays stay in the cache
 
 
@@ -42,6 +43,7 @@ class MomentDistribution(Distribution):
         self.parameters = {name: float(value) for name, value in fit.parameters.items()}
         self.diagnostics = fit.diagnostics()
         names = [name.replace("_", " ") for name in self.parameters]
+        self._support = Support(-np.inf, np.inf, scale=float(fit["std"]))
         self.reason = f"fitted to the {', '.join(names[:-1])} and {names[-1]}"
 
     @abstractmethod
@@ -49,7 +51,7 @@ class MomentDistribution(Distribution):
         """cdf, sf or the logarithm of any measure, at finite amounts."""
 
     @abstractmethod
-    def _quantiles(self, tails: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    def _from_tails(self, tails: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """The amounts with these probabilities, of at most 1/2, above them or else below."""
 
     @abstractmethod
@@ -85,8 +87,8 @@ class MomentDistribution(Distribution):
         """Why the model is outside the method's range; nothing if it is inside."""
         skewness, kurtosis = self._fit.known(3), self._fit.known(4)
         limit = _GREATEST_SKEWNESS.get(self.method, _USUAL_GREATEST_SKEWNESS)
-        if kurtosis == mpmath.inf:
-            return [f"the {'skewness' if skewness == mpmath.inf else 'kurtosis'} does not exist"]
+        if kurtosis == mp.inf:
+            return [f"the {'skewness' if skewness == mp.inf else 'kurtosis'} does not exist"]
         sizes = {"skewness": (float(skewness or 0), limit)}
         sizes |= {n: (v, _GREATEST[n]) for n, v in self.diagnostics.items() if n in _GREATEST}
         # The indicator is a ratio of cumulants, which says nothing when both are negligible.
@@ -99,21 +101,20 @@ class MomentDistribution(Distribution):
             if abs(value) > greatest
         ]
 
-    def _values(self, measure: str, points: np.ndarray) -> np.ndarray:
+    def _estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        """It serves the logarithms too, which the formulas give directly."""
         if measure in ("pmf", "logpmf"):
             raise UnsupportedError(
                 f"the method {self.method!r} is continuous and gives no pmf; ask for the pdf"
             )
-        if not len(points):
-            return self._arithmetic.array(points)
         with self._arithmetic.working():
-            if measure in LEVELS:
-                amounts, result = self._at_levels(measure, points)
-            else:
-                amounts = self._arithmetic.array(points)
-                result = self._measure(measure, amounts)
-            self._warn_outside_range(amounts)
-        return self._answers(result)
+            return Estimate(self._answers(self._measure(measure, self._arithmetic.array(at))))
+
+    def _log_estimate(self, measure: str, at: np.ndarray) -> Estimate:
+        return self._estimate(LOGARITHM_OF[measure], at)
+
+    def _logs(self, measure: str, at: np.ndarray) -> Logs:
+        return Logs(self._log_estimate(measure, at).values.astype(float), np.zeros(len(at)))
 
     def _measure(self, measure: str, amounts: np.ndarray) -> np.ndarray:
         result = np.empty_like(amounts)
@@ -123,8 +124,8 @@ class MomentDistribution(Distribution):
             if finite.all():
                 result[block] = self._at_finite(measure, part)
                 continue
-            ends = self._arithmetic.array(_AT_INFINITY[_PLAIN.get(measure, measure)])
-            ends = self._arithmetic.apply(sympy.log, ends) if measure in _PLAIN else ends
+            ends = self._arithmetic.array(_AT_INFINITY[PLAIN.get(measure, measure)])
+            ends = self._arithmetic.apply(sympy.log, ends) if measure in PLAIN else ends
             result[block] = np.where(part < 0, *ends)
             result[block][finite] = self._at_finite(measure, part[finite])
         return result
@@ -134,42 +135,57 @@ class MomentDistribution(Distribution):
             return self._arithmetic.apply(sympy.exp, self._at(LOGARITHM_OF[measure], amounts))
         return self._at(measure, amounts)
 
-    def _at_levels(self, measure: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The quantiles, and the measure. Fractions keep their distance from 1 exactly."""
-        levels = levels if levels.dtype == object else self._arithmetic.array(levels)
-        upper, above = 2 * levels > 1, self._arithmetic.array(1 - levels)
-        if levels.dtype == float:  # here it matters that a float stands for its shortest repr
-            near = levels > _NEARLY_ONE
-            above[near] = [_EXACT.subtract(1, Decimal(repr(p))) for p in levels[near].tolist()]
-        tails = np.where(upper, above, self._arithmetic.array(levels))
+    def _quantiles(self, levels: np.ndarray) -> Estimate:
+        with self._arithmetic.working():
+            return Estimate(self._answers(self._working_quantiles(levels)))
+
+    def _working_quantiles(self, levels: np.ndarray) -> np.ndarray:
+        below, above = self._chances(levels)
+        upper = above < below
+        tails = np.where(upper, above, below)
         quantiles = np.empty_like(tails)
         for block in _blocks(len(tails)):
-            quantiles[block] = self._quantiles(tails[block], upper[block])
-        if measure == "quantile":
-            return quantiles, quantiles
-        # At level 0 the shortfall is the mean, which any deductible far enough down gives.
-        floor = self._fit["mean"] - self._arithmetic.depth * self._fit["std"]
-        deductibles = np.where(quantiles > -np.inf, quantiles, floor)
-        excess = self._measure("stop_loss", deductibles) / np.where(above > 0, above, np.inf)
-        return quantiles, np.where(above > 0, deductibles + excess, quantiles)
+            quantiles[block] = self._from_tails(tails[block], upper[block])
+        return quantiles
 
-    def _warn_outside_range(self, amounts: np.ndarray) -> None:
+    def _shortfalls(self, levels: np.ndarray, quantiles: Estimate) -> Estimate:
+        with self._arithmetic.working():
+            amounts, above = self._arithmetic.array(quantiles.values), self._chances(levels)[1]
+            # At level 0 the shortfall is the mean, which any deductible far enough down gives.
+            floor = self._fit["mean"] - self._arithmetic.depth * self._fit["std"]
+            deductibles = np.where(amounts > -np.inf, amounts, floor)
+            excess = self._measure("stop_loss", deductibles) / np.where(above > 0, above, np.inf)
+            return Estimate(self._answers(np.where(above > 0, deductibles + excess, amounts)))
+
+    def _chances(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Below and above each level, in the working arithmetic."""
+        if not self._fit.digits:
+            return chances(levels)
+        exact = [as_fraction(level, "a probability level") for level in levels.tolist()]
+        return self._arithmetic.array(exact), self._arithmetic.array([1 - p for p in exact])
+
+    def _doubt(self, measure: str, amounts: np.ndarray) -> str | None:
+        with self._arithmetic.working():
+            cause = self._outside_range(self._arithmetic.array(amounts))
+        return cause and self._out_of_range("a query", cause)
+
+    def _outside_range(self, amounts: np.ndarray) -> str | None:
         low, high = amounts.min(), amounts.max()
         if not high - low < np.inf:
             finite = amounts[abs(amounts) < np.inf]
             low, high = (finite.min(), finite.max()) if len(finite) else (self._fit["mean"],) * 2
         deviations = max(high - self._fit["mean"], self._fit["mean"] - low) / self._fit["std"]
         if self._is_improper(self._arithmetic.array([low, high])):
-            cause = "its series is not a distribution that far out"
-        elif deviations > self._reach * (1 + 1e-9):
-            cause = f"it holds within about {self._reach:.2g} standard deviations of the mean"
-        else:
-            return
-        self._warn("a query", cause)
+            return "its series is not a distribution that far out"
+        if deviations > self._reach * (1 + 1e-9):
+            return f"it holds within about {self._reach:.2g} standard deviations of the mean"
+        return None
+
+    def _out_of_range(self, what: str, cause: str) -> str:
+        return f"{what} is outside the range of the method {self.method!r}: {cause}"
 
     def _warn(self, what: str, cause: str) -> None:
-        message = f"{what} is outside the range of the method {self.method!r}: {cause}"
-        warn(message, RangeWarning)
+        warn(self._out_of_range(what, cause), RangeWarning)
 
     @cached_property
     def _reach(self) -> float:
@@ -189,19 +205,21 @@ class MomentDistribution(Distribution):
     def _answers(self, values: np.ndarray) -> np.ndarray:
         if self._fit.digits is None:
             return values
-        with mpmath.workdps(self._fit.digits + 3):
-            return np.array([+mpmath.mpf(value) for value in values], dtype=object)
+        with mp_digits(self._fit.digits + 3):
+            return np.array([for_user(+mp.mpf(value)) for value in values], dtype=object)
 
-    def _answer(self, value: Any) -> Any:
+    def _one_answer(self, value: Any) -> Any:
         return self._answers(np.array([value]))[0] if self._fit.digits else float(value)
 
     def _cumulant(self, order: int) -> Any:
-        return self._answer(self._fit.cumulant(order))
+        return self._one_answer(self._fit.cumulant(order))
 
     def _statistic(self, formula: sympy.Expr, cumulants: tuple[sympy.Symbol, ...]) -> Any:
         used = {c: self._fit.cumulant(i) for i, c in enumerate(cumulants, 1) if formula.has(c)}
-        with mpmath.workdps(self._fit.constant_digits):
-            return self._answer(Formula("statistic", [*used], formula).precise(*used.values()))
+        with mp_digits(self._fit.constant_digits):
+            return self._one_answer(
+                Formula("statistic", [*used], formula).at_precision(*used.values())
+            )
 
 
 def _blocks(size: int) -> list[slice]:

@@ -13,6 +13,7 @@ from symagg.codegen.formula import Formula
 from symagg.engines.moments.arrays import Arithmetic, Floats, Precise
 from symagg.errors import UnsupportedError
 from symagg.numerics import balls
+from symagg.numerics.precision import mp, mp_digits
 from symagg.symbolic.formulas import haldane, moment_methods
 from symagg.symbolic.formulas.expansions import standardised_cumulant
 
@@ -57,15 +58,15 @@ class Fit:
 
     def cumulant(self, order: int) -> Any:
         if order not in self._cumulants:
-            with mpmath.workdps(self.constant_digits):
+            with mp_digits(self.constant_digits):
                 self._cumulants[order] = self._source(order)
         return self._cumulants[order]
 
     def statistic(self, order: int) -> Any:
         """The mean, the standard deviation, or a cumulant of the standardised total."""
-        with mpmath.workdps(self.constant_digits):
+        with mp_digits(self.constant_digits):
             if order < 3:
-                return mpmath.sqrt(self.cumulant(2)) if order == 2 else self.cumulant(1)
+                return mp.sqrt(self.cumulant(2)) if order == 2 else self.cumulant(1)
             return self.cumulant(order) / self.statistic(2) ** order
 
     def known(self, order: int) -> Any:
@@ -78,13 +79,13 @@ class Fit:
     def constant(self, expression: sympy.Expr, **more: Any) -> Any:
         """An expression in the parameters and constants, to many digits."""
         values, formula = self.values | more, _constant_formula(expression)
-        with mpmath.workdps(self.constant_digits):
-            return formula.precise(*(values[symbol.name] for symbol in formula.arguments))
+        with mp_digits(self.constant_digits):
+            return formula.at_precision(*(values[symbol.name] for symbol in formula.arguments))
 
     def real_roots(self, piece: str) -> list[Any]:
         """Where the polynomial with a piece's coefficients changes sign, in ascending order."""
         coefficients = moment_methods.formulas(self.method, self.order).pieces[piece]
-        with mpmath.workdps(self.constant_digits), balls.precision(mpmath.mp.prec):
+        with mp_digits(self.constant_digits), balls.precision(mp.prec):
             exact = (
                 fmpq(*map(int, mpmath.libmp.to_rational(self.constant(c)._mpf_)))
                 for c in coefficients
@@ -100,19 +101,19 @@ class Fit:
         if "power_variance" in self.values:
             if self.values["b"]:
                 found["h"] = self.values["c"] / self.values["b"]
-            if kurtosis == mpmath.inf:
+            if kurtosis == mp.inf:
                 found |= {"measure_1": kurtosis, "measure_2": kurtosis}
             elif kurtosis is not None and self.constant(haldane.power_cumulant(2, 2)) > 0:
                 given = {standardised_cumulant(4).name: kurtosis}
                 for index, measure in enumerate(haldane.deviation_measures(), 1):
                     found[f"measure_{index}"] = self.constant(measure, **given)
-        if kurtosis is not None and skewness and skewness < mpmath.inf and self.cumulant(1) > 0:
+        if kurtosis is not None and skewness and skewness < mp.inf and self.cumulant(1) > 0:
             found["indicator"] = self.cumulant(4) / self.cumulant(3) / self.cumulant(1)
         return {name: float(value) for name, value in found.items()}
 
     def _needed(self, order: int) -> Any:
         cumulant = self.cumulant(order)
-        if abs(cumulant) == mpmath.inf:
+        if abs(cumulant) == mp.inf:
             name = _NAMES.get(order, f"cumulant of order {order}")
             raise self._refusal(f"it needs the {name}, which does not exist")
         if order == 2 and cumulant <= 0:
@@ -138,15 +139,15 @@ class Fit:
     def _spare_digits(self) -> int:
         """An amount loses digits as it is standardised, and a gamma's density with its shape."""
         size = (1 + abs(self.values["mean"] / self.values["std"])) * self.values.get("shape", 1)
-        return _GUARD_DIGITS + max(int(mpmath.log10(size)), 0)
+        return _GUARD_DIGITS + max(int(mp.log10(size)), 0)
 
 
 def from_ball(ball: arb) -> Any:
     """The midpoint at mpmath's current precision; 0 for a ball that holds 0."""
     if not ball.is_finite():
-        return mpmath.inf
+        return mp.inf
     mantissa, exponent = (0, 0) if ball.contains(0) else ball.mid().man_exp()
-    return mpmath.mpf((int(mantissa), int(exponent)))
+    return mp.mpf((int(mantissa), int(exponent)))
 
 
 @lru_cache(maxsize=1024)

@@ -47,7 +47,7 @@ class NormalTransform(MomentDistribution):
         function = LogNormalCdf if measure.startswith("log") else NormalCdf
         return apply(function, -scores if measure.endswith("sf") else scores)
 
-    def _quantiles(self, tails: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    def _from_tails(self, tails: np.ndarray, upper: np.ndarray) -> np.ndarray:
         scores = self._arithmetic.normal_quantile(tails)
         return self._value(np.where(upper, -scores, scores))
 

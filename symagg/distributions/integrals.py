@@ -1,0 +1,327 @@
+"""Integrals of a distribution's tails: layers, moments under terms, and distortion premiums.
+
+All are ∫ g(tail(x)) d|x - centre|^power over a range on one side of the centre, where the tail is
+the cdf or the sf and g rises. The range is crossed in growing panels from the end where the tail
+is greatest, until what is left cannot matter. On a lattice a panel is a plain sum. Elsewhere it
+is Clenshaw and Curtis's rule, halved until the last Chebyshev coefficients are small. That rule has
+nodes at both ends of a panel and the tail is monotone, so no step or bulk can hide between nodes.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts2, chebvander
+
+from symagg.errors import LimitError
+from symagg.numerics.logs import EPSILON, Logs
+
+if TYPE_CHECKING:
+    from symagg.distributions.distribution import Distribution
+
+_NODES = (chebpts2(17) + 1) / 2
+_TO_SERIES = np.linalg.inv(chebvander(chebpts2(len(_NODES)), len(_NODES) - 1)).T
+# Over 0..1, the Chebyshev polynomial of an even degree k has the integral 1/(1 - k²).
+_WEIGHTS = _TO_SERIES[:, ::2] @ (1 / (1 - np.arange(0, len(_NODES), 2.0) ** 2))
+# A step shows in every coefficient, and moves the rule by less than this many of the last ones.
+_LAST_TERMS = 3
+
+USUAL_TOLERANCE = 1e-8  # for a method that promises none
+_SHARE = 1 / 16  # of the tolerance, for one panel and for the range that is left out
+_MOST_PANELS = 3000  # then the error says what is missing
+_ATOMS_CUT_AT_ONCE = 4  # so few in a panel are likely to be heavy
+_ATOMS_TO_CUT_AT = 32  # in a panel that has not settled; with more, halving is quicker
+_ALWAYS_SUMMED, _MOST_SUMMED = 2**12, 2**22  # lattice points in one panel
+_FARTHEST = 1e280  # the continuous methods end soon after
+_STEADY = 1e-7  # a change in a tail's exponent that rounding alone may cause
+
+
+@dataclass(frozen=True)
+class Integral:
+    """A value for each power, and its absolute error."""
+
+    values: np.ndarray
+    errors: np.ndarray
+
+    def __add__(self, other: "Integral") -> "Integral":
+        return Integral(self.values + other.values, self.errors + other.errors)
+
+    def __mul__(self, factors: np.ndarray | float) -> "Integral":
+        return Integral(self.values * factors, self.errors * np.abs(factors))
+
+    @classmethod
+    def zero(cls, size: int = 1) -> "Integral":
+        return cls(np.zeros(size), np.zeros(size))
+
+
+def tail_integral(
+    distribution: "Distribution",
+    measure: str,
+    low: float,
+    high: float,
+    *,
+    centre: float | None = None,
+    powers: Sequence[int] = (1,),
+    distortion: Callable[[np.ndarray], np.ndarray] | None = None,
+    beside: np.ndarray | float = 0.0,
+) -> Integral:
+    """∫ distortion(measure) d|x - centre|^power from low to high, for the `cdf` or the `sf`.
+
+    The distortion maps logarithms to logarithms. By default the centre is the end where the tail
+    is greatest. The error is kept small against the integral plus `beside`, the rest of a sum.
+    """
+    support = distribution._support
+    if measure == "sf":
+        start, end = low, min(high, support.greatest)
+    else:
+        start, end = high, max(low, support.least)
+    side = 1 if measure == "sf" else -1
+    if not side * start < side * end:
+        return Integral.zero(len(powers))
+    centre = start if centre is None else centre
+    integrand = _Integrand(distribution, measure, centre, np.array(powers)[:, None], distortion)
+    return _Crossing(integrand, start, end, beside).run()
+
+
+@dataclass(frozen=True)
+class _Integrand:
+    distribution: "Distribution"
+    measure: str
+    centre: float
+    powers: np.ndarray  # a column
+    distortion: Callable[[np.ndarray], np.ndarray] | None
+
+    def heights(self, amounts: np.ndarray, from_left: np.ndarray | None = None) -> Logs:
+        """The distorted tail; at the indices `from_left`, its limit from the left."""
+        tails = self.distribution._logs(self.measure, amounts).copy()
+        if from_left is not None and len(from_left):
+            masses = self.distribution._logs("pmf", amounts[from_left])
+            here = tails[from_left]
+            tails[from_left] = here + masses if self.measure == "sf" else here - masses
+        # A tail that is not known is at most 1.
+        tails[tails.errors == np.inf] = Logs.full(1, 0.0, 1.0)
+        if self.distortion is None:
+            return tails
+        with np.errstate(all="ignore"):
+            # The distortion rises, so the ends of the tail's error give the ends of its own.
+            moves = (0.0, np.log1p(tails.errors), np.log1p(-np.minimum(tails.errors, 1)))
+            values, high, low = (self.distortion(np.minimum(tails.values + m, 0)) for m in moves)
+            errors = np.maximum(np.expm1(high - values), -np.expm1(low - values))
+        return Logs(values, np.where(values > -np.inf, errors, 0.0)).rounded()
+
+    def log_slopes(self, amounts: np.ndarray) -> np.ndarray:
+        """Of the weight |x - centre|^power, in a row for each power."""
+        distances = np.log(np.maximum(np.abs(amounts - self.centre), np.finfo(float).tiny))
+        return np.log(self.powers) + (self.powers - 1) * distances
+
+    def weights_between(self, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+        """The growth of the weight, as a sum that does not cancel: (a - b)·Σ a^j·b^(k-1-j)."""
+        near, far = np.abs(lows - self.centre), np.abs(highs - self.centre)
+        with np.errstate(over="ignore"):
+            rows = [sum(near**j * far ** (k - 1 - j) for j in range(k)) for k in self.powers[:, 0]]
+            return np.abs(highs - lows) * np.array(rows)
+
+
+class _Crossing:
+    """From `start`, where the tail is greatest, towards `end`."""
+
+    def __init__(
+        self, integrand: _Integrand, start: float, end: float, beside: np.ndarray | float
+    ) -> None:
+        self.integrand, self.start, self.end, self.beside = integrand, start, end, beside
+        distribution = integrand.distribution
+        self.tolerance = distribution.tolerance or USUAL_TOLERANCE
+        self.unit, self.atom_unit = distribution.unit, distribution._support.atom_unit
+        self.side = 1 if end > start else -1
+        self.scale = self._scale()
+        # Nodes are even in the logarithm of the distance from here, which suits a power tail.
+        self.origin = start - self.side * self.scale
+        self.total = Integral.zero(len(integrand.powers))
+        self.panels = 0
+
+    def run(self) -> Integral:
+        near, decay = self.start, _Decay(self.origin)
+        for far in self._edges():
+            try:
+                self._add_panel(min(near, far), max(near, far))
+                height = self.integrand.heights(np.array([far])) if far != self.end else None
+            except LimitError:
+                if not decay.is_known:
+                    raise
+                break
+            if height is None or height.values[0] == -np.inf:
+                return self.total
+            near = far
+            if math.isinf(self.end):
+                decay.note(far, height, self.integrand.log_slopes(np.array([far]))[:, 0])
+                rest = decay.rest()
+            else:
+                rest = self._bounded_rest(far, height)
+            if (rest.errors <= self._allowance(rest.values)).all():
+                return self.total + rest
+        return self.total + decay.rest()
+
+    def _scale(self) -> float:
+        """The mean excess over the start, which is about the distance over which a tail falls."""
+        distribution, at = self.integrand.distribution, np.array([self.start])
+        typical = max(abs(self.start), distribution._support.scale, float(self.unit or 0))
+        with np.errstate(invalid="ignore", over="ignore"):
+            premium, chance = (distribution._logs(name, at).values for name in ("stop_loss", "sf"))
+            excess = float(np.exp(premium - chance)[0])
+        scale = excess if 0 < excess < math.inf else typical
+        return max(min(scale, abs(self.end - self.start)), 64 * EPSILON * abs(self.start))
+
+    def _edges(self) -> Iterator[float]:
+        """At first they double the distance, and then its logarithm grows by half each time."""
+        exponent = 0.0
+        while True:
+            exponent = max(exponent + math.log(2), 1.5 * exponent * (exponent > 4))
+            if exponent + math.log(self.scale) > math.log(_FARTHEST):
+                break
+            edge = self.start + self.side * self.scale * math.expm1(exponent)
+            if self.side * edge >= self.side * self.end:
+                break
+            if math.isinf(self.end) and self._is_beyond_table(edge):
+                return
+            yield edge
+        if not math.isinf(self.end):
+            yield self.end
+
+    def _is_beyond_table(self, edge: float) -> bool:
+        """A heavy tail on a lattice cannot be followed for ever."""
+        is_table = self.unit is not None and self._most_summed == _MOST_SUMMED
+        reach = max(_MOST_SUMMED * float(self.unit or 0), 64 * self.scale)
+        return is_table and abs(edge - self.start) > reach
+
+    @property
+    def _most_summed(self) -> float:
+        """Over more points than this, the steps of a lattice are lost in the tolerance."""
+        return min(max(_ALWAYS_SUMMED, 0.01 / self.tolerance), _MOST_SUMMED)
+
+    def _allowance(self, more: np.ndarray) -> np.ndarray:
+        return _SHARE * self.tolerance * (self.total.values + more + self.beside)
+
+    def _bounded_rest(self, edge: float, height: Logs) -> Integral:
+        """The tail only falls, so the rest lies between 0 and its height here times the weight."""
+        weights = self.integrand.weights_between(np.array([edge]), np.array([self.end]))[:, 0]
+        with np.errstate(over="ignore", divide="ignore"):
+            most = np.exp(height.values + np.log(weights)) * (1 + height.errors)
+        return Integral(np.zeros(len(most)), most)
+
+    def _add_panel(self, low: float, high: float) -> None:
+        cuts = [] if self.unit else self._atoms_inside(low, high, _ATOMS_CUT_AT_ONCE)
+        pending = list(pairwise([low, *cuts, high]))
+        while pending:
+            for panel in filter(self._is_summed, pending):
+                self.total += self._summed(*panel)
+            pending = [panel for panel in pending if not self._is_summed(panel)]
+            pending = self._halved(np.array(pending)) if pending else []
+
+    def _is_summed(self, panel: tuple[float, float]) -> bool:
+        return self.unit is not None and panel[1] - panel[0] <= self._most_summed * self.unit
+
+    def _summed(self, low: float, high: float) -> Integral:
+        """Between lattice points the tail is level."""
+        assert self.unit is not None
+        points = _multiples(self.unit, math.floor(low / self.unit), math.ceil(high / self.unit))
+        edges = np.clip(points, low, high)
+        heights = self.integrand.heights(points[:-1])
+        terms = np.exp(heights.values) * self.integrand.weights_between(edges[:-1], edges[1:])
+        # The rounding of an edge moves weight between neighbours, which costs their difference.
+        shifts = EPSILON * max(abs(low), abs(high)) * terms.max(axis=1) / float(self.unit)
+        return Integral(terms.sum(axis=1), terms @ (heights.errors + 32 * EPSILON) + shifts)
+
+    def _halved(self, panels: np.ndarray) -> list[tuple[float, float]]:
+        """Add the panels whose rule has settled, and give the parts of the others."""
+        lows, highs = panels.T
+        spans = np.log1p((highs - lows) / (lows - self.origin))[:, None]
+        nodes = lows[:, None] + (lows - self.origin)[:, None] * np.expm1(spans * _NODES)
+        nodes[:, -1] = highs
+        at_atoms = np.flatnonzero([self._may_be_atom(high) for high in highs.tolist()])
+        heights = self.integrand.heights(nodes.ravel(), (at_atoms + 1) * len(_NODES) - 1)
+        stretch = np.log(np.abs(spans * (nodes - self.origin))).ravel()
+        with np.errstate(over="ignore"):
+            terms = np.exp(heights.values + stretch + self.integrand.log_slopes(nodes.ravel()))
+        terms = terms.reshape(-1, *nodes.shape)
+        values = terms @ _WEIGHTS
+        noise = terms * (heights.errors.reshape(nodes.shape) + 32 * EPSILON) @ _WEIGHTS
+        unsettled = np.abs(terms @ _TO_SERIES[:, -_LAST_TERMS:]).sum(axis=2)
+        self.panels += len(panels)
+        allowed = self._allowance(values.sum(axis=1))[:, None] / math.sqrt(len(panels))
+        done = (unsettled <= np.maximum(allowed, noise / 2)).all(axis=0)
+        done |= (self.panels > _MOST_PANELS) | (highs - lows <= 256 * EPSILON * np.abs(highs))
+        self.total += Integral(values[:, done].sum(1), (unsettled + noise)[:, done].sum(1))
+        middles = nodes[~done, len(_NODES) // 2]
+        return [
+            part
+            for low, middle, high in zip(lows[~done], middles, highs[~done], strict=True)
+            for part in self._parts(low, middle, high)
+        ]
+
+    def _parts(self, low: float, middle: float, high: float) -> list[tuple[float, float]]:
+        """A tail steps or bends at the possible atoms, so they are the best places to cut."""
+        atoms = self._atoms_inside(low, high, _ATOMS_TO_CUT_AT)
+        cuts = atoms or [0.0 if low < 0 < high else middle]
+        return list(pairwise([low, *cuts, high]))
+
+    def _atoms_inside(self, low: float, high: float, most: int) -> list[float]:
+        """The possible atoms, or none if there are more than that."""
+        unit = self.atom_unit
+        if unit is None or high - low > most * unit:
+            return []
+        atoms = _multiples(unit, math.floor(low / unit), math.ceil(high / unit)).tolist()
+        return [atom for atom in atoms if low < atom < high]
+
+    def _may_be_atom(self, amount: float) -> bool:
+        if self.atom_unit is None or self.unit is not None:
+            return False  # a fine lattice's masses are costly, and halving finds a large one
+        return float(round(amount / self.atom_unit) * self.atom_unit) == amount
+
+
+class _Decay:
+    """How fast an integrand over an endless range falls, as a power of the distance.
+
+    If it went on falling like distance^-(1 + rate), the rest would be integrand·distance/rate.
+    A tail that gets lighter leaves less than that, and a power tail settles on it. So the error is
+    four times what the last change of the rate did to the rest, and at most the rest itself.
+    """
+
+    def __init__(self, origin: float) -> None:
+        self.origin = origin
+        self.places: list[float] = []  # log distances
+        self.sizes: list[np.ndarray] = []  # log(integrand·distance), for each power
+        self.noise = 0.0
+
+    @property
+    def is_known(self) -> bool:
+        return len(self.places) >= 3
+
+    def note(self, amount: float, height: Logs, log_slopes: np.ndarray) -> None:
+        self.places.append(math.log(abs(amount - self.origin)))
+        self.sizes.append(height.values[0] + log_slopes + self.places[-1])
+        self.noise = float(height.errors[0])
+
+    def rest(self) -> Integral:
+        unknown = np.full(len(self.sizes[-1]) if self.sizes else 1, np.inf)
+        if not self.is_known:
+            return Integral(np.zeros(len(unknown)), unknown)
+        spans = np.diff(self.places[-3:])
+        before, rate = -np.diff(self.sizes[-3:], axis=0) / spans[:, None]
+        change = np.abs(rate - before) + 2 * self.noise / spans[-1]
+        with np.errstate(all="ignore"):
+            rest = np.where(rate > _STEADY, np.exp(self.sizes[-1]) / rate, 0.0)
+            share = 4 * change / rate + self.noise
+            share = np.where(rate > before, np.minimum(share, 1.0), share)
+            return Integral(rest, np.where(rate > _STEADY, rest * share, unknown))
+
+
+def _multiples(unit: Fraction, first: int, last: int) -> np.ndarray:
+    """Each as near to its exact value as floats allow, so that a query there finds it."""
+    steps = first + np.arange(last - first + 1.0)
+    if max(unit.numerator, unit.denominator) < 2**53:
+        return steps * unit.numerator / unit.denominator
+    return steps * float(unit)
