@@ -136,6 +136,7 @@ class _Crossing:
         distribution = integrand.distribution
         self.tolerance = distribution.tolerance or USUAL_TOLERANCE
         self.unit, self.atom_unit = distribution.unit, distribution._support.atom_unit
+        self.atom_unit = self.atom_unit or getattr(distribution, "atom_unit", None)
         self.side = 1 if end > start else -1
         self.scale = self._scale()
         # Nodes are even in the logarithm of the distance from here, which suits a power tail.
