@@ -1,9 +1,9 @@
 """The method `integral-equation`, for Panjer's counts and claims with a bounded density."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
-import sympy
 
 from symagg import limits
 from symagg.base.parameters import real_option, whole_option
@@ -12,7 +12,6 @@ from symagg.engines.classical.integral_equation import Equation, IntegralDistrib
 from symagg.errors import UnsupportedError, unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
-from symagg.models.claim import Claim
 from symagg.models.counts.count import panjer_parameters
 from symagg.models.model import Model
 from symagg.numerics import balls
@@ -20,6 +19,8 @@ from symagg.numerics.balls import rounded
 from symagg.numerics.logs import PROMISE
 
 _EQUATIONS = ("panjer", "seal")
+_NEAR_THE_START = np.array([1e-30, 1e-60])  # of a segment, in typical claims
+_BOUNDED_RISE = 1e-3  # a log density that rises by more between those two has a pole
 
 
 def build(
@@ -37,26 +38,26 @@ def build(
     tolerance = real_option(tolerance, "tolerance", 1e-14, 0.1)
     if panels is not None:
         panels = whole_option(panels, "panels", 1, limits.QUADRATURE_PANELS)
-    claim, found = Claim(compound.severity), panjer_parameters(compound.count)
+    size, found = requirements.claim_size(compound), panjer_parameters(compound.count)
     if found is None:
         raise UnsupportedError(
             "the integral equation needs a Poisson, binomial, negative binomial or logarithmic "
             f"count, perhaps modified at zero, not {compound.count!r}; use the method 'inversion'"
         )
-    if any(claim.atoms) or not claim.spread.pieces:
+    if not requirements.has_density_above_zero(size):
         raise UnsupportedError(
             "the integral equation needs claims with a density and no atom but zero; "
             "use the method 'inversion'"
         )
-    for piece in claim.spread.pieces:
-        near, nearer = piece.integrand().log(claim.scale * np.array([1e-30, 1e-60]))
-        if nearer > near + 1e-3:
+    for segment in size.segments:
+        near, nearer = segment.integrand().log(size.typical * _NEAR_THE_START)
+        if nearer > near + _BOUNDED_RISE:
             raise UnsupportedError(
-                f"the density of {compound.severity!r} is infinite at {piece.start:g}, where the "
+                f"the density of {compound.severity!r} is infinite at {segment.start:g}, where the "
                 "trapezoidal rule needs it; use the method 'inversion'"
             )
     # Claims of zero leave the count's equation in the same form, about z = P(X = 0).
-    origin = rounded(sympy.Add(*claim.atoms.values()))
+    origin = rounded(size.atoms.exact_mass_at(Fraction(0)))
     a, b = (float(e / (1 - found[0] * origin)) for e in found[:2])
     log_source = None
     if found[2] != 0:
@@ -64,6 +65,6 @@ def build(
         (slope,) = balls.settle(lambda: pgf.taylor(balls.evaluate(origin), 2)[1:])
         with balls.precision(128):
             log_source = float(slope.log())
-    solved = Equation(a, b, log_source, claim.spread, cumulative=equation == "seal")
+    solved = Equation(a, b, log_source, size.continuous, cumulative=equation == "seal")
     extent = model._extent()
     return IntegralDistribution(model, extent, solved, tolerance, panels)

@@ -11,7 +11,8 @@ from flint import arb
 from symagg import limits
 from symagg.base.numbers import common_unit
 from symagg.base.parameters import real_option, whole_option
-from symagg.claims.claim_size import Spread
+from symagg.claims.claim_size import ClaimSize
+from symagg.claims.masses import as_expression
 from symagg.distributions.distribution import Distribution
 from symagg.engines.classical.seal_inversion import SealDistribution, Settings
 from symagg.engines.contour.distribution import Event, InversionDistribution
@@ -22,7 +23,6 @@ from symagg.engines.saddlepoint.compound_cgf import CompoundPart
 from symagg.errors import InputError, UnsupportedError, unknown
 from symagg.methods import lattice, requirements
 from symagg.methods.request import Request
-from symagg.models.claim import Claim
 from symagg.models.compound import Compound
 from symagg.models.counts.count import Count, panjer_parameters, poisson_mean
 from symagg.models.counts.tilt import tilted_count
@@ -30,7 +30,7 @@ from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
 from symagg.models.sum import Sum
 from symagg.numerics import balls
-from symagg.numerics.balls import ball, rounded
+from symagg.numerics.balls import rounded
 from symagg.numerics.logs import PROMISE, Logs
 
 _RULES = ("saddlepoint", "seal")
@@ -65,59 +65,64 @@ def build(
 def _by_contours(model: Model, tolerance: float) -> Distribution:
     extent = model._extent()
     compounds = [one for one in model._compounds() if one._extent().greatest]
-    claims = [Claim(compound.severity) for compound in compounds]
     parts = [compound._cgf_part() for compound in compounds]
-    units = [c.unit for c in compounds if c.unit]
-    for amount in (amount for claim in claims for amount in claim.atoms if amount):
-        if not amount.is_Rational:
-            raise UnsupportedError(f"the claim size {amount} lies on no lattice; give a step")
-        units.append(Fraction(amount.p, amount.q))
+    units = [unit for compound in compounds if (unit := _atom_unit(compound))]
     unit = common_unit(units) if units else None
-    spreads = [claim.spread for claim in claims]
+    densities = [compound.severity._size().continuous for compound in compounds]
     contours = None
     if sum(min(p.pgf.greatest or 2, 2) for p in parts if p.spread) > 1:
-        law = Remainder(parts, spreads, model.cumulant(1), float(unit) if unit else None)
-        least = max(extent.least, 2 * min(spread.least for spread in spreads))
+        law = Remainder(parts, densities, model.cumulant(1), float(unit) if unit else None)
+        least = max(extent.least, 2 * min(density.least for density in densities))
         contours = Contours(law, least, extent.greatest, extent.scale)
-    events = _events(compounds, claims, parts)
+    events = _events(compounds, parts)
     return InversionDistribution(model, extent, events, contours, unit, tolerance)
 
 
-def _events(
-    compounds: list[Compound], claims: list[Claim], parts: list[CompoundPart]
-) -> list[Event]:
+def _atom_unit(compound: Compound) -> Fraction | None:
+    """What divides the claims that have mass; None if only zero has any."""
+    if compound.unit:
+        return compound.unit
+    atoms = compound.severity._size().atoms
+    if not atoms.are_rational:
+        amount = next(amount for amount in atoms.table if not isinstance(amount, Fraction))
+        raise UnsupportedError(f"the claim size {amount} lies on no lattice; give a step")
+    return atoms.unit if atoms.amounts.any() else None
+
+
+def _events(compounds: list[Compound], parts: list[CompoundPart]) -> list[Event]:
     """No continuous claim in any part; and, for each part, just one there and none elsewhere."""
-    rows = list(zip(compounds, claims, parts, strict=True))
+    rows = list(zip(compounds, parts, strict=True))
     quiet = [_atoms_only(*row, beside_one=False) for row in rows]
-    choices: list[tuple[list, Spread | None]] = [(quiet, None)]
-    for i, row in enumerate(rows):
-        if row[2].spread is not None:
-            choices.append(([*quiet[:i], _atoms_only(*row, True), *quiet[i + 1 :]], row[1].spread))
+    choices: list[tuple[list, ClaimSize | None]] = [(quiet, None)]
+    for i, (compound, part) in enumerate(rows):
+        if density := compound.severity._size().continuous:
+            beside = _atoms_only(compound, part, beside_one=True)
+            choices.append(([*quiet[:i], beside, *quiet[i + 1 :]], density))
     events = []
-    for choice, spread in choices:
+    for choice, claim in choices:
         with balls.precision(128):
             weight = Logs.of_balls([math.prod((chance for chance, _ in choice), start=arb(1))])
         if weight.values[0] > -math.inf:
             models = [model for _, model in choice if model is not None]
             atoms = models[0] if len(models) == 1 else Sum(models)
-            events.append(Event(weight, atoms.distribution() if models else None, spread))
+            events.append(Event(weight, atoms.distribution() if models else None, claim))
     return events
 
 
-def _atoms_only(
-    model: Compound, claim: Claim, part: CompoundPart, beside_one: bool
-) -> tuple[arb, Model | None]:
+def _atoms_only(model: Compound, part: CompoundPart, beside_one: bool) -> tuple[arb, Model | None]:
     """P(D) or P′(D) for the atoms' transform D, as a weight and a model; None if it is always 0."""
-    if part.spread is None:
+    size = model.severity._size()
+    if not size.segments:
         return arb(1), model
 
     def chance() -> list[arb]:
-        return part.pgf.taylor(sum(map(ball, claim.atoms.values()), arb(0)), 2)[beside_one:][:1]
+        return [part.pgf.taylor(size.atoms.moments(0)[0], 2)[beside_one]]
 
     (weight,) = balls.settle(chance)
-    if not any(claim.atoms) or not weight > 0 or (beside_one and part.pgf.greatest == 1):
+    has_other_claims = not (beside_one and part.pgf.greatest == 1)
+    if not (size.atoms.amounts.any() and weight > 0 and has_other_claims):
         return weight, None
-    masses = {amount: rounded(mass) for amount, mass in claim.atoms.items()}
+    masses = {amount: rounded(as_expression(mass)) for amount, mass in size.atoms.table.items()}
     share = sympy.Add(*masses.values())
     count = model.count
     if beside_one and poisson_mean(count) is None:
@@ -140,12 +145,12 @@ def _settings(tolerance: float | None, cutoff: Any, panels: Any, extrapolate: An
 
 def _by_seals_rules(model: Model, settings: Settings) -> Distribution:
     compound = requirements.single_compound(model, "inversion with rule='seal'")
-    found, claim = panjer_parameters(compound.count), Claim(compound.severity)
+    found, size = panjer_parameters(compound.count), requirements.claim_size(compound)
     if found is None or found[2] != 0 or found[0] < 0 or not compound._extent().greatest:
         raise UnsupportedError(
             f"Seal's rule needs a Poisson or negative binomial count, not {compound.count!r}"
         )
-    if any(claim.atoms) or not claim.spread.pieces or model.cumulant(1) is sympy.oo:
+    if not requirements.has_density_above_zero(size) or model.cumulant(1) is sympy.oo:
         raise UnsupportedError("Seal's rule needs claims with a density and a mean; drop the rule")
     mean = compound.count.mean()
     excess = compound.count.factorial_moment(2) - mean**2  # of the variance over the mean

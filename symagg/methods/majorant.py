@@ -10,11 +10,11 @@ from symagg.distributions.surrogate import Surrogate
 from symagg.errors import InputError, RangeWarning, UnsupportedError, warn
 from symagg.methods import requirements
 from symagg.methods.request import Request
-from symagg.models.claim import Claim
 from symagg.models.compound import Compound
 from symagg.models.counts.families import Fixed, Poisson
 from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
+from symagg.models.severities.pgf import PgfSeverity
 from symagg.numerics.balls import rounded
 
 
@@ -22,19 +22,17 @@ def build(model: Model, request: Request, *, largest: Any = None) -> Distributio
     """§7: one claim of the largest size, and as many more on average as keep the mean."""
     requirements.without_step(model, request)
     compound, _ = requirements.needs_poisson(model, request.method)
-    claim = Claim(compound.severity)
-    if not 0 < claim.ends[1] < math.inf:
+    claims = requirements.claim_size(compound)
+    if not 0 < claims.greatest < math.inf:
         raise UnsupportedError("the majorant needs a largest claim above zero; limit the claims")
-    top = as_fraction(claim.ends[1] if largest is None else largest, "largest")
-    if float(top) < claim.ends[1]:
-        raise InputError(f"largest is {show(top)}, but a claim may be {claim.ends[1]:g}")
+    top = as_fraction(claims.greatest if largest is None else largest, "largest")
+    if float(top) < claims.greatest:
+        raise InputError(f"largest is {show(top)}, but a claim may be {claims.greatest:g}")
+    atoms = claims.atoms.table if not isinstance(compound.severity, PgfSeverity) else {}
     if largest is None:  # the amount itself, where its float is not
-        top = next(
-            (Fraction(a.p, a.q) for a in claim.atoms if a.is_Rational and float(a) == float(top)),
-            top,
-        )
+        top = next((a for a in atoms if isinstance(a, Fraction) and float(a) == float(top)), top)
     mean, size = rounded(compound.cumulant(1)), Discrete({top: 1})
-    is_proved = not claim.spread.pieces and sum(map(bool, claim.atoms)) == 1
+    is_proved = not claims.segments and sum(map(bool, atoms)) == 1
     reason = "Pesonen's majorant: " + (
         "proved for claims of one size"
         if is_proved

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import sympy
 
+from symagg.claims.claim_size import ClaimSize
 from symagg.errors import UnsupportedError, excerpt
 from symagg.methods.request import Request
 from symagg.models.compound import Compound
@@ -20,6 +21,18 @@ def single_compound(model: Model, method: str) -> Compound:
         raise UnsupportedError(f"the method {method!r} needs one Compound model")
     compounds[0].count._numeric  # noqa: B018 - refuses a count that has no numbers
     return compounds[0]
+
+
+def claim_size(compound: Compound) -> ClaimSize:
+    """Its severity in numbers."""
+    size = compound.severity._size()
+    size.require_numbers()
+    return size
+
+
+def has_density_above_zero(size: ClaimSize) -> bool:
+    """Whether the claims have a density, and no atom but zero."""
+    return bool(size.segments) and not size.atoms.amounts.any()
 
 
 def needs_poisson(model: Model, method: str) -> tuple[Compound, sympy.Expr]:

@@ -7,21 +7,16 @@ import numpy as np
 
 from symagg import limits
 from symagg.base.parameters import whole_option
-from symagg.claims.transforms import AtomTransform
+from symagg.claims.claim_size import BELOW_ZERO, ClaimSize
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.empirical import SampleDistribution
 from symagg.engines.classical import random_sums
 from symagg.errors import LimitError, unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
-from symagg.models.claim import Claim
-from symagg.models.compound import Compound
 from symagg.models.counts.count import Count, panjer_parameters, poisson_mean
 from symagg.models.decomposition import band, claim_above
 from symagg.models.model import Model
-from symagg.models.severities.combinations import parts_of
-from symagg.models.severities.continuous import ContinuousSeverity
-from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.pgf import PgfSeverity
 from symagg.models.severities.severity import Severity
 
@@ -29,6 +24,10 @@ SAMPLES = 100_000
 _SAMPLERS = ("auto", "direct", "powers")
 _FEW_DRAWS = 30_000_000  # up to which single claims are as quick as tables of powers
 _WIDEST = 2**20  # lattice points in a table of claims
+_SHORT_TABLE = 300  # amounts, up to which it is quicker to draw how many claims have each
+_CHANCE_OF_A_MISSED_CLAIM = 0.001  # in the whole sample, where a table of claims is cut off
+_LARGE_SHARE, _LARGE_IN_A_TOTAL = 0.01, 0.25  # at most so many claims are drawn singly
+_TICKS_IN_FLOATS = 2**48  # beyond so many units, a sum's rounding can exceed half of one
 
 
 def build(
@@ -45,7 +44,7 @@ def build(
 
 def on_lattice(totals: np.ndarray, unit: Fraction | None) -> np.ndarray:
     """Each total as the float nearest to its exact amount, so that a query there finds it."""
-    if unit is None or not float(totals.max()) < 2**48 * unit:  # finer than the sums' rounding
+    if unit is None or not float(totals.max()) < _TICKS_IN_FLOATS * unit:
         return totals
     ticks = np.rint(totals / float(unit))
     if max(int(ticks.max()) * unit.numerator, unit.denominator) < 2**53:
@@ -63,10 +62,11 @@ class Simulation:
         self.rng, self.sampler = np.random.default_rng(self.seed), sampler
 
     def compound(self, count: Count, severity: Severity) -> np.ndarray:
-        claim = Claim(severity)
-        if count._numeric.greatest == 0 or claim.ends[1] == 0:
+        size = severity._size()
+        size.require_numbers()
+        if count._numeric.greatest == 0 or size.greatest == 0:
             return np.zeros(self.size)
-        return self.sums(claim, self.counts(count))
+        return self.sums(severity, self.counts(count))
 
     def policies(
         self, amounts: np.ndarray, probabilities: np.ndarray, counts: np.ndarray
@@ -90,45 +90,44 @@ class Simulation:
                 return self.rng.binomial(pgf.greatest, float(a / (a - 1)), self.size)
         return self._by_inverse(count, self.size)
 
-    def sums(self, claim: Claim, counts: np.ndarray) -> np.ndarray:
+    def sums(self, severity: Severity, counts: np.ndarray) -> np.ndarray:
         """The sum of that many claims, for each count."""
-        severity, draws = claim.severity, counts.sum(dtype=float)
+        size, draws = severity._size(), counts.sum(dtype=float)
         by_powers = self.sampler == "powers" or (self.sampler == "auto" and draws > _FEW_DRAWS)
         if isinstance(severity, PgfSeverity):
             sizes, unit = severity.sizes, float(severity.unit)
             if not by_powers:
                 return unit * random_sums.one_by_one(lambda n: self._by_inverse(sizes, n), counts)
-            masses = np.diff(_cumulative(sizes, 1 - 0.001 / max(draws, 1e6)), prepend=0.0)
+            level = 1 - _CHANCE_OF_A_MISSED_CLAIM / max(draws, 1e6)
+            masses = np.diff(_cumulative(sizes, level), prepend=0.0)
             return unit * random_sums.by_binary_powers(masses, counts, self.rng, coarsen=False)
-        if claim.spread.pieces:
-            assert isinstance(severity, ContinuousSeverity)
-            if by_powers:
-                return self._by_powers(severity, counts)
-            return random_sums.one_by_one(lambda n: severity.sample(n, self.rng), counts)
-        amounts, logs = AtomTransform(claim.atoms).arrays
-        if self.sampler == "auto" and len(amounts) < min(counts.mean(), 300):
-            return random_sums.by_amount(amounts, np.exp(logs), counts, self.rng)
+        if size.segments:
+            return self._by_powers(size, counts) if by_powers else self._singly(severity, counts)
+        amounts, masses = size.atoms.amounts, size.atoms.masses
+        if self.sampler == "auto" and len(amounts) < min(counts.mean(), _SHORT_TABLE):
+            return random_sums.by_amount(amounts, masses, counts, self.rng)
         if by_powers and severity.unit and amounts.max() / severity.unit < _WIDEST:
             unit = float(severity.unit)
-            masses = np.bincount(np.rint(amounts / unit).astype(int), np.exp(logs))
+            masses = np.bincount(np.rint(amounts / unit).astype(int), masses)
             return unit * random_sums.by_binary_powers(masses, counts, self.rng, coarsen=False)
-        draw = random_sums.table_sampler(amounts, np.exp(logs), self.rng)
-        return random_sums.one_by_one(draw, counts)
+        return random_sums.one_by_one(random_sums.table_sampler(amounts, masses, self.rng), counts)
 
-    def _by_powers(self, severity: ContinuousSeverity, counts: np.ndarray) -> np.ndarray:
+    def _singly(self, severity: Severity, counts: np.ndarray) -> np.ndarray:
+        return random_sums.one_by_one(lambda n: severity.sample(n, self.rng), counts)
+
+    def _by_powers(self, size: ClaimSize, counts: np.ndarray) -> np.ndarray:
         """Powers of the ordinary claims on a fine grid; the few large ones are drawn singly."""
-        parts = parts_of(severity)
-        top = claim_above(parts, min(0.01, 0.25 / max(counts.mean(), 1.0)))
-        (small, _), (large, chance) = band(parts, Fraction(-1), top), band(parts, top, None)
+        top = claim_above(size, min(_LARGE_SHARE, _LARGE_IN_A_TOTAL / max(counts.mean(), 1.0)))
+        (small, _), (large, chance) = band(size, BELOW_ZERO, top), band(size, top, None)
         assert small is not None
         rare = self.rng.binomial(counts, min(float(chance), 1.0))
         step = top / random_sums.COARSENED_ABOVE
         claims = small._claims(step, "mean-preserving")
         masses = np.exp(claims.floats(claims.length(random_sums.COARSENED_ABOVE + 1)).logs())
         sums = float(step) * random_sums.by_binary_powers(masses, counts - rare, self.rng, True)
-        if isinstance(large, ContinuousSeverity):
-            return sums + random_sums.one_by_one(lambda n: large.sample(n, self.rng), rare)
-        return sums if large is None else sums + self.sums(Claim(large), rare)
+        if large is None:
+            return sums
+        return sums + (self._singly if large._size().segments else self.sums)(large, rare)
 
     def _by_inverse(self, count: Count, size: int) -> np.ndarray:
         levels = self.rng.random(size)
@@ -140,5 +139,5 @@ class Simulation:
 
 def _cumulative(count: Count, level: float) -> np.ndarray:
     """P(N ≤ n), as far as that level."""
-    distribution = Compound(count, Discrete({1: 1})).distribution()
+    distribution = count.distribution()
     return distribution.cdf(np.arange(int(distribution.quantile(level)) + 1))

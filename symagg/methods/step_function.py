@@ -12,17 +12,16 @@ import sympy
 from symagg import limits
 from symagg.base.numbers import as_fraction, common_unit, show
 from symagg.base.parameters import as_list, whole_option
+from symagg.claims.claim_size import ClaimSize
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.surrogate import Surrogate
 from symagg.errors import InputError, LimitError, UnsupportedError, unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
-from symagg.models.claim import Claim
 from symagg.models.compound import Compound
 from symagg.models.counts.families import Poisson
-from symagg.models.decomposition import claim_above, partial_moments
+from symagg.models.decomposition import claim_above
 from symagg.models.model import Model
-from symagg.models.severities.combinations import Parts, parts_of
 from symagg.models.severities.discrete import Discrete
 
 _SIDES = {
@@ -31,6 +30,9 @@ _SIDES = {
     "upper": "F⁺, whose stop-loss premiums are upper bounds",
 }
 _POINTS = 40
+_STEPS_IN_A_CLAIM = 128  # at least, in the lattice that carries the cells' means
+_RARE_CLAIM = 1e-6  # the expected number of claims beyond the last point
+_ON_A_POINT = 1e-9  # of a unit: no more above a multiple is only rounding
 
 
 class _Cell(NamedTuple):
@@ -48,17 +50,17 @@ def build(
     if not isinstance(side, str) or side not in _SIDES:
         raise unknown("side", side, _SIDES)
     compound = requirements.single_compound(model, request.method)
-    claim, parts = Claim(compound.severity), parts_of(compound.severity)
+    size = requirements.claim_size(compound)
     if compound.cumulant(1) is sympy.oo:
         raise UnsupportedError("the step function keeps the mean of the total, which is infinite")
     expected = float(compound.count.mean())
-    edges = _edges(points, claim, parts, expected)
-    cells = _cells(parts, edges)
+    edges = _edges(points, size, compound.unit, expected)
+    cells = _cells(size, edges)
     count, step, shift, escaped = compound.count, None, 0.0, 0.0
     masses: dict[Fraction, Fraction] = defaultdict(Fraction)
     if side == "mean":
         unit = common_unit(edges)
-        step = request.step or unit / math.ceil(128 * unit / Fraction(claim.scale))
+        step = request.step or unit / math.ceil(_STEPS_IN_A_CLAIM * unit / Fraction(size.typical))
         masses = {cell.mean / cell.chance: cell.chance for cell in cells}
     elif request.step is not None:
         raise InputError("a step is for side='mean'; the bounds lie on the points themselves")
@@ -86,17 +88,19 @@ def build(
     return Surrogate(simpler, request.method, reason, shift, escaped)
 
 
-def _cells(parts: Parts, edges: list[Fraction]) -> list[_Cell]:
+def _cells(size: ClaimSize, edges: list[Fraction]) -> list[_Cell]:
     """Those that hold claims."""
     cells = []
     for low, high in zip([Fraction(0), *edges], [*edges, None], strict=True):
-        chance, mean = partial_moments(parts, 1, low, high)
+        chance, mean = size.float_moments(1, low, high)
         if chance:
             cells.append(_Cell(low, high, Fraction(chance), Fraction(mean)))
     return cells
 
 
-def _edges(points: Any, claim: Claim, parts: Parts, expected: float) -> list[Fraction]:
+def _edges(
+    points: Any, size: ClaimSize, lattice: Fraction | None, expected: float
+) -> list[Fraction]:
     """The amounts given, or that many round ones, that reach the largest claims."""
     if hasattr(points, "__len__") and not isinstance(points, str):
         edges = [as_fraction(point, "a point") for point in as_list(points, "points")]
@@ -107,10 +111,12 @@ def _edges(points: Any, claim: Claim, parts: Parts, expected: float) -> list[Fra
             raise InputError(f"the points must be positive and ascend, but they are [{shown}]")
         return edges
     number = whole_option(points, "points", 1, limits.COUNT_TABLE)
-    top = min(claim.ends[1], float(claim_above(parts, 1e-6 / max(expected, 1.0)))) or 1.0
-    unit = Fraction(f"{min(claim.scale, top) * 4 / number:.0e}")
-    if lattice := claim.severity.unit:
+    top = min(size.greatest, float(claim_above(size, _RARE_CLAIM / max(expected, 1.0)))) or 1.0
+    unit = Fraction(f"{min(size.typical, top) * 4 / number:.0e}")
+    if lattice:
         unit = lattice * math.ceil(unit / lattice)
     # Evenly spaced near zero, and in geometric progression beyond the mean claim.
-    spread = claim.scale * np.sinh(np.linspace(0, np.arcsinh(top / claim.scale), number + 1)[1:])
-    return sorted({unit * max(1, math.ceil(amount / unit - 1e-9)) for amount in spread.tolist()})
+    spaced = size.typical * np.sinh(np.linspace(0, np.arcsinh(top / size.typical), number + 1)[1:])
+    return sorted(
+        {unit * max(1, math.ceil(amount / unit - _ON_A_POINT)) for amount in spaced.tolist()}
+    )

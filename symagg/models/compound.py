@@ -105,17 +105,15 @@ class Compound(Model):
 
     def _cgf_part(self) -> "CompoundPart":
         from symagg.engines.saddlepoint.compound_cgf import CompoundPart
-        from symagg.models.claim import Claim
 
-        claim = Claim(self.severity)
-        bound = float(self.severity.mgf_bound()) if claim.ends[1] == math.inf else math.inf
-        return CompoundPart(self.count._numeric, *claim.transforms(), bound, claim.scale)
+        severity, size = self.severity, self.severity._size()
+        bound = float(severity.mgf_bound()) if size.greatest == math.inf else math.inf
+        return CompoundPart(self.count._numeric, *severity._transforms(), bound, size.typical)
 
     def _extent(self) -> "Extent":
-        from symagg.models.claim import Claim
         from symagg.models.extents import of_compound
 
-        return of_compound(self.count._numeric, Claim(self.severity))
+        return of_compound(self.count._numeric, self.severity._size())
 
     def _compounds(self) -> "list[Compound]":
         return [self]
@@ -124,9 +122,7 @@ class Compound(Model):
         return sampler.compound(self.count, self.severity)
 
     def _per_claim(self, payment: Payment, label: str) -> Model:
-        from symagg.models.severities.under_terms import severity_with_payment
-
-        return Compound(self.count, severity_with_payment(self.severity, payment, label))
+        return Compound(self.count, self.severity._under(payment, label))
 
     def _tilted(self, theta: sympy.Expr) -> Model:
         """Each claim is tilted by θ, and the count by the factor E[exp(θX)] a claim."""
@@ -142,11 +138,15 @@ class Compound(Model):
 
     def _known_entries(self, unit: Fraction | None) -> dict[sympy.Expr, sympy.Expr]:
         """What a table of amounts tells the derivation."""
-        if not isinstance(self.severity, Discrete) or unit is None:
+        if unit is None or self.unit is None or isinstance(self.severity, PgfSeverity):
             return {}
-        table = self.severity._table
-        least = next((amount for amount in table if amount), unit) / unit
-        return {MASS_AT_ZERO: sympy.S(table.get(Fraction(0), 0)), k: sympy.Integer(int(least))}
+        atoms = self.severity._size().atoms
+        amounts = atoms.amounts if atoms.blocks else atoms.table  # long arrays stay floats
+        least = next((Fraction(amount) for amount in amounts if amount), unit)
+        return {
+            MASS_AT_ZERO: atoms.exact_mass_at(Fraction(0)),
+            k: sympy.Integer(round(least / unit)),
+        }
 
     def __repr__(self) -> str:
         return f"Compound({self.count!r}, {self.severity!r})"

@@ -8,8 +8,8 @@ import numpy as np
 from flint import arb
 
 from symagg.base.numbers import as_fraction
+from symagg.claims.claim_size import ClaimSize
 from symagg.distributions.real_line import Extent
-from symagg.models.claim import Claim
 from symagg.numerics import balls
 from symagg.symbolic.pgf import Pgf
 
@@ -17,8 +17,9 @@ ALWAYS_ZERO = Extent(0.0, 0.0, 0.0, 1.0)
 _MOST_TYPICAL_CLAIMS = 1e18  # stands for the mean of a count that has none
 
 
-def of_compound(count: Pgf, claim: Claim) -> Extent:
-    smallest, largest = claim.ends
+def of_compound(count: Pgf, size: ClaimSize) -> Extent:
+    size.require_numbers()
+    smallest, largest = size.least, size.greatest
     if count.greatest == 0 or largest == 0:
         return ALWAYS_ZERO
     greatest = math.inf
@@ -26,7 +27,7 @@ def of_compound(count: Pgf, claim: Claim) -> Extent:
         greatest = float(count.greatest * _decimal(largest))
     typical_claims = min(max(float(count.moment_balls(1)[0]), 1.0), _MOST_TYPICAL_CLAIMS)
     least = float(count.least * _decimal(smallest))
-    return Extent(least, greatest, _log_least_mass(count, claim), claim.scale * typical_claims)
+    return Extent(least, greatest, _log_least_mass(count, size), size.typical * typical_claims)
 
 
 def of_policies(amounts: np.ndarray, q: np.ndarray, p: np.ndarray, counts: np.ndarray) -> Extent:
@@ -52,12 +53,12 @@ def _decimal(amount: float) -> Fraction:
     return as_fraction(amount, "an amount")
 
 
-def _log_least_mass(count: Pgf, claim: Claim) -> float:
-    smallest = claim.ends[0]
+def _log_least_mass(count: Pgf, size: ClaimSize) -> float:
+    smallest = size.least
 
     def least_mass() -> list[arb]:
         claims = count.least if smallest else 0
-        atom = claim.mass_at(smallest if claims else 0.0)
+        atom = size.mass_at(smallest if claims else 0.0)
         if atom.is_zero() and count.least:
             return [arb(0)]
         if not claims:

@@ -108,10 +108,8 @@ class Individual(Composite):
         return Model._derive_in(self, unit, stable)
 
     def _per_claim(self, payment: Payment, label: str) -> Model:
-        from symagg.models.severities.under_terms import severity_with_payment
-
         severities = {severity for _, severity, _ in self._others}
-        paid = {loss: severity_with_payment(loss, payment, label) for loss in severities}
+        paid = {loss: loss._under(payment, label) for loss in severities}
         others = [(q, paid[severity], count) for q, severity, count in self._others]
         return Individual._of(self._lives._per_claim(payment, label), others)
 

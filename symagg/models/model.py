@@ -322,10 +322,13 @@ class Model(ABC):
     def __hash__(self) -> int:
         return hash((type(self), self._key()))
 
-    def __add__(self, other: "Model") -> "Model":
+    def _as_model(self) -> "Model":
+        return self
+
+    def __add__(self, other: "Model | Count | Severity") -> "Model":
         from symagg.models.sum import Sum
 
-        return Sum([self, other]) if isinstance(other, Model) else NotImplemented
+        return Sum([self, other._as_model()]) if hasattr(other, "_as_model") else NotImplemented
 
     def __radd__(self, other: Literal[0]) -> "Model":
         return self if isinstance(other, int) and other == 0 else NotImplemented  # for sum()

@@ -106,8 +106,8 @@ def test_a_named_recursion_serves_the_points_where_it_is_stable():
 def test_windows_cover_the_whole_support_of_distinct_policies():
     generator = np.random.default_rng(3)
     amounts, chances = generator.integers(1, 6, 1500), generator.uniform(0.0005, 0.9, 1500)
-    true = np.zeros(1, np.longdouble)
-    for amount, q in zip(amounts, chances.astype(np.longdouble), strict=True):
+    true = np.zeros(1)
+    for amount, q in zip(amounts, chances, strict=True):
         gap = np.full(amount, -np.inf)
         true = np.logaddexp(np.append(true + np.log1p(-q), gap), np.append(gap, true + np.log(q)))
     dist = sa.Individual.life(amounts, chances).distribution("tilted-fft")

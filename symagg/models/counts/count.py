@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import sympy
 
@@ -16,6 +16,10 @@ from symagg.symbolic.pgf import Pgf, substitute
 from symagg.symbolic.recurrences.derive import derive
 from symagg.symbolic.recurrences.first_order import linear_equation
 from symagg.symbolic.recurrences.recurrence import Recurrence
+
+if TYPE_CHECKING:
+    from symagg.distributions.distribution import Distribution
+    from symagg.models.model import Model
 
 
 class Count:
@@ -107,6 +111,34 @@ class Count:
     def zero_truncated(self) -> "Count":
         """The count given that it is not 0."""
         return self.zero_modified(0)
+
+    def distribution(
+        self,
+        method: str = "auto",
+        *,
+        exact: bool = False,
+        digits: int | None = None,
+        order: int | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+    ) -> "Distribution":
+        """The distribution of the number of claims. The arguments are those of a model's."""
+        return self._as_model().distribution(
+            method, exact=exact, digits=digits, order=order, samples=samples, seed=seed
+        )
+
+    def _as_model(self) -> "Model":
+        """A total of this many claims of 1."""
+        from symagg.models.compound import Compound
+        from symagg.models.severities.discrete import Discrete
+
+        return Compound(self, Discrete({1: 1}))
+
+    def __add__(self, other: "Count | Model") -> "Model":
+        return self._as_model() + other
+
+    def __radd__(self, other: Literal[0]) -> "Model":
+        return self._as_model().__radd__(other)
 
     def derive(self, *, stable: bool = False) -> Recurrence:
         """The recurrence for a total of this many claims, with any severity g."""
