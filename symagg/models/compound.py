@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
-from symagg.base.numbers import common_unit
 from symagg.base.parameters import checked_order
 from symagg.base.symbols import k, t
 from symagg.claims.atoms import AtomClaims
@@ -19,7 +18,6 @@ from symagg.engines.laws.compound import CompoundLaw, symbolic_cumulant
 from symagg.errors import InputError, UnsupportedError, excerpt
 from symagg.models.counts.count import Count
 from symagg.models.model import Model, Sampler
-from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.pgf import PgfSeverity
 from symagg.models.severities.severity import Severity
 from symagg.symbolic.recurrences.derive import MASS_AT_ZERO, derive_form
@@ -88,14 +86,10 @@ class Compound(Model):
 
     def _components(self, tolerance: float) -> "list[Component]":
         from symagg.engines.continuous.components import CompoundComponent
-        from symagg.models.severities.combinations import parts_of
 
         if isinstance(self.severity, PgfSeverity):
             return super()._components(tolerance)
-        if isinstance(self.severity, Discrete):
-            self.severity._claims(self.unit or Fraction(1), "rounding")  # names a free parameter
-        pieces, atoms = parts_of(self.severity)
-        return [CompoundComponent(self.count._numeric, pieces, atoms, common_unit(atoms))]
+        return [CompoundComponent(self.count._numeric, self.severity._size())]
 
     def _cgf(self) -> "SumCgf":
         from symagg.engines.saddlepoint.compound_cgf import SumCgf

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy
 
@@ -20,9 +20,6 @@ from symagg.models.severities.severity import Severity
 from symagg.models.sum import Sum
 from symagg.symbolic.recurrences import depril
 from symagg.symbolic.recurrences.recurrence import Recurrence
-
-if TYPE_CHECKING:
-    from symagg.engines.continuous.components import Component
 
 _MOST_IN_A_ROW = 2**40  # policies, so that the counts of thousands of rows add up within 2^53
 
@@ -98,11 +95,6 @@ class Individual(Composite):
 
     def _law(self, step: Fraction, rule: str) -> Law:
         return self._lives.law_beside(self._others, step, rule)
-
-    def _components(self, tolerance: float) -> "list[Component]":
-        if self.unit is not None:  # one law for all classes is far quicker than one for each
-            return Model._components(self, tolerance)
-        return super()._components(tolerance)
 
     def _derive_in(self, unit: Fraction | None, stable: bool) -> list[Recurrence]:
         return Model._derive_in(self, unit, stable)

@@ -27,6 +27,7 @@ from symagg.models.severities.severity import Severity
 
 if TYPE_CHECKING:
     from symagg.distributions.real_line import Extent
+    from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
 
 # A claim probability, a severity and a number of policies.
@@ -93,6 +94,11 @@ class Lives(Model):
                 raise InputError(f"the policies need a value for {', '.join(free)} to give numbers")
             policies.append(Policy(q, claims[severity], int(count)))
         return IndividualLaw(LifeLaw(table), policies, by_pgf)
+
+    def _components(self, tolerance: float) -> "list[Component]":
+        from symagg.engines.continuous.policies import PolicyComponent
+
+        return [PolicyComponent(self.table, self.unit)] if len(self) else []
 
     def _cgf(self) -> "SumCgf":
         from symagg.engines.saddlepoint.compound_cgf import LivesPart, SumCgf
