@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     options = shared.method_options(arguments)
-    source = shared.model_file(arguments)
+    source = shared.model_file(arguments, says_columns=bool(arguments.queries) or arguments.json)
     if arguments.plot is not None:
         from symagg.io.results.plots import image_format
 
@@ -57,8 +57,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot is not None:
         distribution.plot(source.not_an_input(arguments.plot), title=source.name)
     if arguments.json:
-        results = [found.as_json() for found in answers]
-        print(json.dumps({"method": distribution.method, "results": results}, indent=2))
+        output = {"method": distribution.method, "results": [found.as_json() for found in answers]}
+        about = {
+            "sources": [read.as_json() for read in source.model.sources],
+            "notes": shared.notes(source, arguments),
+        }
+        print(json.dumps(output | {key: value for key, value in about.items() if value}, indent=2))
         return 0
     if not arguments.queries:
         print(source.description(), end="\n\n")

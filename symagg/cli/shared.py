@@ -5,6 +5,7 @@ import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from symagg.base.numbers import as_fraction
 from symagg.errors import InputError, excerpt
 from symagg.io.model_files.model_file import ModelFile, read_model_file
 from symagg.io.toml import choice, folded
@@ -21,18 +22,38 @@ _TABLE_FLAGS = {
     "encoding": ("NAME", "the code page, such as cp1250"),
     "sheet": ("NAME", "the sheet of a workbook"),
     "totals": ("{skip,keep}", "what to do with rows that look like totals"),
+    "hidden": ("{skip,keep}", "what to do with rows that a sheet hides"),
+    "kind": ("KIND", "what the rows are: policies, claims, events or loans"),
+    "count": ("N", "for claims: their expected number in a year"),
+    "years": ("N", "for claims or simulated events: the years that the table covers"),
+    "rates": ("FILE", "for a census: the table of rates by age"),
+    "excess-std": ("{refuse,cap}", "for events: what to do with an impossible standard deviation"),
+}
+# Each setting that is a table, with the flag that gives one entry of it.
+_TABLE_PAIRS = {
+    "columns": ("column", "ROLE=HEADER", "name a column, as in amount='Sum at risk'"),
+    "scale": ("scale", "ROLE=FACTOR", "multiply a column, as in probability=0.001"),
+    "where": ("where", "HEADER=VALUE", "use only the rows that have this value"),
+    "variances": ("variance", "SECTOR=V", "for loans: a sector's variance, as in CreditRisk+"),
 }
 
 
 def add_model(parser: argparse.ArgumentParser, *, or_pgf: bool = False) -> None:
     """MODEL and the settings for its tables; with `or_pgf`, also --pgf and --parameter."""
-    about = "a TOML model file, or a table of policies"
+    about = "a TOML model file, or a table of policies, claims, events or loans"
     parser.add_argument("model", metavar="MODEL", nargs="?" if or_pgf else None, help=about)
     if or_pgf:
         add_pgf(parser)
     group = parser.add_argument_group("reading tables")
-    _add_pairs(group, "--column", "ROLE=HEADER", "name a column, as in amount='Sum at risk'")
-    _add_pairs(group, "--scale", "ROLE=FACTOR", "multiply a column, as in probability=0.001")
+    for flag, metavar, about in _TABLE_PAIRS.values():
+        _add_pairs(group, f"--{flag}", metavar, about)
+    group.add_argument(
+        "--drop",
+        nargs="+",
+        action="extend",
+        metavar="WHAT",
+        help="leave out the rows whose amount is blank, negative or zero",
+    )
     group.add_argument(
         "--skip", nargs="+", action="extend", type=int, metavar="LINE", help="lines to leave out"
     )
@@ -62,14 +83,28 @@ def add_method(parser: argparse.ArgumentParser) -> None:
     mode.add_argument("--digits", metavar="N", help="answer to N proved digits")
 
 
-def model_file(arguments: argparse.Namespace) -> ModelFile:
-    settings = {name: getattr(arguments, name) for name in (*_TABLE_FLAGS, "skip")}
-    settings["columns"] = _pairs(arguments.column, "--column") or None
-    settings["scale"] = _pairs(arguments.scale, "--scale") or None
+def model_file(arguments: argparse.Namespace, *, says_columns: bool = False) -> ModelFile:
+    """Its notes go to stderr. A command that prints no description of it `says_columns` too."""
+    given = vars(arguments)
+    settings = {name: given[name.replace("-", "_")] for name in (*_TABLE_FLAGS, "skip", "drop")}
+    for name, (flag, *_) in _TABLE_PAIRS.items():
+        settings[name] = _pairs(given[flag], f"--{flag}") or None
     source = read_model_file(arguments.model, {k: v for k, v in settings.items() if v is not None})
-    for caution in source.cautions:
-        print(f"symagg: note: {caution}", file=sys.stderr)
+    for note in (*(source.model.sources if says_columns else ()), *notes(source, arguments)):
+        print(f"symagg: note: {note}", file=sys.stderr)
     return source
+
+
+def notes(source: ModelFile, arguments: argparse.Namespace) -> list[str]:
+    """What was left out, rounded or assumed on the way from the user's files to the answers."""
+    step, unit = getattr(arguments, "step", None), source.model.unit
+    size = 0 if step is None else as_fraction(step, "step")
+    if size <= 0 or (unit and unit % size == 0):
+        return list(source.cautions)
+    rounded = (
+        f"claims are rounded to multiples of {step}; the answers are those of the rounded model"
+    )
+    return [*source.cautions, rounded]
 
 
 def model(arguments: argparse.Namespace) -> "Model":

@@ -99,6 +99,19 @@ def test_table_flags_and_notes(command):
     assert status == 0 and "1/5" in out and "left out line 3" in err
 
 
+def test_every_answer_says_what_was_read_and_what_was_rounded(command):
+    Path("claims.csv").write_text("Ref,Loss\na,12\nb,-1\nc,30\n")
+    status, _, err = command("run claims.csv --drop negative")
+    assert status == 2 and "--count N" in err and "--years N" in err
+    line = "run claims.csv --drop negative --count 3 --sf 0"
+    assert "2 rows, amount from column 'Loss'" in command(line)[2]
+    assert "rounded" not in command(f"{line} --step 3")[2]
+    _, out, err = command(f"{line} --step 5 --json")
+    (source,) = json.loads(out)["sources"]
+    assert source["columns"] == {"amount": "Loss"} and "left out 1 row" in source["notes"][0]
+    assert "rounded model" in err and "rounded model" in json.loads(out)["notes"][-1]
+
+
 @pytest.mark.parametrize(
     ("line", "words"),
     [

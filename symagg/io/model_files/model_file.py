@@ -1,17 +1,20 @@
-"""Model files: TOML, or a table of policies. docs/model-files.md is the reference."""
+"""Model files: TOML, or a table. docs/model-files.md is the reference."""
 
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from symagg import limits
+from symagg.base.keywords import known_keywords
 from symagg.errors import InputError, UnsupportedError, excerpt
-from symagg.io.model_files.sections import MODEL_KEYS, Reader, life_policies
+from symagg.io.model_files.sections import MODEL_KEYS, Reader
+from symagg.io.model_files.table_reader import TableReader
 from symagg.io.text import as_path, decode, read_bytes
 from symagg.io.toml import Section, located, parse_toml
-from symagg.models.model import Model
+from symagg.models.model import Model, Number
 
 FORMAT = 1  # raised only when a file may hold something that this release would misread
 _TABLES = (".csv", ".tsv", ".xlsx", ".xlsm")
@@ -28,7 +31,7 @@ class ModelFile:
     lines: dict[str, Model]
     contents: dict[Path, bytes]
     notes: tuple[str, ...]  # how its tables were read, and terms that its lines do not show
-    cautions: tuple[str, ...]  # what was left out of them, or rounded
+    cautions: tuple[str, ...]  # what was left out of them, rounded or assumed
 
     def description(self) -> str:
         parts = [f"{name}: {line!r}" for name, line in self.lines.items()] or [repr(self.model)]
@@ -42,25 +45,53 @@ class ModelFile:
         return path
 
 
-def load(path: Any, **settings: Any) -> Model:
-    """The model in a TOML file, or in a table of policies (CSV, TSV or xlsx).
+@known_keywords("setting")
+def load(
+    path: str | os.PathLike[str],
+    *,
+    kind: Literal["policies", "claims", "events", "loans"] | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
+    scale: Mapping[str, Number] | None = None,
+    where: Mapping[str, str | int | Sequence[str | int]] | None = None,
+    drop: str | Sequence[str] | None = None,
+    skip: int | Sequence[int] | None = None,
+    totals: Literal["skip", "keep"] | None = None,
+    hidden: Literal["skip", "keep"] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    count: Number | None = None,
+    years: Number | None = None,
+    rates: str | os.PathLike[str] | None = None,
+    variances: Mapping[str, Number] | None = None,
+    excess_std: Literal["refuse", "cap"] | None = None,
+) -> Model:
+    """The model in a TOML file, or in a table (CSV, TSV or xlsx). Its `sources` say what was read.
 
-    Keywords are settings for reading tables, such as `decimal=","`, `sheet="2026"` or
-    `columns={"amount": "Sum at risk"}`.
+    The keywords are settings for tables, and win over those in a model file:
+
+    - `kind` says what the rows are, where the headers leave a doubt.
+    - `columns={"amount": "Sum at risk"}` names columns, and `scale={"amount": 1000}` scales them.
+    - `where={"Currency": "EUR"}` chooses rows. `drop=["blank", "negative", "zero"]`, `skip=[7]`,
+      `totals="skip"` and `hidden="skip"` leave rows out.
+    - `sheet`, `decimal`, `delimiter` and `encoding` say how the file was saved.
+    - Claims need their expected `count` in a year, or the `years` that they cover, or dates.
+    - A census takes a table of `rates` by age, and loans take their sectors' `variances`.
+    - `excess_std="cap"` lowers an event's standard deviation to the most that it can have.
     """
-    return read_model_file(path, settings).model
+    given = {name: value for name, value in locals().items() if value is not None}
+    given.pop("path", None)
+    return read_model_file(path, given).model
 
 
 def read_model_file(path: Any, settings: Mapping[str, Any]) -> ModelFile:
     path = as_path(path)
-    if settings:
-        from symagg.io.tables.settings import checked_settings
-
-        checked_settings(settings)
+    reader = Reader(tables := TableReader(path.parent, settings))
+    name = text = ""
     with located(path):
         is_toml = path.suffix.lower() == ".toml"
         data = read_bytes(path, limits.MODEL_FILE_BYTES if is_toml else limits.TABLE_FILE_BYTES)
-        reader, name, text = Reader(path.parent, settings), "", ""
         if is_toml or (path.suffix.lower() not in _TABLES and _looks_like_toml(data)):
             section = Section(parse_toml(text := decode(data, settings.get("encoding"))))
             _check_format(section.take("format", FORMAT))
@@ -68,10 +99,15 @@ def read_model_file(path: Any, settings: Mapping[str, Any]) -> ModelFile:
             section.allow(["format", "name", *MODEL_KEYS])
             model = reader.model(section)
         else:
-            model = life_policies(reader.table(path, data, "policies", {}))
-    contents = {path: data} | reader.contents
-    remarks = tuple(reader.notes), tuple(reader.cautions)
-    return ModelFile(model, name, text, reader.lines, contents, *remarks)
+            model = tables.alone(path, data)
+            model.sources = tuple(tables.sources)
+        tables.check_all_taken()
+    notes = (*map(str, model.sources), *reader.notes)
+    of_tables = (f"{source.file}: {note}" for source in model.sources for note in source.notes)
+    contents = {path: data} | tables.contents
+    return ModelFile(
+        model, name, text, reader.lines, contents, notes, (*of_tables, *reader.cautions)
+    )
 
 
 def _looks_like_toml(data: bytes) -> bool:

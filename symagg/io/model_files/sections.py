@@ -1,18 +1,15 @@
 """The sections of a model file. A family's keys are the arguments of its class."""
 
-import os
 import re
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 import symagg
 from symagg import limits
 from symagg.base.numbers import as_fraction
 from symagg.errors import InputError, LimitError, excerpt, unknown
-from symagg.io.text import as_path, read_bytes
+from symagg.io.model_files.table_reader import TableReader
 from symagg.io.toml import Section, choice, folded, located
 from symagg.models.compound import Compound
 from symagg.models.counts.count import Count
@@ -30,31 +27,31 @@ SEVERITY_FAMILIES = (
     "lognormal", "gamma", "exponential", "lomax", "pareto", "uniform", "weibull", "burr",
     "generalised-pareto", "inverse-gaussian", "bohman-esscher",
 )  # fmt: skip
-_MODELS = ("count", "policies", "class", "cumulants", "line")
+_MODELS = ("count", "policies", "claims", "events", "loans", "class", "cumulants", "line")
 _SEVERITIES = (
     "family", "amounts", "table", "claims", "pgf", "density", "scipy", "mixture", "splice",
 )  # fmt: skip
 MODEL_KEYS = (*_MODELS, "severity", "terms")
-Columns = dict[str, np.ndarray]
 
 
 class Reader:
     """Builds models from sections, and keeps what it learns about the file on the way."""
 
-    def __init__(self, folder: Path, settings: Mapping[str, Any]) -> None:
-        self.folder, self.settings = folder, settings
-        self.contents: dict[Path, bytes] = {}
+    def __init__(self, tables: TableReader) -> None:
+        self.tables = tables
         self.lines: dict[str, Model] = {}
         self.notes: list[str] = []
         self.cautions: list[str] = []
 
     def model(self, section: Section) -> Model:
         section.allow(MODEL_KEYS)
+        earlier_sources = len(self.tables.sources)
         if "severity" in section and "count" not in section:
             raise InputError("[severity] needs a [count] beside it")
         builders: dict[str, Callable[[Section], Model]] = {
             "count": self._compound,
             "policies": self._policies,
+            **{key: partial(self._book, key=key) for key in ("claims", "events", "loans")},
             "class": self._classes,
             "cumulants": _cumulants,
             "line": self._lines,
@@ -67,17 +64,8 @@ class Reader:
                 if kind == "line":
                     listed = ", ".join(f"{key} = {value}" for key, value in entries.items())
                     self.notes.append(f"Terms on all these lines: {listed}")
+        model.sources = tuple(self.tables.sources[earlier_sources:])
         return model
-
-    def table(self, path: Path, data: bytes, kind: str, settings: Mapping[str, Any]) -> Columns:
-        """The caller's settings win over those in the model file."""
-        from symagg.io.tables.settings import checked_settings
-        from symagg.io.tables.table import KINDS, read_table
-
-        table = read_table(data, KINDS[kind], checked_settings(settings, self.settings))
-        self.notes.append(f"{path.name}: {table.note}")
-        self.cautions += [f"{path.name}: {caution}" for caution in table.cautions]
-        return table.columns
 
     def severity(self, section: Section, depth: int = 0) -> Severity:
         if depth > limits.MODEL_NESTING:
@@ -89,7 +77,7 @@ class Reader:
                 section.allow(["amounts", "probabilities"])
                 return Discrete(section.take("amounts"), section.need("probabilities"))
             case "table":
-                return Discrete(*self._named_table(section, "table", "severity").values())
+                return self.tables.read(section, "table", _tabulated)
             case "claims":
                 return self._claims(section)
             case "pgf":
@@ -111,11 +99,16 @@ class Reader:
         def build(policies: Section) -> Model:
             if policies.kind(["table", "amounts"]) == "amounts":
                 return policies.call(symagg.Individual.life)
-            return life_policies(self._named_table(policies, "table", "policies"))
+            return self.tables.model(policies, "policies")
 
         if isinstance(name := section.entries["policies"], str):
             section.entries["policies"] = {"table": name}
         return _within(section, "policies", build)
+
+    def _book(self, section: Section, key: str) -> Model:
+        if isinstance(name := section.entries[key], str):
+            section.entries[key] = {"table": name}
+        return _within(section, key, lambda book: self.tables.model(book, key))
 
     def _classes(self, section: Section) -> Model:
         def build(one: Section) -> tuple[Any, ...]:
@@ -152,37 +145,21 @@ class Reader:
         return symagg.Splice(components, ends[:-1], weights)
 
     def _claims(self, section: Section) -> Severity:
+        from symagg.io.books.claims import claims_severity, observed
+
         unit = section.take("unit")
         if isinstance(section.entries["claims"], str):
-            columns = self._named_table(section, "claims", "claims")
-            claims = columns["amount"]
-            if "count" in columns:
-                if columns["count"].sum(dtype=object) > limits.TABLE_ROWS:
-                    raise LimitError(f"there are more than {limits.TABLE_ROWS} claims")
-                claims = np.repeat(claims, columns["count"].astype(np.int64))
-        else:
-            section.allow(["claims", "unit"])
-            claims = section.take("claims")
-        from symagg.models.severities.adapters import from_claims
-
-        severity = from_claims(claims, unit)
-        if severity.rounding:
-            self.cautions.append(str(severity.rounding))
-        return severity
-
-    def _named_table(self, section: Section, key: str, kind: str) -> Columns:
-        """The file's name is relative to the model file, and the other keys are its settings."""
-        name = section.text(key)
-        path = self.folder / as_path(name)
-        if not os.path.exists(path):  # it may have been typed on Windows
-            path = self.folder / name.replace("\\", "/")
-        with located(path):
-            self.contents[path] = read_bytes(path, limits.TABLE_FILE_BYTES)
-            return self.table(path, self.contents[path], kind, section.entries)
+            return self.tables.read(section, "claims", partial(claims_severity, unit=unit))
+        section.allow(["claims", "unit"])
+        return observed(section.take("claims"), unit, self.cautions)
 
 
-def life_policies(columns: Columns) -> Model:
-    return symagg.Individual.life(*map(columns.get, ("amount", "probability", "count")))
+def _tabulated(file: Any) -> tuple[Severity, Any]:
+    from symagg.io.tables.kinds import SEVERITY
+    from symagg.io.tables.table import read_table
+
+    table = read_table(file, SEVERITY)
+    return Discrete(*table.columns.values()), table
 
 
 def _within(section: Section, key: str, build: Callable[[Section], Any]) -> Any:

@@ -6,17 +6,19 @@ import re
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from symagg import limits
+from symagg.base.caching import cached_property
 from symagg.base.threads import over_blocks
 from symagg.errors import InputError, LimitError
 
 TYPED = "\x01"  # starts a cell that a workbook holds as a number, whatever the locale
-_BLOCK = 2**19
+UNCALCULATED = "a formula with no saved result"  # stands in the cell of such a formula
+_BLOCK = 2**19  # bytes that one thread searches at a time
+_LONGEST_LABEL = 120  # bytes of a cell that tell it from others
 _NEWLINE = ord("\n")
 
 
@@ -34,6 +36,8 @@ class Grid:
     delimiter: str = ""
     sheet: str | None = None
     quoted: bool = False
+    hidden: tuple[int, ...] = ()  # the lines that a sheet does not show
+    doubtful_zeros: tuple[int, ...] = ()  # the columns whose zeros may be uncalculated formulas
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -67,6 +71,21 @@ class Grid:
             data, starts = data[starts.min() :] + bytes(size), starts - starts.min()
         anywhere = np.ndarray(max(len(data) - size + 1, 0), f"V{size}", data, strides=(1,))
         return anywhere[starts]
+
+    def texts(self, rows: np.ndarray, column: int) -> np.ndarray:
+        """The cells of a column as an array of UTF-8 bytes, without quotes or padding."""
+        starts, lengths = self.spans(rows, column)
+        size = int(np.clip(lengths.max(initial=0), 1, _LONGEST_LABEL))
+        cells = self.leading(starts, size).view(np.uint8).reshape(-1, size)
+        cells *= np.arange(size) < lengths[:, None]
+        return np.char.strip(cells.view(f"S{size}").ravel(), f' \t"{TYPED}'.encode())
+
+    def is_blank(self, rows: np.ndarray, column: int) -> np.ndarray:
+        _, lengths = self.spans(rows, column)
+        blank = lengths == 0
+        short = np.flatnonzero((lengths > 0) & (lengths <= 2))  # room for a space, or two quotes
+        blank[short] = self.texts(rows[short], column) == b""
+        return blank
 
     def _width(self, first: int, last: int) -> int:
         """The number of cells in each of these rows, or 0 if they differ."""

@@ -17,6 +17,8 @@ CURRENCY_WORDS = (
     "kr", "lei", "r", "rm", "rp", "rs", "zł", "руб",
 )  # fmt: skip
 _SAME_CURRENCY = {"eur": "€", "euro": "€", "euros": "€", "gbp": "£", "usd": "$", "us$": "$"}
+_DOLLAR_PREFIXES = ("", "a", "au", "c", "ca", "hk", "mx", "nt", "nz", "r", "s", "us")
+_LONGEST_CELL = 20_000  # characters; the pattern of a number is not tried on more
 _UNIT = r"[^\W\d_]{1,5}\.?|[A-Za-z]{0,2}[^\w\s.,()%‰‱+'/-]"
 _CELL = re.compile(
     rf"(?P<open>\()? ?(?P<sign>[+-])? ?(?P<before>{_UNIT}|%)?? ?(?P<inner>[+-])? ?"
@@ -69,7 +71,7 @@ def notation(shape: str, leading_zero: bool = False) -> Notation | None:
     is_typed = shape.startswith(TYPED)
     text = " ".join(shape.lstrip(TYPED).translate(_PLAIN).split())
     text = re.sub(r"""^="(.*)"$|^'(.*)""", r"\1\2", text)  # how spreadsheets mark text
-    cell = _CELL.fullmatch(text) if len(text) < 20_000 else None
+    cell = _CELL.fullmatch(text) if len(text) < _LONGEST_CELL else None
     if not cell:
         return None
     places = {}
@@ -110,22 +112,16 @@ def is_number(text: str) -> bool:
     return notation(shape_of(text)) is not None
 
 
+def currency_of(text: str) -> str:
+    """The currency that a cell names by its sign or its code of three letters, or nothing."""
+    unit = text.casefold()
+    is_currency = unit not in POWERS and is_unit(unit) and (len(unit) > 2 or not unit.isalpha())
+    return _SAME_CURRENCY.get(unit, unit) if is_currency else ""
+
+
 def is_unit(unit: str) -> bool:
     """Cents are left out, as is anything like the k of 5k: they would change the value."""
     if not unit or unit in POWERS or unit in CURRENCY_WORDS:
         return True
     is_sign = unicodedata.category(unit[-1]) == "Sc" and unit[-1] != "¢"
-    return is_sign and unit[:-1] in (
-        "",
-        "a",
-        "au",
-        "c",
-        "ca",
-        "hk",
-        "mx",
-        "nt",
-        "nz",
-        "r",
-        "s",
-        "us",
-    )
+    return is_sign and unit[:-1] in _DOLLAR_PREFIXES

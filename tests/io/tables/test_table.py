@@ -11,10 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from symagg import InputError, LimitError, SymaggError, limits
-from symagg.io.tables import columns
+from symagg.io.tables import columns, kinds
+from symagg.io.tables.files import open_file
 from symagg.io.tables.settings import checked_settings
-from symagg.io.tables.table import KINDS, read_table
+from symagg.io.tables.table import read_table
 
+KINDS = {kind.name: kind for kind in (kinds.POLICIES, kinds.SEVERITY, kinds.CLAIMS)}
 CLEAN = "amount,probability,count\n1250000,0.0015,3\n20000.5,0.012,1200\n750,0.125,1\n"
 EXPECTED = [
     [1250000, Fraction("20000.5"), 750],
@@ -25,7 +27,7 @@ EXPECTED = [
 
 def read(content, kind="policies", **settings):
     data = content if isinstance(content, bytes) else content.encode()
-    table = read_table(data, KINDS[kind], checked_settings(settings))
+    table = read_table(open_file(data, checked_settings(settings)), KINDS[kind])
     return [[Fraction(str(value)) for value in column] for column in table.columns.values()]
 
 
@@ -225,10 +227,10 @@ def test_a_long_table_is_exact_up_to_fifteen_digits_and_says_when_it_is_not():
     chances = random.random(len(cents)) / 1000
     rows = (f"{c // 100}.{c % 100:02},{q!r}" for c, q in zip(cents, chances.tolist(), strict=True))
     data = "\n".join(["amount,q", *rows]).encode()
-    table = read_table(data, KINDS["policies"], checked_settings())
+    table = read_table(open_file(data, checked_settings()), kinds.POLICIES)
     assert table.columns["amount"].tolist() == [float(Decimal(c) / 100) for c in cents.tolist()]
     np.testing.assert_allclose(table.columns["probability"], chances, rtol=4e-16)
-    assert "read as floats" in table.cautions[0]
+    assert "read as floats" in table.source("").notes[0]
 
 
 @given(

@@ -6,8 +6,10 @@ import openpyxl
 import pytest
 
 from symagg import InputError, LimitError, limits
+from symagg.io.tables import kinds
+from symagg.io.tables.files import open_file
 from symagg.io.tables.settings import checked_settings
-from symagg.io.tables.table import KINDS, read_table
+from symagg.io.tables.table import read_table
 
 HEADER = ["Sum insured", "q"]
 
@@ -26,7 +28,7 @@ def workbook(formats=(), **sheets):
 
 
 def read(data, **settings):
-    table = read_table(data, KINDS["policies"], checked_settings(settings))
+    table = read_table(open_file(data, checked_settings(settings)), kinds.POLICIES)
     return [column.tolist() for column in table.columns.values()]
 
 
@@ -68,15 +70,6 @@ def test_other_cells_are_refused(value):
         read(workbook(Data=[HEADER, [1, 0.1], [value, value]]))
 
 
-def test_a_formula_gives_its_saved_result():
-    source = zipfile.ZipFile(io.BytesIO(workbook(Data=[HEADER, [5, 0.1], ["=A2*2", 0.2]])))
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as saved:
-        for name in source.namelist():
-            content = source.read(name).replace(b"<v />", b"<v/>").replace(b"<v></v>", b"<v/>")
-            saved.writestr(name, content.replace(b"<v/>", b"<v>10</v>"))
-    assert read(file.getvalue())[0] == [5, 10]
-
-
 def test_damaged_old_and_oversized_workbooks(monkeypatch):
     data = workbook(Data=[HEADER, [1, 0.1]])
     for content, words in (
@@ -88,3 +81,54 @@ def test_damaged_old_and_oversized_workbooks(monkeypatch):
     monkeypatch.setattr(limits, "TABLE_FILE_BYTES", 100)
     with pytest.raises(LimitError, match="once unpacked"):
         read(data)
+
+
+def edited(data, *replacements):
+    """The workbook with these replacements in its XML."""
+    source = zipfile.ZipFile(io.BytesIO(data))
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as saved:
+        for name in source.namelist():
+            content = source.read(name).replace(b"<v />", b"<v/>").replace(b"<v></v>", b"<v/>")
+            for old, new in replacements:
+                content = content.replace(old, new)
+            saved.writestr(name, content)
+    return file.getvalue()
+
+
+def notes(data, **settings):
+    table = read_table(open_file(data, checked_settings(settings)), kinds.POLICIES)
+    return " ".join(table.source("").notes)
+
+
+def test_a_formula_gives_its_saved_result():
+    data = workbook(Data=[HEADER, [5, 0.1], ["=A2*2", 0.2]])
+    assert read(edited(data, (b"<v/>", b"<v>10</v>")))[0] == [5, 10]
+
+
+def test_zeros_saved_for_formulas_that_were_never_calculated():
+    data = edited(workbook(Data=[HEADER, ["=2*3", 0.1], ["=1-1", 0.2]]), (b"<v/>", b"<v>0</v>"))
+    with pytest.raises(InputError, match=r"(?s)cell A2.*no saved result.*recalculate"):
+        read(data)
+    assert read(edited(data, (b'fullCalcOnLoad="1"', b"")))[0] == [0, 0]
+    calculated = edited(data, (b"2*3</f><v>0", b"2*3</f><v>6"))
+    assert read(calculated)[0] == [6, 0] and "recalculated" in notes(calculated)
+
+
+def test_hidden_rows_are_counted_with_a_note_or_left_out():
+    rows = [HEADER, [1, 0.1], [2, 0.1], [4, 0.1]]
+    data = edited(workbook(Data=rows), (b'<row r="3"', b'<row r="3" hidden="1"'))
+    assert read(data)[0] == [1, 2, 4] and "--hidden skip" in notes(data)
+    assert read(data, hidden="skip")[0] == [1, 4] and "line 3" in notes(data, hidden="skip")
+    assert notes(data, hidden="keep") == ""
+
+
+def test_escapes_in_a_header_and_strict_open_xml():
+    data = workbook(Data=[["Sum_x000D_\ninsured", "q"], [1, 0.1]])
+    usual, strict = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
+    renamed = edited(
+        data,
+        (usual + b"spreadsheetml/2006/main", strict + b"spreadsheetml/main"),
+        (usual + b"officeDocument/2006/relationships", strict + b"officeDocument/relationships"),
+        (b"<workbook ", b'<workbook conformance="strict" '),
+    )
+    assert read(data) == read(renamed) == [[1], [0.1]]

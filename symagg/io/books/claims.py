@@ -1,0 +1,81 @@
+"""Observed claims as a severity, and as a year's total with a Poisson count."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symagg import limits
+from symagg.base.numbers import show
+from symagg.errors import InputError, LimitError
+from symagg.io.books.period import period_of
+from symagg.io.tables import kinds
+from symagg.io.tables.files import TableFile
+from symagg.io.tables.rows import counted
+from symagg.io.tables.settings import remedy
+from symagg.io.tables.table import Table, read_table
+from symagg.models.compound import Compound
+from symagg.models.counts.families import Poisson
+from symagg.models.model import Model
+from symagg.models.severities.adapters import from_claims
+from symagg.models.severities.severity import Severity
+
+
+def observed(claims: Any, unit: Any, notes: list[str]) -> Severity:
+    """The severity of a list of claims. Rounding them to the user's unit gets a note."""
+    severity = from_claims(claims, unit)
+    if severity.rounding:
+        notes.append(f"{severity.rounding}; the answers are those of the rounded model")
+    return severity
+
+
+def claims_severity(file: TableFile, unit: Any = None) -> tuple[Severity, Table]:
+    table = read_table(file, kinds.CLAIMS)
+    return observed(_amounts(table), unit, table.rows.notes), table
+
+
+def claims_model(file: TableFile, unit: Any = None) -> tuple[Model, Table]:
+    """The expected count is given, or else is the claims' number over the years they cover."""
+    count, years = file.settings.count, file.settings.years
+    if count and years:
+        raise InputError("give either the count or the years, not both")
+    table = read_table(file, kinds.CLAIMS if count or years else kinds.DATED_CLAIMS)
+    amounts = _amounts(table)
+    severity = observed(amounts, unit, table.rows.notes)
+    return Compound(Poisson(count or _yearly_count(table, len(amounts))), severity), table
+
+
+def _amounts(table: Table) -> np.ndarray:
+    amounts, counts = table.columns["amount"], table.columns.get("count")
+    if counts is None:
+        return amounts
+    if counts.sum(dtype=object) > limits.TABLE_ROWS:
+        raise LimitError(f"there are more than {limits.TABLE_ROWS} claims")
+    return np.repeat(amounts, counts.astype(np.int64))
+
+
+def _yearly_count(table: Table, claims: int) -> Fraction:
+    rows, years, other = table.rows, table.rows.settings.years, ""
+    if years is None:
+        if "date" not in rows.indices:
+            raise InputError(
+                f"the table reads as {counted(claims, 'claim')}, so it needs their expected number "
+                f"in a year. Give it with {remedy('count', 'N')}, or the years that the table "
+                f"covers with {remedy('years', 'N')}. If the rows are policies, name their "
+                f"probability with {remedy('columns', 'HEADER', 'probability')}"
+            )
+        period = period_of(rows)
+        years, other = period.years, f" ({period}); --years or --count gives another"
+    rows.notes.append(
+        f"the count is Poisson with mean {float(claims / years):.6g}, from "
+        f"{counted(claims, 'claim')} in {_years(years)}{other}"
+    )
+    return claims / years
+
+
+def _years(years: Fraction) -> str:
+    if years.denominator == 1:
+        return counted(int(years), "year")
+    return (
+        counted(int(12 * years), "month") if 12 % years.denominator == 0 else f"{show(years)} years"
+    )
