@@ -7,12 +7,15 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from symagg import limits
 from symagg.errors import InputError, LimitError, SymaggError, excerpt, suggestion, unknown
 from symagg.io.text import decode, read_bytes
 
+Built = TypeVar("Built")
+
+_ACCENTS = str.maketrans("óé", "oe")  # of Pólya and Fréchet
 _HINTS = {
     r"[^\0-\x7f]\\": "save the file as UTF-8, or name its code page with --encoding",
     r"[“”‘’„]": 'use straight quotes, as in "poisson"',
@@ -20,7 +23,7 @@ _HINTS = {
     r"=\s*(True|False|TRUE|FALSE)": "write true and false in small letters",
     r"=\s*-?\d+[, ]\d": "write numbers as 1234.5, with no separators and a decimal point",
     r"[=\[,]\s*\d+\s*/\s*\d": 'put a fraction in quotes, as in "1/2"',
-    r"\d\s*%": "write a percentage as a decimal, such as 0.15",
+    r"\d\s*%": 'put a percentage in quotes, as in "15%", or write it as 0.15',
     r"[=\[,]\s*-?\.\d|\d\.(?!\d)": "put a digit on each side of a decimal point, as in 0.5",
     r"=\s*[A-Za-z]": 'put text in quotes, as in family = "poisson"',
 }
@@ -51,6 +54,11 @@ def choice(what: str, word: Any, known: Iterable[str]) -> str:
     if not isinstance(word, str) or _letters(word) not in names:
         raise unknown(what, folded(word) if isinstance(word, str) else word, names.values())
     return names[_letters(word)]
+
+
+def same_name(word: Any, name: str) -> bool:
+    """Whether the word spells the name, in any case and with or without hyphens."""
+    return isinstance(word, str) and _letters(word) == _letters(name)
 
 
 @contextmanager
@@ -96,6 +104,21 @@ class Section:
         value = self.take(key, [])
         return value if isinstance(value, list) else [value]
 
+    def within(self, key: str, build: Callable[["Section"], Built]) -> Built:
+        """What is built from `[key]`. A refusal says that it arose there."""
+        with located(f"[{key}]"):
+            return build(Section(self.take(key)))
+
+    def each(self, key: str, build: Callable[["Section"], Built]) -> list[Built]:
+        """What is built from each `[[key]]`."""
+        built = []
+        for number, entries in enumerate(self.tables(key), 1):
+            with located(f"[[{key}]] {number}"):
+                built.append(build(Section(entries)))
+        if not built:
+            raise InputError(f"the list {key!r} is empty")
+        return built
+
     def allow(self, keys: Iterable[str]) -> None:
         """Refuse any other key that has not been read."""
         known = list(keys)
@@ -125,7 +148,7 @@ class Section:
 
 
 def _letters(word: str) -> str:
-    return folded(word).replace("-", "").replace("ized", "ised").replace("ó", "o")
+    return folded(word).replace("-", "").replace("ized", "ised").translate(_ACCENTS)
 
 
 class _Typed(Decimal):

@@ -18,6 +18,7 @@ from symagg.models.compound import Compound
 from symagg.models.counts.families import Poisson
 from symagg.models.model import Model
 from symagg.models.severities.adapters import from_claims
+from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.severity import Severity
 
 
@@ -27,6 +28,11 @@ def observed(claims: Any, unit: Any, notes: list[str]) -> Severity:
     if severity.rounding:
         notes.append(f"{severity.rounding}; the answers are those of the rounded model")
     return severity
+
+
+def tabulated_severity(file: TableFile) -> tuple[Severity, Table]:
+    table = read_table(file, kinds.SEVERITY)
+    return Discrete(table.columns["amount"], table.columns["probability"]), table
 
 
 def claims_severity(file: TableFile, unit: Any = None) -> tuple[Severity, Table]:

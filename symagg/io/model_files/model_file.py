@@ -10,6 +10,7 @@ from typing import Any, Literal
 from symagg import limits
 from symagg.base.keywords import known_keywords
 from symagg.errors import InputError, UnsupportedError, excerpt
+from symagg.io.model_files.percentages import with_percentages
 from symagg.io.model_files.sections import MODEL_KEYS, Reader
 from symagg.io.model_files.table_reader import TableReader
 from symagg.io.text import as_path, decode, read_bytes
@@ -93,7 +94,8 @@ def read_model_file(path: Any, settings: Mapping[str, Any]) -> ModelFile:
         is_toml = path.suffix.lower() == ".toml"
         data = read_bytes(path, limits.MODEL_FILE_BYTES if is_toml else limits.TABLE_FILE_BYTES)
         if is_toml or (path.suffix.lower() not in _TABLES and _looks_like_toml(data)):
-            section = Section(parse_toml(text := decode(data, settings.get("encoding"))))
+            text = decode(data, settings.get("encoding"))
+            section = Section(with_percentages(parse_toml(text)))
             _check_format(section.take("format", FORMAT))
             name = section.text("name")
             section.allow(["format", "name", *MODEL_KEYS])

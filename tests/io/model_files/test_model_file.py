@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 import symagg as sa
 from symagg import limits
-from symagg.io.model_files import sections
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 COUNT = 'count = { family = "poisson", mean = 2 }\n'
@@ -63,12 +62,10 @@ def test_counts(load, keys, count):
     assert load(f"count = {{ {keys} }}\n{SEVERITY}").count == count
 
 
-def test_every_public_family_has_a_name():
-    named = {*sections.COUNT_FAMILIES, *sections.SEVERITY_FAMILIES}
-    classes = {name: getattr(sa, name) for name in sa.__all__ if name[0].isupper()}
-    families = {n.lower() for n, c in classes.items() if issubclass(c, sa.Count | sa.Severity)}
-    others = {"count", "severity", "discrete", "mixture", "splice"}
-    assert families - others == {name.replace("-", "") for name in named}
+def test_an_unknown_family_lists_those_of_its_own_kind(load):
+    with pytest.raises(sa.InputError, match=r"choose from .*negative-binomial, neyman-a") as caught:
+        load(f"count.family = 'weibull'\n{SEVERITY}")
+    assert "lognormal" not in str(caught.value)
 
 
 @pytest.mark.parametrize(
@@ -106,6 +103,7 @@ def test_severities(load, keys, mean):
         ("cumulants = [7, 4]", 7),
         (f"[[line]]\n{COUNT}{SEVERITY}[[line]]\n{COUNT}{SEVERITY}terms.share = 0.5", "9/2"),
         (f"{COUNT}{SEVERITY}[terms]\ndeductible = 1\nlimit = inf\nside = 'Net'", 2),
+        (f"{COUNT}{SEVERITY}[terms]\nshare = '12.5 %'\nlimit = 'Unlimited'", "3/8"),
         (f"{COUNT}{SEVERITY}[[terms]]\nshare = 0.5\n[[terms]]\ndeductible = 0.5", "1/2"),
         (f"{COUNT}{SEVERITY}[[terms.layers]]\nlimit = 1\ndeductible = 1\nshare = 0.5", "1/2"),
     ],
@@ -141,6 +139,7 @@ def test_the_kind_of_file_is_found_and_keywords_win_over_the_file(load):
         (f"{COUNT}severity = {{ amounts = [1, 2], probabilities = [0.5, 0.48] }}", "sum to 0.98"),
         (f"{COUNT}severity.scipy = 'describe'", "unknown SciPy distribution"),
         (f"{COUNT}severity.table = 'lost.csv'", "lost.csv: cannot read"),
+        (f"{COUNT}{SEVERITY}terms.limit = '100%'", "limit must be a finite number"),
         (f"{COUNT}{SEVERITY}terms.deductable = 1", "did you mean 'deductible'"),
         (f"[[line]]\n{COUNT}{SEVERITY}[[line]]\n{COUNT}", "[[line]] 2: [count] needs a [severity]"),
         (f"policies = 'claims.csv'\n{COUNT}{SEVERITY}", "not both"),

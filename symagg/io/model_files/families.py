@@ -1,0 +1,150 @@
+"""[count] and [severity]. A family is a public class, and its keys are that class's arguments."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import symagg
+from symagg import limits
+from symagg.base.numbers import as_fraction
+from symagg.errors import InputError, LimitError, excerpt, unknown
+from symagg.io.model_files.table_reader import TableReader
+from symagg.io.toml import Section, folded, same_name
+from symagg.models.counts.count import Count
+from symagg.models.severities.discrete import Discrete
+from symagg.models.severities.severity import Severity
+
+_SEVERITIES = (
+    "family", "amounts", "table", "claims", "pgf", "density", "scipy", "mixture", "splice",
+)  # fmt: skip
+_NOT_FAMILIES = ("Count", "Severity", "Discrete", "Mixture", "Splice")  # they have their own keys
+_LARGEST_SCIPY_PARAMETER = 1e300  # SciPy computes in floats
+
+
+class FamilyReader:
+    """Builds counts and severities, which may name tables and hold other severities."""
+
+    def __init__(self, tables: TableReader, cautions: list[str]) -> None:
+        self.tables, self.cautions = tables, cautions
+        self._depth = 0
+
+    def count(self, section: Section) -> Count:
+        if section.kind(["family", "pgf"]) == "family":
+            return section.call(family(section.take("family"), Count))
+        zero = section.take("zero")
+        count = _from_formula(section, "pgf", Count.from_pgf)
+        return count if zero is None else count.zero_modified(zero)
+
+    def severity(self, section: Section) -> Severity:
+        if self._depth > limits.MODEL_NESTING:
+            raise LimitError(f"severities are nested more than {limits.MODEL_NESTING} deep")
+        self._depth += 1
+        severity = self._plain_severity(section)
+        self._depth -= 1
+        return severity
+
+    def _plain_severity(self, section: Section) -> Severity:
+        match section.kind(_SEVERITIES):
+            case "family":
+                return section.call(family(section.take("family"), Severity))
+            case "amounts":
+                section.allow(["amounts", "probabilities"])
+                return Discrete(section.take("amounts"), section.need("probabilities"))
+            case "table":
+                from symagg.io.books.claims import tabulated_severity
+
+                return self.tables.read(section, "table", tabulated_severity)
+            case "claims":
+                return self._claims(section)
+            case "pgf":
+                return _from_formula(section, "pgf", Discrete.from_pgf, "unit")
+            case "density":
+                return _from_formula(section, "density", Severity.from_density, "low", "high")
+            case "scipy":
+                return _from_scipy(section)
+            case kind:
+                return self._combined(section, kind)
+
+    def _combined(self, section: Section, kind: str) -> Severity:
+        def build(part: Section) -> tuple[Severity, Any, Any]:
+            weight, end = part.need("weight"), part.take("up-to") if kind == "splice" else None
+            return self.severity(part), weight, end
+
+        section.allow([kind])
+        components, weights, ends = map(list, zip(*section.each(kind, build), strict=True))
+        if kind == "mixture":
+            return symagg.Mixture(components, weights)
+        if None in ends[:-1] or ends[-1] is not None:
+            raise InputError("every part of a splice but the last needs the key 'up-to'")
+        return symagg.Splice(components, ends[:-1], weights)
+
+    def _claims(self, section: Section) -> Severity:
+        from symagg.io.books.claims import claims_severity, observed
+
+        unit = section.take("unit")
+        if isinstance(section.entries["claims"], str):
+            return self.tables.read(section, "claims", partial(claims_severity, unit=unit))
+        section.allow(["claims", "unit"])
+        return observed(section.take("claims"), unit, self.cautions)
+
+
+def family(name: Any, base: type) -> Any:
+    """The public class of that name. Only a wrong name loads all the others, to list them."""
+
+    def is_family(public: str) -> bool:
+        found = getattr(symagg, public)
+        return isinstance(found, type) and issubclass(found, base)
+
+    classes = [name for name in symagg.__all__ if name[0].isupper() and name not in _NOT_FAMILIES]
+    for public in classes:
+        if same_name(name, public) and is_family(public):
+            return getattr(symagg, public)
+    hyphenated = (re.sub("(?<=[a-z])(?=[A-Z])", "-", c).lower() for c in filter(is_family, classes))
+    raise unknown("family", folded(name) if isinstance(name, str) else name, hyphenated)
+
+
+def _from_formula(section: Section, key: str, build: Callable[..., Any], *options: str) -> Any:
+    """Names in a formula keep their case, but `LAM` finds `lam` if nothing else could be meant."""
+    formula = section.text(key)
+    names = set(re.findall(r"[^\W\d]\w*", formula))
+    for stray in names & section.entries.keys() - set(options):
+        raise InputError(f"give {stray!r} among the parameters, as in parameters.{stray} = 1")
+    section.allow([key, "parameters", *options])
+    values = {}
+    for name, value in _parameters(section).items():
+        alike = [known for known in names if known.casefold() == name.casefold()]
+        name = alike[0] if len(alike) == 1 else name
+        if name in values or name in options:
+            raise InputError(f"the parameter {name!r} is given twice, or its name is reserved")
+        values[name] = value
+    return build(formula, **values, **section.entries)
+
+
+def _parameters(section: Section) -> dict[str, Any]:
+    parameters = section.take("parameters", {})
+    if not isinstance(parameters, dict):
+        raise InputError(
+            f"parameters must be a table such as {{ a = 3 }}, not {excerpt(parameters)}"
+        )
+    return parameters
+
+
+def _from_scipy(section: Section) -> Severity:
+    from scipy import stats
+
+    section.allow(["scipy", "parameters"])
+    kinds = stats.rv_continuous | stats.rv_discrete
+    known = {name: value for name, value in vars(stats).items() if isinstance(value, kinds)}
+    name = section.text("scipy").strip().casefold().replace("-", "_")
+    if name not in known:
+        raise unknown("SciPy distribution", name, known)
+    family, given = known[name], Section(_parameters(section))
+    shapes = re.findall(r"\w+", family.shapes or "")
+    optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
+    given.allow([*map(folded, shapes), *optional])
+    values = {shape: given.need(folded(shape)) for shape in shapes} | given.entries
+    numbers = {name: as_fraction(value, name) for name, value in values.items()}
+    if any(abs(number) > _LARGEST_SCIPY_PARAMETER for number in numbers.values()):
+        raise InputError("a parameter of a SciPy distribution must be within the float range")
+    return Severity.from_scipy(family(**{name: float(n) for name, n in numbers.items()}))
