@@ -10,7 +10,6 @@ import numpy as np
 from flint import acb, arb, arb_poly, arb_series, ctx
 
 from symagg.claims.cells import Cells
-from symagg.claims.density import ClosedDensity
 from symagg.errors import LimitError
 from symagg.numerics import balls
 
@@ -66,7 +65,7 @@ class _Sum:
         cells, count = self.cells, _FLOAT_CELLS
         if cells.last is not None and cells.last - self.first < 32 * count:
             count = cells.last + 1 - self.first
-        found = cells.segment.integrals(*self._offsets(count))
+        found = cells.segment.quadrature.integrals(*self._offsets(count))
         top = float(found.top[found.sums[0] > 0].max(initial=0))
         mass, to_right, to_left = found.sums * np.exp(np.minimum(found.top - top, 0))
         powers = (self.first - self.origin + np.arange(count + 1.0)) ** self.order
@@ -151,7 +150,6 @@ class _Sum:
 
     def _density(self, cells: acb | arb_series) -> acb | arb_series:
         segment, offset = self.cells.segment, balls.rational_ball(self.cells.offset)
-        assert isinstance(segment.density, ClosedDensity)
         scale, shift = map(balls.rational_ball, segment.affine)
         found = segment.density.at(((cells + offset) * self.step - shift) * (1 / scale))
         return found * (balls.evaluate(segment.weight) * self.step / scale)

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,19 @@ import sympy
 from flint import arb
 
 from symagg.claims.segment import Segment
+from symagg.claims.segment_quadrature import Quadrature
 from symagg.numerics import balls
+from symagg.numerics.double_double import log_two
 from symagg.numerics.logs import EPSILON
-from symagg.numerics.quadrature import LONG, Panels, cell_weights, long_double
+from symagg.numerics.quadrature import Panels, cell_weights
 
 # Cell j runs from j + offset to j + 1 + offset steps.
 _OFFSETS = {"rounding": Fraction(-1, 2), "up": Fraction(-1)}
 _BLOCKS = (512, 64, 8)  # cells that share one interpolating polynomial
-_BATCH = 2**15
-_LOG2 = np.log(LONG(2))
+_BATCH = 2**12  # cells that are integrated together, whose arrays fit in the processor's cache
+_GREATEST_RISE = 2.0  # nats across a block; with more, its least mass would lose digits
+_LEAST_FLOAT_LOG = -800.0
+_PLAIN_NATS = 150.0  # a mass within this of 1 needs no power of two
 
 
 class Cells:
@@ -99,56 +104,70 @@ class Cells:
         return masses[:n]
 
     def _float_shares(self, count: int) -> tuple[np.ndarray, np.ndarray | None]:
-        """The shares of the first cells. Where the density is smooth, few values serve many."""
-        with balls.precision(128):
-            exact = (self.step, self.edge(self.least) - self.segment.ends[0])
-            step, first = (long_double(balls.rational_ball(number)) for number in exact)
+        """The shares of the first cells, and their powers of two if any are needed.
+
+        The segment's first and last cell are each measured from their own start, and those between
+        from a lattice edge, in steps. So every edge is a whole number, which a float holds exactly.
+        """
+        stop = self.least + count
+        bounds = {self.least, self.least + 1, stop, stop - (stop - 1 == self.last)}
+        parts = [self._run_shares(first, after) for first, after in pairwise(sorted(bounds))]
+        shares, scales, errors = zip(*parts, strict=True)
+        self.error = max(self.error, sum(errors))
+        scale = np.concatenate(scales)
+        return np.concatenate(shares, axis=1), scale if scale.any() else None
+
+    def _run_shares(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray, float]:
+        """The shares of a run of cells, their powers of two, and the sum of their errors.
+
+        Where the density is smooth, few of its values serve many cells.
+        """
+        part = self.segment.between(self.edge(first), self.edge(stop))
+        assert part is not None
+        quadrature, count = part.moved(1 / self.step, Fraction(0)).quadrature, stop - first
+        overhang = (part.ends[0] - self.edge(first)) / self.step
         rows = [1, 2] if self.keeps_mean else [0]
         padded = -(-count // _BLOCKS[0]) * _BLOCKS[0]
         shares, scales = np.zeros((len(rows), padded)), np.zeros(padded, np.int64)
-        error, scaled, pending = 0.0, False, np.arange(0, count, _BLOCKS[0])
+        error, pending = 0.0, np.arange(0, count, _BLOCKS[0])
         for size, smaller in zip(_BLOCKS, (*_BLOCKS[1:], 1), strict=True):
-            blocks = self._smooth(first + pending * step, size * step, pending // size)
-            factor, powers = _split(blocks.top + np.log(step))
-            values = (blocks.values * factor[:, None]).astype(float)
-            for row, weights in zip(shares, cell_weights(size)[rows], strict=True):
-                _multiply_into(row.reshape(-1, size), blocks.owners, values, weights)
-            if powers.any():
-                scaled = True
-                scales.reshape(-1, size)[blocks.owners] = powers[:, None]
-            error += size * float(np.dot(np.exp(blocks.top) * step, blocks.noise + EPSILON))
-            pending = np.setdiff1d(pending, blocks.owners * size, assume_unique=True)
+            if count >= size and quadrature.is_piecewise_smooth:
+                blocks = _smooth_blocks(quadrature, pending[pending + size <= count], size)
+                factor, powers = _split(blocks.top)
+                values = blocks.values * factor[:, None]
+                for row, weights in zip(shares, cell_weights(size)[rows], strict=True):
+                    _multiply_into(row.reshape(-1, size), blocks.owners, values, weights)
+                if powers.any():
+                    scales.reshape(-1, size)[blocks.owners] = powers[:, None]
+                error += size * float(np.dot(np.exp(blocks.top), blocks.noise + EPSILON))
+                pending = np.setdiff1d(pending, blocks.owners * size, assume_unique=True)
             pending = (pending[:, None] + np.arange(0, size, smaller)).ravel()
             pending = pending[pending < count]
         # Beyond the float range a mass is good to the rounding of its logarithm, and no better.
-        middles = (first + (pending + 0.5) * step).astype(float)
-        tiny = self.segment.integrand().log(np.clip(middles, float(step) / 4, None)) < -800
-        tiny &= np.append(False, tiny[:-1]) & np.append(tiny[1:], False)
-        for cells, kind in ((pending[~tiny], LONG), (pending[tiny], np.float64)):
+        tiny = np.zeros(len(pending), bool)
+        if count > 1 and quadrature.is_piecewise_smooth:
+            tiny = quadrature.integrand().log(pending + 0.5) < _LEAST_FLOAT_LOG
+            tiny &= np.append(False, tiny[:-1]) & np.append(tiny[1:], False)
+        for cells, precisely in ((pending[~tiny], True), (pending[tiny], False)):
             for batch in np.array_split(cells, 1 + len(cells) // _BATCH):
-                lows, highs = (kind(first) + (batch + i) * kind(step) for i in (0, 1))
-                found = self.segment.integrals(lows, highs)
+                lows, highs = batch + float(-overhang), batch + float(1 - overhang)
+                found = quadrature.integrals(lows, highs, precisely=precisely)
                 factor, scales[batch] = _split(found.top)
-                scaled |= bool(scales[batch].any())
-                shares[:, batch] = found.sums[rows] * factor / (step if self.keeps_mean else 1)
-                error += float(np.dot(found.sums[0] * np.exp(found.top), found.errors + EPSILON))
-        self.error = max(self.error, error)
-        return shares[:, :count], scales[:count] if scaled else None
+                shares[:, batch] = found.sums[rows] * factor
+                error += float(np.dot(np.exp(found.top) * found.sums[0], found.errors + EPSILON))
+        return shares[:, :count], scales[:count], error
 
-    def _smooth(self, lows: np.ndarray, width: Any, owners: np.ndarray) -> Panels:
-        """Those of the blocks on which a polynomial gives every cell's mass to full accuracy."""
-        integrand = self.segment.integrand()
-        inside = (lows > 0) & (lows + width < self.segment.width * (1 - 1e-15))
-        rise = np.abs(
-            np.subtract(
-                *integrand.log(np.array([lows, lows + width], float)[:, inside]).clip(-1e300, 1e300)
-            )
-        )
-        inside[inside] = rise < 2
-        widths = np.full(inside.sum(), width)
-        blocks = Panels.sample(integrand, lows[inside], widths, owners[inside])
-        fits = blocks.doubt <= EPSILON + 2 * blocks.noise
-        return blocks[fits & (blocks.values.min(axis=1) > 0.1)]
+
+def _smooth_blocks(quadrature: Quadrature, firsts: np.ndarray, size: int) -> Panels:
+    """Those of the blocks of cells on which a polynomial gives each mass to full accuracy."""
+    integrand, lows = quadrature.integrand(precisely=True), firsts.astype(float)
+    ends = integrand.log(np.array([lows, lows + size])).clip(-1e300, 1e300)
+    level = np.abs(ends[1] - ends[0]) < _GREATEST_RISE
+    level &= np.searchsorted(integrand.knots, lows + size) == np.searchsorted(integrand.knots, lows)
+    widths = np.full(level.sum(), float(size))
+    blocks = Panels.sample(integrand, lows[level], widths, firsts[level] // size)
+    fits = blocks.doubt <= 2 * EPSILON + 2 * blocks.noise
+    return blocks[fits & (blocks.values.min(axis=1, initial=1) > math.exp(-_GREATEST_RISE))]
 
 
 def _multiply_into(table: np.ndarray, rows: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
@@ -160,6 +179,8 @@ def _multiply_into(table: np.ndarray, rows: np.ndarray, a: np.ndarray, b: np.nda
 
 
 def _split(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """exp(logs) as long doubles and powers of two, which are 0 within the range of `Scaled`."""
-    powers = np.where(np.abs(logs) > 150, np.rint(np.maximum(logs, -1e18) / _LOG2), 0)
-    return np.exp(logs - powers * _LOG2), powers.astype(np.int64)
+    """exp(logs) as floats and powers of two, which are 0 within the range of `Scaled`."""
+    logs = np.maximum(logs, -1e18)
+    powers = np.where(np.abs(logs) > _PLAIN_NATS, np.rint(logs / log_two().high), 0)
+    rest = logs - log_two() * powers
+    return np.exp(rest.high) * (1 + rest.low), powers.astype(np.int64)

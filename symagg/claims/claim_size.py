@@ -16,7 +16,7 @@ from symagg.claims.masses import Mass, as_mass
 from symagg.claims.payment import Payment
 from symagg.claims.segment import Segment
 from symagg.numerics import balls
-from symagg.numerics.logs import Logs
+from symagg.numerics.logs import EPSILON, Logs
 
 BELOW_ZERO = Fraction(-1)  # as a lower end, it keeps the claims of zero
 _FLOAT_ERROR = 5e-14  # relative, of a segment's density and its integrals
@@ -96,7 +96,10 @@ class ClaimSize(PicklesWithoutCaches):
         values = self.atoms.log_measure(measure, amounts)
         for segment in self.segments if measure != "pmf" else ():
             values = np.logaddexp(values, segment.log_measure(measure, amounts))
-        error = _FLOAT_ERROR + max((s.density.epsilon for s in self.segments), default=0.0)
+        densities = (segment.density for segment in self.segments)
+        error = _FLOAT_ERROR + max(
+            (d.epsilon + EPSILON * d.magnitude for d in densities), default=0
+        )
         return Logs(values, np.where(values > -np.inf, error, 0.0)).rounded()
 
     def floats(self, measure: str, amounts: np.ndarray) -> np.ndarray:

@@ -2,28 +2,26 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy
-from flint import arb, ctx
+from flint import arb
+from numpy.typing import ArrayLike
 
 from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.numbers import show
 from symagg.claims.masses import require_numbers
-from symagg.codegen.log_density import LogEvaluator
 from symagg.errors import InputError, LimitError, UnsupportedError
-from symagg.numerics import balls
-from symagg.numerics.quadrature import Integrand, ball_of_log, log_sum, long_double, resolve
-from symagg.symbolic.pgf import substitute
+from symagg.numerics.double_double import DoubleDouble
+from symagg.numerics.quadrature import Integrand, ball_of_log, log_sum, resolve
 
 x = sympy.Symbol("x", positive=True)  # the argument of a density
 End = Fraction | None  # None is infinity
 NEAREST = 2.0**-30  # relative; nearer to an end than this, floats blur the distance to it
+_RANGE_BITS = 964  # amounts within 1e±290 leave floats room for the quadrature
 
 
 class Density(PicklesWithoutCaches, ABC):
@@ -36,7 +34,20 @@ class Density(PicklesWithoutCaches, ABC):
 
     @abstractmethod
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        """At an array of any shape within the interval. Long doubles may be kept or not."""
+        """At an array of any shape within the interval."""
+
+    def precise_log_density(self, points: DoubleDouble) -> DoubleDouble:
+        """The same in double-doubles, which only a density with a `cancellation` has."""
+        raise NotImplementedError
+
+    @property
+    def cancellation(self) -> float | None:
+        """`magnitude` for the logarithm in double-doubles; None if it is known in floats alone."""
+        return None
+
+    def at(self, point: Any) -> Any:
+        """A certified density at a real or complex ball, or at a series of balls."""
+        raise NotImplementedError
 
     @property
     def parameters(self) -> tuple[sympy.Expr, ...]:
@@ -56,10 +67,11 @@ class Density(PicklesWithoutCaches, ABC):
 
     @property
     def magnitude(self) -> float:
+        """The size of the terms that cancel in `log_density`, which sets its rounding error."""
         return 1.0
 
     @property
-    def knots(self) -> tuple[float, ...]:
+    def knots(self) -> ArrayLike:
         """Where its mass is, or where it bends."""
         return ()
 
@@ -116,7 +128,11 @@ class Density(PicklesWithoutCaches, ABC):
                 ends.append(height + (order + 1) * math.log(stop) - math.log(decay))
         if stop <= start:
             return log_sum(np.array(ends))
-        edges = [_widening_points(start, 1, stop - start), np.array([start, stop, *self.knots])]
+        edges = [
+            _widening_points(start, 1, stop - start),
+            np.array([start, stop]),
+            np.asarray(self.knots),
+        ]
         for end, side in ((start, 1), (stop, -1)):
             if end in (float(self.low), float(self.high)) and self.is_singular(end, side):
                 gap = min(max(NEAREST * end, 2.0**-900), (stop - start) / 4)
@@ -145,183 +161,21 @@ class Density(PicklesWithoutCaches, ABC):
         return points[last - 3 : last], np.fmax(logs[last - 3 : last], -1e300)
 
 
-class FormulaDensity(Density):
-    """A density that is a formula in x, whose other symbols have `values`."""
-
-    def __init__(self, formula: sympy.Expr, values: Mapping[sympy.Expr, sympy.Expr]) -> None:
-        self.formula, self.values = formula, dict(values)
-
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        return self.evaluator(points)
-
-    @property
-    def parameters(self) -> tuple[sympy.Expr, ...]:
-        return tuple(self.values.values())
-
-    @property
-    def _identity(self) -> Hashable:
-        return self.formula, frozenset(self.values.items()), self.low, self.high
-
-    @property
-    def magnitude(self) -> float:
-        return self.evaluator.magnitude
-
-    def formula_at(self, at: sympy.Expr) -> sympy.Expr:
-        return substitute(self.formula, {**self.values, x: at})
-
-    @cached_property
-    def evaluator(self) -> LogEvaluator:
-        def constant(e: sympy.Expr) -> Any:
-            ball = balls.number(e, self.numbers)
-            with balls.precision(128):
-                return long_double(ball)
-
-        return LogEvaluator(self.formula, x, constant)
-
-    @cached_property
-    def numbers(self) -> dict[sympy.Expr, sympy.Expr]:
-        """The values, for work that needs each to be a number."""
-        require_numbers(*self.values.values())
-        return self.values
-
-
-@dataclass(frozen=True)
-class Formulas:
-    """A family in closed form. The moments of orders below `tail_index` exist."""
-
-    density: sympy.Expr
-    moment: Callable[[int], sympy.Expr]
-    below: Callable[[int], sympy.Expr]  # E[X^k; X ≤ x]
-    above: Callable[[int], sympy.Expr]  # E[X^k; X > x]
-    low: sympy.Expr = sympy.S.Zero
-    high: sympy.Expr = sympy.oo
-    tail_index: sympy.Expr = sympy.oo
-    mgf: Callable[[sympy.Expr], sympy.Expr] | None = None
-    mgf_bound: sympy.Expr = sympy.S.Zero
-
-
-class ClosedDensity(FormulaDensity):
-    """`family` takes the parameters' symbols, by name, to the formulas."""
-
-    certified = True
-
-    def __init__(self, family: Callable[..., Formulas], values: Mapping[Any, sympy.Expr]) -> None:
-        self.family, self.values = family, dict(values)
-        self.formula = self.formulas.density
-        self.low, self.high = self._exact(self.formulas.low), self._exact(self.formulas.high)
-
-    @cached_property
-    def formulas(self) -> Formulas:
-        return self.family(**{symbol.name: symbol for symbol in self.values})
-
-    @property
-    def knots(self) -> tuple[float, ...]:
-        return (self._landmarks[2],)
-
-    def between(self, order: int, start: Fraction, stop: End) -> arb:
-        low, high, median = self._landmarks
-        if start == low and stop == high:
-            return self._ball("moment", order, start)
-        if stop == high or (start >= median and self._exists(order)):
-            outer = 0 if stop is None or stop == high else self._ball("above", order, stop)
-            return self._ball("above", order, start) - outer
-        inner = 0 if start == low else self._ball("below", order, start)
-        return self._ball("below", order, stop) - inner  # type: ignore[arg-type]
-
-    def exact_between(self, order: int, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr:
-        def at(name: str, point: sympy.Expr) -> sympy.Expr:
-            return self._exact(self._expression(name, order), point)
-
-        if stop != self.high:
-            return at("below", stop) - (0 if start == self.low else at("below", start))
-        whole = at("moment" if start == self.low else "above", start)
-        exists = order < self._exact(self.formulas.tail_index) if order else True
-        return sympy.Piecewise((whole, exists), (sympy.oo, True))
-
-    def mgf(self, argument: sympy.Expr) -> sympy.Expr | None:
-        mgf = self.formulas.mgf
-        return mgf and self._exact(mgf(x), argument)
-
-    def mgf_bound(self) -> sympy.Expr:
-        return self._exact(self.formulas.mgf_bound)
-
-    def at(self, point: Any) -> Any:
-        """The density at a real or complex ball, or at a series of balls."""
-        return balls.evaluate(self.formula, {**balls.enclose(self.numbers), x: point})
-
-    def _exact(self, e: sympy.Expr, point: sympy.Expr = x) -> sympy.Expr:
-        return substitute(sympy.S(e), {**self.values, x: point})
-
-    def _exists(self, order: int) -> bool:
-        return self._expression("moment", order) is not sympy.oo
-
-    @cached_property
-    def _expressions(self) -> dict[tuple[str, int], sympy.Expr]:
-        return {}
-
-    def _expression(self, name: str, order: int) -> sympy.Expr:
-        """One of the formulas, with the cases that the values decide taken."""
-
-        def chosen(*cases: Any) -> sympy.Expr:
-            return sympy.Piecewise(*((e, test.xreplace(self.values)) for e, test in cases))
-
-        if (name, order) not in self._expressions:
-            diverges = (self._exact(self.formulas.tail_index) - order).is_nonpositive
-            found = (
-                sympy.oo if diverges and name != "below" else getattr(self.formulas, name)(order)
-            )
-            self._expressions[name, order] = sympy.S(found).replace(sympy.Piecewise, chosen)
-        return self._expressions[name, order]
-
-    @cached_property
-    def _ball(self) -> Callable[[str, int, Fraction], arb]:
-        """A formula at a point. Neighbouring cells share an edge, so recent values are kept."""
-        recent = lru_cache(32)(lambda bits, *arguments: self._evaluated(*arguments))
-        return lambda *arguments: recent(ctx.prec, *arguments)
-
-    def _evaluated(self, name: str, order: int, point: Fraction) -> arb:
-        environment = {**balls.enclose(self.numbers), x: balls.rational_ball(point)}
-        e = self._expression(name, order)
-        ball = balls.evaluate(e, environment)
-        if ball.is_finite() or e is sympy.oo:
-            return ball
-        # Balls cannot show that the upper parameters of a 2F1 differ by a whole number.
-        for series in e.atoms(sympy.hyper):
-            whole = bool(self._exact(series.ap[0] - series.ap[1]).is_Integer)
-            parameters = [balls.evaluate(p, environment) for p in (*series.ap, *series.bq)]
-            argument, placeholder = (
-                balls.evaluate(series.argument, environment),
-                sympy.Symbol("_2F1"),
-            )
-            environment[placeholder] = argument.hypgeom_2f1(*parameters, ab=whole)
-            e = e.xreplace({series: placeholder})
-        return balls.evaluate(e, environment)
-
-    @cached_property
-    def _landmarks(self) -> tuple[Fraction, End, float]:
-        """The ends, and roughly the median: each side of it has its own formula."""
-        low, high = rational(self.low), rational_end(self.high)
-        under, over = -1000.0, math.log2(min(as_float(high) - low, 2.0**1000))
-        with balls.precision(64):
-            for _ in range(60):
-                middle = (under + over) / 2
-                share = self._ball("below", 0, low + Fraction(2**middle))
-                if abs(share - 0.5) < 0.2:
-                    break
-                under, over = (middle, over) if share < 0.5 else (under, middle)
-        if middle > 960 or (middle < -960 and not self._ball("above", 0, Fraction(1e-290)) > 1e-9):
-            raise LimitError("the claims are outside 1e±290, where a density can lie")
-        return low, high, float(low) + 2**middle
-
-
 def rational(number: sympy.Expr) -> Fraction:
     """An amount that places a density or an atom."""
     require_numbers(number)
     if not number.is_Rational:
         raise InputError(f"the amount {number} must be a rational number; give it as a decimal")
-    if number and not 1e-290 < abs(number) < 1e290:
-        raise LimitError(f"the amount {show(number)} is outside 1e±290, where a density can lie")
-    return Fraction(number.p, number.q)
+    return in_float_range(Fraction(number.p, number.q))
+
+
+def in_float_range(amount: Fraction) -> Fraction:
+    if (
+        amount
+        and abs(amount.numerator.bit_length() - amount.denominator.bit_length()) > _RANGE_BITS
+    ):
+        raise LimitError(f"the amount {show(amount)} is outside 1e±290, where a density can lie")
+    return amount
 
 
 def rational_end(number: sympy.Expr) -> End:

@@ -4,12 +4,13 @@ from collections.abc import Hashable
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from symagg.base.caching import cached_property
 from symagg.claims.density import Density, as_float, rational, rational_end
 from symagg.errors import UnsupportedError
 from symagg.numerics import balls
-from symagg.numerics.quadrature import long_double
+from symagg.numerics.double_double import DoubleDouble
 
 
 class TiltedDensity(Density):
@@ -37,8 +38,11 @@ class TiltedDensity(Density):
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         theta, offset = self._constants
-        logs = self.base.log_density(points)
-        return logs + (logs.dtype.type(theta) * points - logs.dtype.type(offset))
+        return self.base.log_density(points) + (theta.high * points - offset.high)
+
+    def precise_log_density(self, points: DoubleDouble) -> DoubleDouble:
+        theta, offset = self._constants
+        return self.base.precise_log_density(points) + (theta * points - offset)
 
     @property
     def parameters(self) -> tuple[sympy.Expr, ...]:
@@ -49,12 +53,16 @@ class TiltedDensity(Density):
         return self.base, self.low, self.high, self.theta
 
     @property
-    def knots(self) -> tuple[float, ...]:
+    def knots(self) -> ArrayLike:
         return self.base.knots
 
     @property
     def magnitude(self) -> float:
-        return self.base.magnitude + abs(float(self._constants[1]))
+        return self.base.magnitude + abs(self._constants[1].high)
+
+    @property
+    def cancellation(self) -> float | None:
+        return self.base.cancellation and self.base.cancellation + abs(self._constants[1].high)
 
     def exact_between(self, order: int, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr:
         argument = sympy.Dummy(real=True)
@@ -85,8 +93,8 @@ class TiltedDensity(Density):
         return super()._log_integral(order, start, min(stop, 2 * float(points[last])))
 
     @cached_property
-    def _constants(self) -> list[np.longdouble]:
+    def _constants(self) -> list[DoubleDouble]:
         rational(sympy.S.Zero if self.theta.is_number else self.theta)  # refuses a symbol by name
         found = [balls.number(self.theta), balls.number(self.normaliser)]
         with balls.precision(128):
-            return [long_double(found[0]), long_double(found[1].log())]
+            return [DoubleDouble.of_ball(found[0]), DoubleDouble.of_ball(found[1].log())]

@@ -22,8 +22,8 @@ from symagg.numerics import balls
 from symagg.numerics.filon import Series
 from symagg.numerics.quadrature import Panels
 
-_NEGLIGIBLE = 48.0  # nats
-_FEW_ATOMS = 24
+_TAIL_NATS = 48.0  # a tilt that has fallen this far leaves less than floats can see
+_FEW_ATOMS = 24  # up to which a series in balls is as quick as one in floats
 
 
 class ClaimTransform(PicklesWithoutCaches, ABC):
@@ -165,12 +165,11 @@ class _TiltedSegment:
         reach = min(segment.width, _reach(segment, bulk, theta))
         with np.errstate(over="ignore"):  # an infinite edge is dropped with those out of reach
             edges = min(bulk, 1 / abs(theta)) * 4.0 ** np.arange(-1, 500)
-        edges = np.r_[0.0, edges[edges < reach * 0.9], reach].astype(np.longdouble)
+        edges = np.r_[0.0, edges[edges < reach * 0.9], reach]
 
         def series(tilt: float) -> Series:
-            return Series.of(
-                Panels.join([*segment.panels(edges[:-1], edges[1:], tilt)]), segment.start
-            )
+            parts = segment.quadrature.panels(edges[:-1], edges[1:], tilt, precisely=True)
+            return Series.of(Panels.join([*parts]), segment.start)
 
         self.series = series(theta)
         self.size, self.error = (
@@ -210,14 +209,12 @@ class _TiltedSegment:
 def _reach(segment: Segment, bulk: float, theta: float) -> float:
     """The offset beyond which the tilted density is negligible."""
     if theta < 0:
-        return min(bulk + _NEGLIGIBLE / -theta, 1e300)
+        return min(bulk + _TAIL_NATS / -theta, 1e300)
     offsets = bulk * 2.0 ** np.arange(0, 400, 0.5)
     offsets = offsets[offsets < segment.width]
     with np.errstate(all="ignore"):
         sizes = segment.integrand(theta).log(offsets) + np.log(offsets)
-    last = np.flatnonzero(sizes > np.nanmax(sizes, initial=-np.inf) - 2 * _NEGLIGIBLE).max(
-        initial=0
-    )
+    last = np.flatnonzero(sizes > np.nanmax(sizes, initial=-np.inf) - 2 * _TAIL_NATS).max(initial=0)
     return offsets[last + 1] if last + 1 < len(offsets) else min(segment.width, 1e150 * bulk)
 
 

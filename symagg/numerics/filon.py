@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from flint import arb
 from numpy.polynomial import legendre
 
 from symagg.base.caching import cached_property
+from symagg.numerics import balls
+from symagg.numerics.double_double import DoubleDouble
 from symagg.numerics.logs import EPSILON
-from symagg.numerics.quadrature import DEGREE, NODES, Panels, gauss
+from symagg.numerics.quadrature import DEGREE, Panels, gauss, lagrange_basis
 
 _POINTS = 40
 _SLOW = 17.0  # up to this many radians on half a panel, Gauss's rule follows the oscillation
@@ -30,13 +33,12 @@ class Series:
     @classmethod
     def of(cls, panels: Panels, start: float) -> "Series":
         """From panels over offsets from `start`."""
-        sizes = panels.top + np.log(panels.widths)
-        top = float(sizes.max()) if np.isfinite(sizes.max()) else 0.0
-        scales = np.exp(sizes - top)
-        terms = (panels.values @ _tables()[0] * scales[:, None]).astype(float)
+        top = float(panels.sizes.max()) if np.isfinite(panels.sizes.max()) else 0.0
+        scales = panels.scales(top)
+        terms = panels.values @ _tables()[0] * scales[:, None]
         errors = scales * (panels.noise + panels.doubt / 100) + 2 * EPSILON * terms[:, 0]
         centres, radii = start + panels.lows + panels.widths / 2, panels.widths / 2
-        return cls(centres.astype(float), radii.astype(float), terms, errors.astype(float), top)
+        return cls(centres, radii, terms, errors, top)
 
     @cached_property
     def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
@@ -71,12 +73,18 @@ class Series:
 @cache
 def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From values to a Legendre series; Gauss's nodes on (-1, 1); from a series to their masses."""
-    values = legendre.legvander(2 * NODES - 1, DEGREE)
-    inverse = np.linalg.inv(values.astype(float)).astype(values.dtype)
-    inverse += inverse @ (np.eye(DEGREE + 1) - values @ inverse)  # Newton's step
     nodes, weights = gauss(_POINTS)
+    # Gauss's rule gives the Legendre coefficients of each node's Lagrange polynomial.
+    with balls.precision(128):
+        roots = [arb.legendre_p_root(DEGREE + 1, i, weight=True) for i in range(DEGREE + 1)]
+        points = DoubleDouble.of_balls([(1 + root) / 2 for root, _ in roots])
+        orders = range(DEGREE + 1)
+        rows = [[root.legendre_p(k) * w * (k + 0.5) for k in orders] for root, w in roots]
+        projections = [DoubleDouble.of_balls(row) for row in rows]
+    basis = lagrange_basis(points)
+    to_series = sum(basis[i][:, None] * projections[i] for i in orders)
     to_masses = legendre.legvander(2 * nodes - 1, DEGREE).T * weights
-    return inverse.T, (2 * nodes - 1).astype(float), to_masses.astype(float)
+    return to_series.high, 2 * nodes - 1, to_masses
 
 
 def _by_bessel_functions(terms: np.ndarray, turn: np.ndarray) -> np.ndarray:

@@ -13,7 +13,8 @@ from symagg.base.caching import cached_property
 from symagg.base.numbers import as_fraction, exact, show
 from symagg.base.parameters import as_list
 from symagg.claims.claim_size import ClaimSize
-from symagg.claims.density import Density, FormulaDensity, as_float, rational, rational_end, x
+from symagg.claims.density import Density, as_float, rational, rational_end, x
+from symagg.claims.formula_density import FormulaDensity
 from symagg.claims.segment import Segment
 from symagg.errors import InputError, UnsupportedError, excerpt, unknown
 from symagg.models.severities.continuous import ContinuousSeverity
@@ -154,7 +155,7 @@ class _TypedDensity(FormulaDensity):
         )
         arguments = [*roots, *(logarithm.args[0] for logarithm in self.formula.atoms(sympy.log))]
         for e, fault in (*((a, "undefined") for a in arguments), (self.formula, "negative")):
-            values = np.nan_to_num(self.evaluator.value(e, self._probes))
+            values = np.nan_to_num(self.floats(e, self._probes))
             # Rounding may take a value just below zero; x·density has no unit of money.
             at = self._probes[
                 values.clip(-1, 0) * (self._probes if fault == "negative" else 1) < -1e-13

@@ -9,7 +9,8 @@ from symagg.base.numbers import show
 from symagg.base.parameters import POSITIVE, as_argument, as_list
 from symagg.base.symbols import t
 from symagg.claims.claim_size import ClaimSize
-from symagg.claims.density import ClosedDensity, Formulas, x
+from symagg.claims.density import x
+from symagg.claims.formula_density import ClosedDensity, Formulas
 from symagg.claims.segment import Segment
 from symagg.errors import InputError
 from symagg.models.severities.combinations import Mixture

@@ -169,7 +169,7 @@ def _exact_tail(segment: Segment, at: sympy.Expr, upper: bool) -> sympy.Expr:
 def _inverse_table(segment: Segment) -> tuple[float, np.ndarray, np.ndarray]:
     """The segment's mass; evenly spaced log-odds; and the log offsets that have them."""
     reach = min(segment.width, 1e300)
-    panels = segment.panels(np.array([1e-300]), np.array([reach]), jointly=True)[0]
+    panels = segment.quadrature.panels(np.array([1e-300]), np.array([reach]), jointly=True)[0]
     panels = panels[panels.sizes > panels.logs().max() - 45]
     parts = 1 + 2**15 // len(panels.lows)
     offsets = np.unique(

@@ -11,7 +11,8 @@ from sympy import erfc, exp, gamma, hyper, log, lowergamma, pi, sqrt, uppergamma
 from symagg.base.numbers import exact, show
 from symagg.base.parameters import NONNEGATIVE, POSITIVE, Range
 from symagg.claims.claim_size import ClaimSize
-from symagg.claims.density import ClosedDensity, Formulas, x
+from symagg.claims.density import x
+from symagg.claims.formula_density import ClosedDensity, Formulas
 from symagg.claims.segment import Segment
 from symagg.errors import InputError
 from symagg.models.severities.continuous import ContinuousSeverity
@@ -51,6 +52,8 @@ class Lognormal(Family):
             moment,
             lambda k: moment(k) * _normal_above(k * sigma - score),
             lambda k: moment(k) * _normal_above(score - k * sigma),
+            centre=exp(mu),
+            cancellation=(1 + sympy.Abs(mu)) / sigma,
         )
 
 
@@ -69,6 +72,7 @@ class Gamma(Family):
             lambda k: scale**k * uppergamma(shape + k, x / scale) / gamma(shape),
             mgf=lambda t: (1 - scale * t) ** -shape,
             mgf_bound=1 / scale,
+            centre=shape * scale,
         )
 
 
@@ -98,6 +102,8 @@ class Weibull(Family):
             lambda k: scale**k * lowergamma(1 + k / shape, power),
             lambda k: scale**k * uppergamma(1 + k / shape, power),
             mgf_bound=sympy.Piecewise((0, shape < 1), (sympy.oo, shape > 1), (1 / scale, True)),
+            centre=scale,
+            cancellation=shape,
         )
 
 
@@ -164,6 +170,7 @@ class GeneralisedPareto(Family):
             low=location,
             mgf=lambda t: exp(location * t) / (1 - scale * t),
             mgf_bound=base.mgf_bound,
+            centre=scale,
         )
 
 
@@ -188,6 +195,7 @@ class Burr(Family):
             lambda k: beta_part(k, 1 + k / power, ratio) if k else 1 - sf,
             lambda k: beta_part(k, shape - k / power, 1 / ratio) if k else sf,
             tail_index=shape * power,
+            centre=scale * (2 ** (1 / shape) - 1) ** (1 / power),
         )
 
 
@@ -223,6 +231,7 @@ class InverseGaussian(Family):
             lambda k: part(k, _normal_above(score), -mirror, -density),
             mgf=lambda t: exp(shape / mean * (1 - sqrt(1 - t / rate))),
             mgf_bound=rate,
+            centre=mean,
         )
 
 
@@ -248,6 +257,7 @@ class Uniform(Family):
             low,
             high,
             mgf=lambda t: exp(low * t) * hyper((1,), (2,), (high - low) * t),
+            centre=(high - low) / 2,
         )
 
 
@@ -292,4 +302,5 @@ def _power_law(index: Any, unit: Any, w: sympy.Expr, low: Any) -> Formulas:
         moved(lambda j: index / (index - j) * w ** (j - index)),
         low=low,
         tail_index=index,
+        centre=unit * (2 ** (1 / index) - 1),
     )
