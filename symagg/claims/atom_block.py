@@ -35,6 +35,11 @@ class AtomBlock(PicklesWithoutCaches):
         amounts, weights = _merged(amounts, as_ticks(weights)[0])
         return cls(*as_ticks(amounts), weights, total / exact_sum(weights))
 
+    @classmethod
+    def of_ticks(cls, ticks: np.ndarray, tick: Fraction, weights: np.ndarray) -> "AtomBlock":
+        """The same from whole multiples of a tick, with masses that add up to 1."""
+        return cls._with_rows(ticks, tick, as_ticks(weights)[0], Fraction(1))
+
     def __len__(self) -> int:
         return len(self.ticks)
 

@@ -28,6 +28,8 @@ from symagg.claims.segment import Segment
 from symagg.errors import LimitError, UnsupportedError
 from symagg.numerics.logs import Logs
 
+_FEW_ROWS = 64  # up to which exact numbers are about as quick as arrays
+
 
 @dataclass(frozen=True, eq=False)
 class Atoms(PicklesWithoutCaches):
@@ -41,6 +43,12 @@ class Atoms(PicklesWithoutCaches):
     listed: Mapping[Any, Mass] = field(default_factory=dict)
     blocks: tuple[AtomBlock, ...] = ()
     gathered: tuple[tuple[Fraction, Segment], ...] = ()
+
+    @staticmethod
+    def of_block(block: AtomBlock) -> "Atoms":
+        """A short block is listed, so that terms apply exactly to amounts of any length."""
+        atoms = Atoms(blocks=(block,) if len(block) else ())
+        return atoms if len(block) > _FEW_ROWS else Atoms(atoms.table)
 
     @staticmethod
     def join(parts: Iterable["Atoms"]) -> "Atoms":
@@ -76,6 +84,13 @@ class Atoms(PicklesWithoutCaches):
         if not self.are_rational:
             return None
         return common_unit([*self._few_amounts, *(block.unit for block in self.blocks)])
+
+    @property
+    def exact_ends(self) -> tuple[Any, Any]:
+        """The least and the greatest amount."""
+        ends = [block.exact_amount(row) for block in self.blocks for row in (0, -1)]
+        ends += self._few_amounts
+        return min(ends), max(ends)
 
     @property
     def are_rational(self) -> bool:
@@ -213,9 +228,7 @@ class Atoms(PicklesWithoutCaches):
     def __hash__(self) -> int:
         if not self.are_rational:
             return hash(frozenset(self.listed))
-        ends = [block.exact_amount(row) for block in self.blocks for row in (0, -1)]
-        ends += self._few_amounts
-        return hash((min(ends, default=None), max(ends, default=None)))
+        return hash(self.exact_ends) if self else 0
 
     @cached_property
     def _few_amounts(self) -> set[Any]:

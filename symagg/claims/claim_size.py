@@ -10,16 +10,17 @@ from flint import arb
 
 from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.claims.atom_table import Atoms
-from symagg.claims.density import End
+from symagg.claims.density import Density, End
+from symagg.claims.derived_densities import SizeBiasedDensity, StepDensity, TailDensity
 from symagg.claims.lattice_claims import Claims
-from symagg.claims.masses import Mass, as_mass
-from symagg.claims.payment import Payment
+from symagg.claims.masses import Mass, as_expression, as_mass
+from symagg.claims.payment import Payment, Stretch
 from symagg.claims.segment import Segment
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, Logs
 
 BELOW_ZERO = Fraction(-1)  # as a lower end, it keeps the claims of zero
-_FLOAT_ERROR = 5e-14  # relative, of a segment's density and its integrals
+_ATOMS_ERROR = 8 * EPSILON  # relative, of a running sum of masses, besides that of its logarithm
 
 
 class ClaimSize(PicklesWithoutCaches):
@@ -47,6 +48,11 @@ class ClaimSize(PicklesWithoutCaches):
     def least(self) -> float:
         starts = [segment.start for segment in self.segments]
         return float(min([*self.atoms.amounts[:1], *starts], default=math.inf))
+
+    @property
+    def exact_least(self) -> Fraction:
+        starts = [segment.ends[0] for segment in self.segments]
+        return min([*(self.atoms.exact_ends[:1] if self.atoms else ()), *starts])
 
     @cached_property
     def greatest(self) -> float:
@@ -83,6 +89,13 @@ class ClaimSize(PicklesWithoutCaches):
     ) -> list[float]:
         return [*map(float, balls.settle(lambda: self.moments(order, low, high), 56))]
 
+    def limited_mean(self, limit: float) -> float:
+        """E[min(X, limit)], as the sum of its two positive parts."""
+        if limit == math.inf:
+            return self.float_moments(1)[1]
+        top = Fraction(limit)
+        return self.float_moments(1, high=top)[1] + limit * self.float_moments(0, top)[0]
+
     def exact_moment(self, order: int) -> sympy.Expr:
         """In closed form, or as a float where a density is known in floats alone."""
         parts = (segment.exact_moment(order) for segment in self.segments)
@@ -96,10 +109,7 @@ class ClaimSize(PicklesWithoutCaches):
         values = self.atoms.log_measure(measure, amounts)
         for segment in self.segments if measure != "pmf" else ():
             values = np.logaddexp(values, segment.log_measure(measure, amounts))
-        densities = (segment.density for segment in self.segments)
-        error = _FLOAT_ERROR + max(
-            (d.epsilon + EPSILON * d.magnitude for d in densities), default=0
-        )
+        error = max((segment.error for segment in self.segments), default=_ATOMS_ERROR)
         return Logs(values, np.where(values > -np.inf, error, 0.0)).rounded()
 
     def floats(self, measure: str, amounts: np.ndarray) -> np.ndarray:
@@ -122,6 +132,28 @@ class ClaimSize(PicklesWithoutCaches):
         atoms = Atoms.join([self.atoms.mapped(payment), Atoms(gathered=tuple(gathered))])
         return ClaimSize(moved, atoms)
 
+    def shifted(self, amount: Fraction) -> "ClaimSize":
+        """Every claim plus an amount, even a claim of zero."""
+        shift = Payment((Stretch(BELOW_ZERO, None, Fraction(1), amount),))
+        segments = [segment.moved(Fraction(1), amount) for segment in self.segments]
+        return ClaimSize(segments, self.atoms.mapped(shift))
+
+    def size_biased(self) -> "ClaimSize":
+        """Every mass times its amount, so that the whole mass is the mean."""
+        segments = [*map(SizeBiasedDensity.segment_of, self.segments)]
+        return ClaimSize(segments, self.atoms.size_biased())
+
+    def equilibrium(self) -> "ClaimSize":
+        """The law whose density is P(X > x)/E[X], for a finite mean that is not zero."""
+        densities: list[Density] = [TailDensity(segment) for segment in self.segments]
+        # Below its start a segment has the tail of an atom there.
+        starts = Atoms(gathered=tuple((segment.ends[0], segment) for segment in self.segments))
+        if steps := Atoms.join([self.atoms, starts]).between(Fraction(0), None):
+            tails = steps.log_measure("sf", np.append(0.0, steps.amounts[:-1]))
+            densities.append(StepDensity(steps.amounts, tails, steps.exact_ends[1]))
+        weight = as_expression(1 / as_mass(self.exact_moment(1)))
+        return ClaimSize([Segment(d, d.low, d.high, weight) for d in densities])
+
     def scaled(self, factor: Mass) -> "ClaimSize":
         """Every mass times a factor."""
         return ClaimSize([s.scaled(factor) for s in self.segments], self.atoms.scaled(factor))
@@ -129,6 +161,17 @@ class ClaimSize(PicklesWithoutCaches):
     def normalised(self) -> "ClaimSize":
         """Scaled to a mass of 1."""
         return self.scaled(1 / self.exact_mass())
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Random claims, from the law scaled to a mass of 1."""
+        shares = np.append([float(segment.mass) for segment in self.segments], self.atoms.masses)
+        kinds = rng.choice(len(shares), count, p=shares / shares.sum()) if len(shares) > 1 else 0
+        kinds = np.broadcast_to(kinds, count)
+        claims = np.append(np.zeros(len(self.segments)), self.atoms.amounts)[kinds]
+        for kind, segment in enumerate(self.segments):
+            chosen = kinds == kind
+            claims[chosen] = segment.draw(int(chosen.sum()), rng)
+        return claims
 
     def on_lattice(self, step: Fraction, rule: str) -> Claims:
         """The sizes in steps. The rules are `rounding`, `down`, `up` and `mean-preserving`."""

@@ -15,6 +15,7 @@ from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.numbers import show
 from symagg.claims.masses import require_numbers
 from symagg.errors import InputError, LimitError, UnsupportedError
+from symagg.numerics import balls
 from symagg.numerics.double_double import DoubleDouble
 from symagg.numerics.quadrature import Integrand, ball_of_log, log_sum, resolve
 
@@ -84,7 +85,7 @@ class Density(PicklesWithoutCaches, ABC):
 
     def exact_between(self, order: int, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr:
         """The same in closed form, or else as a float."""
-        ball = self.between(order, rational(start), rational_end(stop))
+        (ball,) = balls.settle(lambda: [self.between(order, rational(start), rational_end(stop))])
         return sympy.Float(float(ball)) if ball.is_finite() else sympy.oo
 
     def formula_at(self, at: sympy.Expr) -> sympy.Expr:

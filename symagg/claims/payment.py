@@ -42,7 +42,7 @@ class Payment:
         return cls(tuple(stretches))
 
     def __call__(self, loss: Fraction) -> Fraction:
-        if loss <= 0:
+        if loss <= self.stretches[0].low:
             return Fraction(0)
         return self.stretches[bisect_left(self.bends, loss) - 1].at(loss)
 

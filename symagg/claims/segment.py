@@ -20,13 +20,16 @@ from symagg.claims.density import (
 )
 from symagg.claims.masses import Mass, as_expression, require_numbers
 from symagg.claims.nodes import Nodes
+from symagg.claims.sampling import QuantileTable
 from symagg.claims.segment_quadrature import Quadrature
 from symagg.numerics import balls
-from symagg.numerics.logs import Logs
+from symagg.numerics.logs import EPSILON, Logs
 from symagg.numerics.quadrature import (
     Integrand,
 )
 
+_QUADRATURE_ERROR = 5e-14  # relative: the panels' tolerance, and the rounding of running sums
+_LEAST_OFFSET = 1e-300  # floats leave no room for panels below this
 _INFINITE = arb(2) ** (2**40)  # a moment above this is one that does not exist
 
 
@@ -71,6 +74,11 @@ class Segment(PicklesWithoutCaches):
     def mass(self) -> arb:
         return balls.settle(lambda: self.moments(0))[0]
 
+    @property
+    def error(self) -> float:
+        """Relative, of its density and its integrals in floats."""
+        return _QUADRATURE_ERROR + self.density.epsilon + EPSILON * self.density.magnitude
+
     @cached_property
     def bulk(self) -> float:
         """An offset with half the mass below it, within twice the median one."""
@@ -111,6 +119,10 @@ class Segment(PicklesWithoutCaches):
     def scaled(self, factor: Mass) -> "Segment":
         """Its mass times a factor."""
         return replace(self, weight=self.weight * as_expression(factor))
+
+    def with_density(self, density: Density, factor: sympy.Expr) -> "Segment":
+        """Another density in this one's place, with the weight times a factor."""
+        return Segment(density, self.low, self.high, self.weight * factor, self.scale, self.shift)
 
     def exact_moment(
         self, order: int, about: Any = 0, low: Any = None, high: Any = None
@@ -177,6 +189,10 @@ class Segment(PicklesWithoutCaches):
         """
         return self.quadrature.nodes(reach, theta, widest)
 
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Random claims."""
+        return self._quantile_table.draw(count, rng)
+
     def integrand(self, theta: float = 0.0) -> Integrand:
         """The density times exp(θ·offset)."""
         return self.quadrature.integrand(theta)
@@ -190,7 +206,7 @@ class Segment(PicklesWithoutCaches):
         Only claims with offsets up to `reach` count.
         """
         reach = min(reach, self.width)
-        clipped = np.clip(offsets, 0, reach)
+        clipped = np.clip(offsets, np.where(offsets > 0, _LEAST_OFFSET, 0), reach)
         cuts, back = np.unique(np.append(clipped, reach if upper else 0.0), return_inverse=True)
         side = slice(None, None, -1 if upper else 1)
         mass, to_right, to_left = self.quadrature.between_cuts(cuts)[:, side]
@@ -211,6 +227,10 @@ class Segment(PicklesWithoutCaches):
     @cached_property
     def affine(self) -> tuple[Fraction, Fraction]:
         return rational(self.scale), rational(self.shift)
+
+    @cached_property
+    def _quantile_table(self) -> QuantileTable:
+        return QuantileTable(self)
 
     @cached_property
     def quadrature(self) -> Quadrature:

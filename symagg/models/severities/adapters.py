@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import sympy
 
 from symagg.base.caching import cached_property
-from symagg.base.numbers import as_fraction, exact, show
-from symagg.base.parameters import as_list
+from symagg.base.numbers import exact, show
 from symagg.claims.claim_size import ClaimSize
 from symagg.claims.density import Density, as_float, rational, rational_end, x
 from symagg.claims.formula_density import FormulaDensity
@@ -19,6 +16,7 @@ from symagg.claims.segment import Segment
 from symagg.errors import InputError, UnsupportedError, excerpt, unknown
 from symagg.models.severities.continuous import ContinuousSeverity
 from symagg.models.severities.discrete import Discrete
+from symagg.models.severities.observed import from_claims  # noqa: F401
 from symagg.models.severities.severity import Severity
 from symagg.symbolic.parsing import PGF_FUNCTIONS, parse_formula
 
@@ -47,7 +45,7 @@ def from_scipy(distribution: Any) -> Severity:
     return _normalised(curve, f"Severity.from_scipy({_scipy_name(distribution)})")
 
 
-def from_density(density: Any, low: Any = 0, high: Any = None, **parameters: Any) -> Severity:
+def from_density(density: Any, low: Any, high: Any, parameters: Mapping[str, Any]) -> Severity:
     if not isinstance(density, sympy.Expr):
         density = parse_formula(density, {"x": x, "pi": sympy.pi}, _DENSITY_FUNCTIONS)
     formula = exact(density, "the density")
@@ -73,46 +71,6 @@ def from_density(density: Any, low: Any = 0, high: Any = None, **parameters: Any
     given = {**{n: v for n, v in ends.items() if v not in (0, sympy.oo)}, **values}
     keywords = "".join(f", {name}={show(value)}" for name, value in given.items())
     return _normalised(curve, f"Severity.from_density({str(formula)!r}{keywords})")
-
-
-@dataclass(frozen=True)
-class Rounding:
-    """How observed claims were moved to multiples of a unit."""
-
-    unit: Fraction
-    largest_error: float  # of one claim
-    mean_error: float  # the rounded claims' mean less the observed mean
-
-    def __str__(self) -> str:
-        return (
-            f"claims were rounded to multiples of {show(self.unit)}: each moved by at most "
-            f"{self.largest_error:.3g}, and their mean by {self.mean_error:.3g}"
-        )
-
-
-class ObservedClaims(Discrete):
-    """What `Severity.from_claims` returns. `rounding` is None if no claim was moved."""
-
-    rounding: Rounding | None = None
-
-
-def from_claims(claims: Any, unit: Any = None) -> ObservedClaims:
-    amounts = _claim_column(claims)
-    if unit is not None and not 1e-290 < (unit := as_fraction(unit, "unit")) < 1e290:
-        raise InputError(f"unit must be positive and within 1e±290, not {show(unit)}")
-    unit = unit or _sensible_unit(amounts)
-    ratios = amounts / float(unit)
-    if ratios.max() >= 2**53:
-        raise InputError(f"the largest claim is beyond 2^53 units of {show(unit)}")
-    ticks = np.rint(ratios)
-    sizes, counts = np.unique(ticks, return_counts=True)
-    severity = ObservedClaims(
-        [int(size) * unit for size in sizes], [Fraction(int(n), len(ticks)) for n in counts]
-    )
-    if not _are_whole(ratios):
-        moves = (ticks - ratios) * float(unit)
-        severity.rounding = Rounding(unit, float(np.abs(moves).max()), float(moves.mean()))
-    return severity
 
 
 class _ScipyDensity(Density):
@@ -215,47 +173,3 @@ def _scipy_name(distribution: Any) -> str:
     keywords: Mapping[str, Any] = distribution.kwds
     given = [*map(str, distribution.args), *(f"{name}={v}" for name, v in keywords.items())]
     return f"{distribution.dist.name}({', '.join(given)})"
-
-
-def _claim_column(claims: Any) -> np.ndarray:
-    column = claims.to_numpy() if hasattr(claims, "to_numpy") else claims
-    if np.ma.is_masked(column):
-        raise InputError("some of the claims are masked")
-    if getattr(column, "ndim", 1) != 1:
-        raise InputError(f"the claims must be one column, not of shape {column.shape}")
-    if isinstance(column, np.ndarray) and (column.dtype.kind in "iu" or column.dtype == np.float64):
-        amounts = column.astype(float)
-    else:
-        listed = enumerate(as_list(column, "the claims"), 1)
-        amounts = np.array([v if type(v) is float else _claim(v, i) for i, v in listed])
-    if not len(amounts):
-        raise InputError("there are no claims")
-    if (bad := ~((amounts >= 0) & (amounts < 1e290) & ((amounts == 0) | (amounts > 1e-270)))).any():
-        i = int(bad.argmax())
-        raise InputError(f"claim {i + 1} must be a number from 0 up, not {amounts[i]:g}")
-    return amounts
-
-
-def _claim(value: Any, number: int) -> float:
-    amount = as_fraction(value, f"claim {number}")
-    return float(amount) if abs(amount) < 1e300 else math.inf
-
-
-def _sensible_unit(amounts: np.ndarray) -> Fraction:
-    """The claims' own unit if their lattice is short; else a round one, small beside their mean."""
-    if not amounts.any():
-        return Fraction(1)
-    largest = float(amounts.max())
-    finest = Fraction(10) ** (math.floor(math.log10(largest)) - 14)
-    for places in reversed(range(15)):
-        if _are_whole(ratios := amounts / float(finest * 10**places)):
-            own = int(np.gcd.reduce(np.rint(ratios).astype(np.int64))) * finest * 10**places
-            if largest <= own * _LATTICE_POINTS:
-                return own
-    wanted = max(min(largest / 20_000, amounts.mean() / 500), largest / (10 * _LATTICE_POINTS))
-    power = Fraction(10) ** math.floor(math.log10(wanted))
-    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= wanted)
-
-
-def _are_whole(ratios: np.ndarray) -> bool:
-    return bool((np.abs(ratios - np.rint(ratios)) <= 4e-16 * ratios).all())

@@ -4,12 +4,18 @@ from fractions import Fraction
 from itertools import islice
 from typing import Any, Self
 
+import numpy as np
 import sympy
 
 from symagg.base.caching import cached_property
 from symagg.base.numbers import show
-from symagg.base.parameters import as_argument, as_list, number_or_expression, probability_table
-from symagg.base.symbols import t
+from symagg.base.parameters import (
+    SUM_TOLERANCE,
+    as_list,
+    number_or_expression,
+    probability_table,
+)
+from symagg.claims.atom_block import AtomBlock, exact_sum
 from symagg.claims.atom_table import Atoms
 from symagg.claims.claim_size import BELOW_ZERO, ClaimSize
 from symagg.claims.masses import Mass, as_expression
@@ -17,6 +23,7 @@ from symagg.errors import InputError
 from symagg.models.severities.severity import Severity
 
 _SHOWN_ROWS = 12
+_LONG_TABLE = 2000  # rows of plain numbers, beyond which they are kept as arrays
 
 
 class Discrete(Severity):
@@ -31,6 +38,9 @@ class Discrete(Severity):
                 raise InputError("Discrete takes a mapping, or amounts and probabilities")
             pairs = list(amounts.items())
             amounts, probabilities = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+        if (block := _long_table(amounts, probabilities)) is not None:
+            self._hold(Atoms.of_block(block))
+            return
         amounts, probabilities = (
             as_list(amounts, "amounts"),
             as_list(probabilities, "probabilities"),
@@ -83,11 +93,6 @@ class Discrete(Severity):
         """Their probabilities."""
         return tuple(map(as_expression, self._table.values()))
 
-    def mgf(self, argument: Any = t) -> sympy.Expr:
-        at = as_argument(argument)
-        pairs = zip(self.amounts, self.probabilities, strict=True)
-        return sympy.Add(*(p * sympy.exp(amount * at) for amount, p in pairs))
-
     def __repr__(self) -> str:
         def typed(value: Any) -> str:
             return (
@@ -101,3 +106,30 @@ class Discrete(Severity):
         shown = [f"{typed(a)}: {typed(p)}" for a, p in islice(first.table.items(), _SHOWN_ROWS)]
         more = f", ... ({len(atoms)} amounts)" if len(atoms) > len(shown) else ""
         return f"Discrete({{{', '.join(shown)}{more}}})"
+
+
+def _long_table(amounts: Any, probabilities: Any) -> AtomBlock | None:
+    """None unless it is long, valid and of plain numbers. The exact reading names any fault."""
+    columns = [_plain_numbers(amounts), _plain_numbers(probabilities)]
+    if columns[0] is None or columns[1] is None or len(columns[0]) != len(columns[1]):
+        return None
+    if abs((total := exact_sum(columns[1])) - 1) > SUM_TOLERANCE:
+        raise InputError(f"the probabilities sum to {float(total):.15g}, not 1")
+    return AtomBlock.of(columns[0], columns[1])
+
+
+def _plain_numbers(values: Any) -> np.ndarray | None:
+    column = values.to_numpy() if hasattr(values, "to_numpy") else values
+    if type(column) not in (list, tuple, range, np.ndarray) or not np.iterable(column):
+        return None
+    if len(column) <= _LONG_TABLE:
+        return None
+    if not isinstance(column, np.ndarray) and set(map(type, column)) <= {int, float, np.float64}:
+        column = np.array(column)
+    if not isinstance(column, np.ndarray) or column.ndim != 1:
+        return None
+    # Whole numbers of more than 15 digits, and short floats, are read one by one to stay exact.
+    greatest = 1e15 if column.dtype.kind in "iu" else 1e290 if column.dtype == np.float64 else None
+    if greatest is None or not ((column >= 0) & (column < greatest)).all():
+        return None
+    return column + 0.0

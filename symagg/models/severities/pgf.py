@@ -54,6 +54,9 @@ class PgfSeverity(Severity):
     def mgf(self, argument: Any = t) -> sympy.Expr:
         return self.sizes.pgf(sympy.exp(as_argument(argument) * exact(self.unit, "unit")))
 
+    def cf(self, argument: Any = t) -> sympy.Expr:
+        return self.mgf(t).subs(t, sympy.I * as_argument(argument))
+
     def mgf_bound(self) -> sympy.Expr:
         radius = self.sizes._numeric.radius
         return (
@@ -63,6 +66,9 @@ class PgfSeverity(Severity):
         )
 
     def inside(self, count: Pgf) -> Pgf:
+        return self._inside(count)
+
+    def _inside(self, count: Pgf) -> Pgf:
         """The pgf of the total, in units. A name that both pgfs use gets a suffix in this one."""
         own = self.sizes._formula
         taken = {symbol.name for symbol in count.values}

@@ -1,85 +1,58 @@
 """What every claim size distribution offers."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, SupportsFloat, cast
 
+import numpy as np
 import sympy
 
+from symagg import limits
 from symagg.base.caching import PicklesWithoutCaches
-from symagg.base.parameters import as_argument
+from symagg.base.keywords import known_keywords
+from symagg.base.numbers import as_fraction, show
+from symagg.base.parameters import as_argument, whole_option
 from symagg.base.symbols import t
+from symagg.claims.claim_quantiles import claim_quantiles
+from symagg.claims.claim_size import BELOW_ZERO, ClaimSize
+from symagg.claims.density import x
+from symagg.claims.exact_measures import exact_tail, exact_transform
+from symagg.claims.masses import mass_ball
 from symagg.claims.payment import IN_FULL, Payment
-from symagg.errors import AccuracyWarning, warn
+from symagg.errors import InputError, UnsupportedError, excerpt
+from symagg.numerics import balls
 
 if TYPE_CHECKING:
-    from symagg.claims.claim_size import ClaimSize
     from symagg.claims.lattice_claims import Claims
     from symagg.claims.transforms import ClaimTransform, ClosedTransform
+    from symagg.distributions.distribution import Distribution
+    from symagg.models.compound import Compound
+    from symagg.models.model import Model
+    from symagg.models.severities.observed import ObservedClaims
+    from symagg.symbolic.pgf import Pgf
+
+
+Number = SupportsFloat | str  # text such as "3/20" is exact
 
 
 class Severity(PicklesWithoutCaches, ABC):
-    """The distribution of one claim's size, which is never negative."""
+    """The distribution of one claim's size, which is never negative.
 
-    # The greatest amount that divides every claim size; None if the sizes are not on a lattice.
+    A subclass gives its `ClaimSize`, and everything else follows from that.
+    """
+
+    # An amount that divides every claim size; None if the sizes are not on a lattice.
     unit: Fraction | None = None
 
     # Under terms, a claim is `payment` of a loss from the ground-up severity, `gross`.
     _gross: "Severity | None" = None
     payment: Payment = IN_FULL
 
-    @property
-    def gross(self) -> "Severity":
-        """The severity before any terms."""
-        return self if self._gross is None else self._gross
-
     @abstractmethod
-    def _size(self) -> "ClaimSize":
+    def _size(self) -> ClaimSize:
         """The severity in numbers."""
-
-    def moment(self, order: int) -> sympy.Expr:
-        """E[X^order], or oo if it does not exist."""
-        return self._size().exact_moment(order)
-
-    @abstractmethod
-    def mgf(self, argument: Any = t) -> sympy.Expr:
-        """E[exp(tX)]. Raises UnsupportedError if it is infinite for every t > 0."""
-
-    def mgf_bound(self) -> sympy.Expr:
-        """The least upper bound of the t where the mgf is finite: 0 for a heavy tail."""
-        return sympy.oo
-
-    def cf(self, argument: Any = t) -> sympy.Expr:
-        """The characteristic function E[exp(itX)]."""
-        return self.mgf(t).subs(t, sympy.I * as_argument(argument))
-
-    def _claims(self, step: Fraction, rule: str) -> "Claims":
-        """The sizes in units of `step`. Sizes between lattice points move by the rule.
-
-        The rules are `rounding`, `down`, `up` and `mean-preserving`.
-        """
-        return self._size().on_lattice(step, rule)
-
-    def _under(self, payment: Payment, label: str) -> "Severity":
-        """The payments for these claims. `label` is the call that a user would type for them."""
-        from symagg.models.severities.continuous import severity_of
-
-        paid = severity_of(self._size().mapped(payment), f"{self!r}.{label}")
-        paid._gross = self.gross
-        paid.payment = payment if self._gross is None else self.payment.then(payment)
-        return paid
-
-    def _transforms(self) -> "tuple[ClosedTransform, ClaimTransform | None]":
-        """E[exp(sX)] over the atoms, and over the segments if there are any."""
-        from symagg.claims.transforms import transforms_of
-
-        return transforms_of(self._size(), self.mgf)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Severity) and self._size() == other._size()
-
-    def __hash__(self) -> int:
-        return hash(self._size())
 
     @staticmethod
     def from_scipy(distribution: Any) -> "Severity":
@@ -89,18 +62,244 @@ class Severity(PicklesWithoutCaches, ABC):
         return from_scipy(distribution)
 
     @staticmethod
-    def from_density(density: Any, **options: Any) -> "Severity":
-        """A density in x, as text or a SymPy expression."""
+    def from_density(
+        density: str | sympy.Expr,
+        *,
+        low: Number = 0,
+        high: Number | None = None,
+        **parameters: Number,
+    ) -> "Severity":
+        """A density in x from low to high, as text or SymPy. Other keywords are its parameters."""
         from symagg.models.severities.adapters import from_density
 
-        return from_density(density, **options)
+        return from_density(density, low, high, parameters)
 
     @staticmethod
-    def from_claims(claims: Any, **options: Any) -> "Severity":
-        """The empirical distribution of observed claims. It warns if it chooses to round them."""
-        from symagg.models.severities.adapters import from_claims
+    @known_keywords("keyword")
+    def from_claims(
+        claims: Iterable[Number],
+        unit: Number | None = None,
+        *,
+        counts: Iterable[Number] | None = None,
+    ) -> "ObservedClaims":
+        """Observed claims, each as likely as any other, or in proportion to `counts`.
 
-        severity = from_claims(claims, **options)
-        if severity.rounding and options.get("unit") is None:
-            warn(f"{severity.rounding}; the answers' errors leave that out", AccuracyWarning)
-        return severity
+        They are rounded only if a `unit` is given, and `rounding` then says by how much.
+        """
+        from symagg.models.severities.observed import from_claims
+
+        return from_claims(claims, unit, counts)
+
+    def cdf(self, at: Any = x) -> Any:
+        """P(X ≤ at): floats for numbers, and a formula for a SymPy argument or none."""
+        if isinstance(at, sympy.Expr):
+            return exact_tail(self._size(), at, upper=False)
+        return np.minimum(self._floats("cdf", at, below=0.0, above=1.0), 1.0)
+
+    def sf(self, at: Any = x) -> Any:
+        """P(X > at), likewise."""
+        if isinstance(at, sympy.Expr):
+            return exact_tail(self._size(), at, upper=True)
+        return np.minimum(self._floats("sf", at, below=1.0, above=0.0), 1.0)
+
+    def quantile(self, level: Any) -> Any:
+        """The least amount whose cdf is at least the level, for one level or an array."""
+        levels = _as_floats(level, "a level")
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise InputError(f"a level must be from 0 to 1, such as 0.99, not {excerpt(level)}")
+        return _shaped(claim_quantiles(self._size(), levels.ravel()), levels)
+
+    def limited_mean(self, limit: Any) -> Any:
+        """E[min(X, limit)], the limited expected value, for one limit or an array."""
+        tops = _as_floats(limit, "a limit")
+        if (tops < 0).any():
+            raise InputError(f"a limit must be zero or positive, not {excerpt(limit)}")
+        return _shaped(np.array([*map(self._size().limited_mean, tops.ravel().tolist())]), tops)
+
+    def mean(self) -> Any:
+        """A float, which may be inf; a formula if some parameters are symbols."""
+        return _as_number(self.moment(1))
+
+    def variance(self) -> Any:
+        second = self.moment(2)
+        return _as_number(second if second is sympy.oo else second - self.moment(1) ** 2)
+
+    def std(self) -> Any:
+        variance = self.variance()
+        return (
+            sympy.sqrt(variance) if isinstance(variance, sympy.Expr) else max(variance, 0.0) ** 0.5
+        )
+
+    def moment(self, order: int) -> sympy.Expr:
+        """E[X^order] as a SymPy expression, or oo if it does not exist."""
+        return self._size().exact_moment(order)
+
+    def mgf(self, argument: Any = t) -> sympy.Expr:
+        """E[exp(tX)]. An unevaluated integral stands for a part that has no closed form."""
+        at, bound = as_argument(argument), self.mgf_bound()
+        if bound == 0 and not at.is_nonpositive:
+            raise UnsupportedError(f"{self!r} has a heavy tail, so no moment generating function")
+        value = sympy.zoo if (at - bound).is_positive else exact_transform(self._size(), at)
+        if value.has(sympy.zoo, sympy.nan):
+            raise UnsupportedError(f"the mgf of {self!r} is infinite at {at}; its bound is {bound}")
+        return value
+
+    def mgf_bound(self) -> sympy.Expr:
+        """The least upper bound of the t where the mgf is finite: 0 for a heavy tail."""
+        unbounded = (segment for segment in self._size().segments if segment.high is sympy.oo)
+        return sympy.Min(*(segment.density.mgf_bound() / segment.scale for segment in unbounded))
+
+    def cf(self, argument: Any = t) -> sympy.Expr:
+        """The characteristic function E[exp(itX)]."""
+        return exact_transform(self._size(), sympy.I * as_argument(argument))
+
+    def sample(self, size: int, rng: np.random.Generator | int | None = None) -> np.ndarray:
+        """Random claims. `rng` is a NumPy Generator or a seed."""
+        shape = [whole_option(n, "size", 0, limits.SIMULATED_CLAIMS) for n in np.atleast_1d(size)]
+        return self._size().draw(math.prod(shape), np.random.default_rng(rng)).reshape(shape)
+
+    @known_keywords("keyword")
+    def truncated(self, low: Number | None = None, high: Number | None = None) -> "Severity":
+        """A claim, given that it is above `low` and at most `high`."""
+        start = BELOW_ZERO if low is None else as_fraction(low, "low")
+        stop = None if high is None or high == math.inf else as_fraction(high, "high")
+        if not (size := self._size().between(start, stop)):
+            reach = "" if stop is None else f" and at most {show(stop)}"
+            raise InputError(f"{excerpt(self)} has no claims above {show(max(start, 0))}{reach}")
+        ends = [f"low={show(start)}"] * (low is not None) + ([f"high={show(stop)}"] if stop else [])
+        return self._derived(size.normalised(), f"truncated({', '.join(ends)})")
+
+    def shifted(self, by: Number) -> "Severity":
+        """A claim plus an amount, which may be negative if no claim becomes so."""
+        amount, size = as_fraction(by, "the shift"), self._size()
+        if amount < 0 and size.exact_least + amount < 0:
+            raise InputError(
+                f"a claim is never negative, but a shift by {show(amount)} takes claims from "
+                f"{size.least:g} up below zero; truncate them first, or give a deductible"
+            )
+        return self._derived(size.shifted(amount), f"shifted({show(amount)})")
+
+    @known_keywords("term for each claim")
+    def with_terms(
+        self,
+        *,
+        inflation: Number | None = None,
+        franchise: Number | None = None,
+        deductible: Number | None = None,
+        limit: Number | None = None,
+        layers: Iterable[Sequence[Number | None]] | None = None,
+        share: Number | None = None,
+        side: Literal["ceded", "net", "gross"] | None = None,
+    ) -> "Severity":
+        """What a contract pays for each loss, which may be nothing. See `Model.with_terms`."""
+        given = {name: value for name, value in locals().items() if name != "self"}
+        return cast("Compound", self._as_model().with_terms(**given)).severity
+
+    @property
+    def gross(self) -> "Severity":
+        """The severity before any terms."""
+        return self if self._gross is None else self._gross
+
+    def distribution(
+        self,
+        method: str = "auto",
+        *,
+        exact: bool = False,
+        digits: int | None = None,
+        step: Number | None = None,
+        discretisation: str = "rounding",
+        tolerance: Number | None = None,
+        order: int | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+    ) -> "Distribution":
+        """The distribution of one claim. The arguments are those of `Model.distribution`."""
+        given = {name: value for name, value in locals().items() if name != "self"}
+        return self._as_model().distribution(**given)
+
+    def __add__(self, other: "Severity | Model") -> "Model":
+        """The total of this claim and an independent claim or total."""
+        return self._as_model().__add__(other)
+
+    def __radd__(self, other: Literal[0]) -> "Model":
+        return self._as_model().__radd__(other)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Severity) and self._size() == other._size()
+
+    def __hash__(self) -> int:
+        return hash(self._size())
+
+    def _as_model(self) -> "Model":
+        from symagg.models.compound import Compound
+        from symagg.models.counts.families import Fixed
+
+        return Compound(Fixed(1), self)
+
+    def _claims(self, step: Fraction, rule: str) -> "Claims":
+        """The sizes in units of `step`. Sizes between lattice points move by the rule."""
+        return self._size().on_lattice(step, rule)
+
+    def _inside(self, count: "Pgf") -> "Pgf | None":
+        """The pgf, in units, of a total of that many claims, if this is given by its pgf."""
+        return None
+
+    def _transforms(self) -> "tuple[ClosedTransform, ClaimTransform | None]":
+        """E[exp(sX)] over the atoms, and over the segments if there are any."""
+        from symagg.claims.transforms import transforms_of
+
+        return transforms_of(self._size(), self.mgf)
+
+    def _under(self, payment: Payment, label: str) -> "Severity":
+        """The payments for these claims. `label` is the call that a user would type for them."""
+        paid = self._derived(self._size().mapped(payment), label)
+        paid._gross = self.gross
+        paid.payment = payment if self._gross is None else self.payment.then(payment)
+        return paid
+
+    def _size_biased(self) -> "Severity":
+        """A claim picked with a chance in proportion to its size."""
+        self._require_mean("size-biased law")
+        return self._derived(self._size().size_biased().normalised(), "size_biased()")
+
+    def _equilibrium(self) -> "Severity":
+        """The law with the density P(X > x)/E[X]."""
+        self._require_mean("equilibrium law")
+        return self._derived(self._size().equilibrium(), "equilibrium()")
+
+    def _require_mean(self, purpose: str) -> None:
+        if (mean := self._size().float_moments(1)[1]) in (0, math.inf):
+            raise UnsupportedError(f"{excerpt(self)} has the mean {mean:g}, so it has no {purpose}")
+
+    def _derived(self, size: ClaimSize, call: str) -> "Severity":
+        from symagg.models.severities.continuous import severity_of
+
+        return severity_of(size, f"{self!r}.{call}" if size.segments else "")
+
+    def _floats(self, measure: str, at: Any, below: float, above: float) -> Any:
+        """A measure at any amounts, given its values at minus and plus infinity."""
+        amounts = _as_floats(at, "an amount")
+        points = amounts.ravel()
+        found, finite = np.where(points < 0, below, above), (points >= 0) & (points < np.inf)
+        found[finite] = self._size().floats(measure, points[finite])
+        return found.reshape(amounts.shape)[()]
+
+
+def _as_floats(given: Any, name: str) -> np.ndarray:
+    try:
+        numbers = np.asarray(given, float)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.array(np.nan)
+    if np.isnan(numbers).any():
+        raise InputError(f"{name} must be a number, not {excerpt(given)}")
+    return numbers + 0.0  # which turns -0.0 into 0
+
+
+def _shaped(values: np.ndarray, like: np.ndarray) -> Any:
+    return values.reshape(like.shape) if np.ndim(like) else float(values[0])
+
+
+def _as_number(value: sympy.Expr) -> float | sympy.Expr:
+    if value.free_symbols:
+        return value
+    return float(balls.settle(lambda: [mass_ball(value)])[0])

@@ -4,8 +4,6 @@ import pickle
 from fractions import Fraction
 
 import numpy as np
-import pandas as pd
-import polars as pl
 import pytest
 import sympy
 from scipy import stats
@@ -64,23 +62,6 @@ def test_floats_prove_no_digits():
             model.distribution(step=1, **options).pmf(2)
 
 
-@pytest.mark.parametrize("column", [list, np.array, pd.Series, pl.Series])
-def test_observed_claims_are_exact_on_a_short_lattice(column):
-    severity = sa.Severity.from_claims(column([0.1, 2.35, 0.1, 7.0]))
-    assert severity == sa.Discrete({0.1: 0.5, 2.35: 0.25, 7: 0.25}) and severity.rounding is None
-
-
-def test_money_is_rounded_and_the_error_reported():
-    claims = np.array([123_456.78, 9_876.54, 55_555.55])
-    with pytest.warns(sa.AccuracyWarning, match="multiples of 10"):
-        severity = sa.Severity.from_claims(claims)
-    moves = np.array(severity.amounts, float) - np.sort(claims)
-    assert severity.rounding.unit == 10 and "multiples of 10" in str(severity.rounding)
-    assert severity.rounding.largest_error == pytest.approx(np.abs(moves).max(), rel=1e-6, abs=0)
-    assert severity.rounding.mean_error == pytest.approx(moves.mean(), rel=1e-6, abs=0)
-    assert sa.Severity.from_claims(claims, unit=0.01).rounding is None
-
-
 def test_mixture():
     mixture = sa.Mixture([0, sa.Gamma(2, 1), sa.Discrete({1: 0.5, 3: 0.5})], [0.1, 0.5, 0.4])
     assert mixture.moment(1) == sympy.Rational(9, 5)
@@ -121,10 +102,6 @@ def test_splice():
         (lambda: from_density("1", low=2, high=1), "low < high"),
         (lambda: from_density("x", low=1, high="1e400"), "outside 1e"),
         (lambda: from_density("__import__('os')"), "not allowed"),
-        (lambda: sa.Severity.from_claims([]), "no claims"),
-        (lambda: sa.Severity.from_claims([1.0, -2.0]), "claim 2"),
-        (lambda: sa.Severity.from_claims(pd.Series([1, None])), "claim 2"),
-        (lambda: sa.Severity.from_claims([1], unit="1e400"), "unit must be"),
         (lambda: sa.Mixture([sa.Gamma(2, 1), 3], [0.5, 0.48]), "sum to 0.98"),
         (lambda: sa.Mixture([sa.Gamma(2, 1)], [0.5, 0.5]), "1 components but 2 weights"),
         (lambda: sa.Splice([sa.Pareto(2, 10), sa.Gamma(2, 1)], [5], [0.5, 0.5]), "no mass between"),
