@@ -205,7 +205,7 @@ class Segment(PicklesWithoutCaches):
 
         Only claims with offsets up to `reach` count.
         """
-        reach = min(reach, self.width)
+        reach = min(max(reach, _LEAST_OFFSET), self.width) if reach > 0 else 0.0
         clipped = np.clip(offsets, np.where(offsets > 0, _LEAST_OFFSET, 0), reach)
         cuts, back = np.unique(np.append(clipped, reach if upper else 0.0), return_inverse=True)
         side = slice(None, None, -1 if upper else 1)

@@ -11,7 +11,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from symagg.errors import InputError
 from symagg.numerics import balls
-from symagg.numerics.double_double import PRECISE_EPSILON, DoubleDouble
+from symagg.numerics.double_double import PRECISE_EPSILON, DoubleDouble, log_two
 from symagg.numerics.logs import EPSILON
 
 DEGREE = 16
@@ -151,8 +151,11 @@ class Panels:
 
     def scales(self, level: Any) -> np.ndarray:
         """exp(top - level) times the width, with no digit lost to the size of the logarithms."""
-        shift = DoubleDouble(np.maximum(self.top, -1e300)) - level
-        return np.exp(shift.high) * self.widths * (1 + np.clip(shift.low, -1e-9, 1e-9))
+        fractions, powers = np.frexp(self.widths)
+        shift = (
+            DoubleDouble(np.maximum(self.top, -1e300)) - level + log_two() * powers.astype(float)
+        )
+        return np.exp(shift.high) * fractions * (1 + np.clip(shift.low, -1e-9, 1e-9))
 
     def logs(self) -> np.ndarray:
         """The logarithms of the integrals."""
