@@ -16,6 +16,7 @@ TABLE_BITS = 2**35
 WORKING_BITS = 2**20
 SERIES_ORDER = 24
 PREDICTED_SECONDS = 3_600
+RUIN_POINTS = 1000  # of capital and premiums, for ruin in exact numbers: the work is their cube
 
 EXPANSION_ORDER = 12
 ESSCHER_ORDER = 12

@@ -14,12 +14,12 @@ from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.numbers import as_fraction
 from symagg.base.parameters import as_argument, as_list, checked_order
 from symagg.base.symbols import t, z
-from symagg.distributions.distribution import _points, _shaped
+from symagg.distributions.measures import objects, points_of, shaped
 from symagg.engines.depril import run as depril_run
 from symagg.engines.depril.convergence import Convergence, convergence
 from symagg.engines.depril.transform import DePrilSeries
-from symagg.engines.lattice.proved_distributions import _objects
 from symagg.errors import InputError, LimitError, UnsupportedError, excerpt
+from symagg.kernels.arithmetic import BALLS, EXACT
 from symagg.methods.lattice import lattice_law
 from symagg.methods.table import checked_request
 from symagg.models.compound import Compound
@@ -67,41 +67,41 @@ class DePrilTransform(PicklesWithoutCaches):
         """φ at amounts, exactly or to some digits; at a symbol, its closed form for y > 0."""
         if isinstance(y, sympy.Expr) and not y.is_number:
             return self._closed_form.xreplace({symbols.y: y * self._scale}) / self._scale
-        amounts, shape = _points("pmf", y)
+        amounts, shape = points_of("pmf", y)
         if self._symbolic:
-            return _shaped(_objects([*map(self._symbolic_entry, amounts.tolist())]), shape)
+            return shaped(objects([*map(self._symbolic_entry, amounts.tolist())]), shape)
         unit, places = self._lattice[1], self._places(amounts)
         n = self._length(places)
         if digits is None:
-            table = [value * sympy.S(unit) for value in self._lattice[0].exact(n)]
-            return _shaped(_objects([table[max(x, 0)] for x in places]), shape)
+            table = [value * sympy.S(unit) for value in self._lattice[0].entries(n, EXACT)]
+            return shaped(objects([table[max(x, 0)] for x in places]), shape)
         bits = 4 * (checked_request("auto", False, digits, None, "rounding", {}).digits or 0) + 12
 
         def enclosures() -> list:
-            table = self._lattice[0].balls(n)
+            table = self._lattice[0].entries(n, BALLS)
             return [table[max(x, 0)] * balls.rational_ball(unit) for x in places]
 
-        return _shaped(
-            _objects([balls.as_mpf(b.mid()) for b in balls.settle(enclosures, bits + n)]), shape
+        return shaped(
+            objects([balls.as_mpf(b.mid()) for b in balls.settle(enclosures, bits + n)]), shape
         )
 
     def floats(self, y: Any) -> Any:
         """φ at amounts in float64, which is quick on large portfolios. Terms may cancel in it."""
-        amounts, shape = _points("pmf", y)
+        amounts, shape = points_of("pmf", y)
         places = np.maximum(self._places(amounts), 0).astype(np.int64)
         table = self._lattice[0].plain_floats(self._length(places, limits.GRID_POINTS))
-        return _shaped(table.floats()[places] * float(self._lattice[1]), shape)
+        return shaped(table.floats()[places] * float(self._lattice[1]), shape)
 
     def pmf(self, x: Any) -> Any:
         """Back to P(S = x), exactly, by De Pril's recursion on the transform."""
-        amounts, shape = _points("pmf", x)
+        amounts, shape = points_of("pmf", x)
         if self._symbolic:
-            return _shaped(
-                _objects([self._coefficient(self._pgf, a) for a in amounts.tolist()]), shape
+            return shaped(
+                objects([self._coefficient(self._pgf, a) for a in amounts.tolist()]), shape
             )
         places = self._places(amounts)
-        table = depril_run.exact_by_transform(self._lattice[0].law, self._length(places))
-        return _shaped(_objects([table[x] if x >= 0 else sympy.S.Zero for x in places]), shape)
+        table = depril_run.DE_PRIL.table(self._lattice[0].law, self._length(places), EXACT)
+        return shaped(objects([table[x] if x >= 0 else sympy.S.Zero for x in places]), shape)
 
     def pgf(self, argument: Any = z) -> sympy.Expr:
         """Back to E[z^S]."""

@@ -21,6 +21,8 @@ def as_fraction(value: Any, name: str) -> Fraction:
     """A finite number, exactly: a float by its shortest repr, text as a decimal or a fraction."""
     if type(value) in (Fraction, int):
         return Fraction(value)
+    if type(value) is float and math.isfinite(value):
+        return Fraction(*Decimal(repr(value)).as_integer_ratio())
     if isinstance(value, bool):
         raise InputError(f"{name} must be a number, not {value}")
     if isinstance(value, numbers.Rational):
@@ -34,7 +36,7 @@ def exact(value: Any, name: str) -> sympy.Expr:
     """A number as a SymPy rational. A SymPy expression passes, with its floats made exact."""
     if not isinstance(value, sympy.Expr):
         number = as_fraction(value, name)
-        return sympy.Rational(number.numerator, number.denominator)
+        return sympy.Rational.from_coprime_ints(number.numerator, number.denominator)
     if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or (
         value.is_number and value.is_real is False
     ):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,26 +38,44 @@ class Range:
 
     def symbol(self, name: str) -> sympy.Symbol:
         """The parameter's symbol in derivations, which treat the general, interior case."""
-        return sympy.Symbol(name, positive=True, **({"integer": True} if self.whole else {}))
+        return _positive_symbol(name, self.whole)
+
+
+@cache
+def _positive_symbol(name: str, whole: bool) -> sympy.Symbol:
+    return sympy.Symbol(name, positive=True, **({"integer": True} if whole else {}))
 
 
 def _both(a: bool | None, b: bool | None) -> bool | None:
     return False if a is False or b is False else a and b
 
 
-POSITIVE = Range("positive", lambda v: v.is_positive)
-NONNEGATIVE = Range("zero or positive", lambda v: v.is_nonnegative)
-WHOLE = Range("a whole number from 0 up", lambda v: v.is_nonnegative, whole=True)
-PROBABILITY = Range("from 0 to 1", lambda v: _both(v.is_nonnegative, (1 - v).is_nonnegative), True)
-ABOVE_ZERO_TO_ONE = Range(
-    "above 0 and at most 1", lambda v: _both(v.is_positive, (1 - v).is_nonnegative), True
-)
-ZERO_TO_BELOW_ONE = Range(
-    "at least 0 and below 1", lambda v: _both(v.is_nonnegative, (1 - v).is_positive), True
-)
-STRICTLY_BETWEEN = Range(
-    "strictly between 0 and 1", lambda v: _both(v.is_positive, (1 - v).is_positive), True
-)
+def _above_zero(number: sympy.Expr, strictly: bool) -> bool | None:
+    """A rational is compared directly: SymPy's assumptions take longer than a small model."""
+    if number.is_Rational:
+        return number.p > 0 if strictly else number.p >= 0
+    return number.is_positive if strictly else number.is_nonnegative
+
+
+def _below_one(number: sympy.Expr, strictly: bool) -> bool | None:
+    if number.is_Rational:
+        return number.p < number.q if strictly else number.p <= number.q
+    return (1 - number).is_positive if strictly else (1 - number).is_nonnegative
+
+
+def _proportion(description: str, *, above_zero: bool, below_one: bool) -> Range:
+    return Range(
+        description, lambda v: _both(_above_zero(v, above_zero), _below_one(v, below_one)), True
+    )
+
+
+POSITIVE = Range("positive", lambda v: _above_zero(v, strictly=True))
+NONNEGATIVE = Range("zero or positive", lambda v: _above_zero(v, strictly=False))
+WHOLE = Range("a whole number from 0 up", lambda v: _above_zero(v, strictly=False), whole=True)
+PROBABILITY = _proportion("from 0 to 1", above_zero=False, below_one=False)
+ABOVE_ZERO_TO_ONE = _proportion("above 0 and at most 1", above_zero=True, below_one=False)
+ZERO_TO_BELOW_ONE = _proportion("at least 0 and below 1", above_zero=False, below_one=True)
+STRICTLY_BETWEEN = _proportion("strictly between 0 and 1", above_zero=True, below_one=True)
 
 
 def number_or_expression(value: Any, name: str) -> Fraction | sympy.Expr:

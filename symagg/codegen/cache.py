@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -27,7 +28,7 @@ def directory() -> Path | None:
 
 def load(source: str, names: dict[str, Any], *, on_disk: bool = False) -> ModuleType:
     """Run symagg's own generated source with these globals. `__file__` is set if it was stored."""
-    name = "symagg_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
+    name = _compiled_name(source) if on_disk else f"symagg_kernel_{digest(source)}"
     path = _stored(name, source) if on_disk else None
     module = ModuleType(name)
     module.__dict__.update(names, __name__=name, __file__=path and str(path))
@@ -35,6 +36,34 @@ def load(source: str, names: dict[str, Any], *, on_disk: bool = False) -> Module
         sys.modules[name] = module  # Numba finds a cached function's globals by this name
     exec(compile(source, str(path or f"<{name}>"), "exec"), module.__dict__)
     return module
+
+
+def was_loaded(source: str) -> bool:
+    """Whether this process or an earlier one has loaded that source for Numba to compile."""
+    name = _compiled_name(source)
+    if name in sys.modules:
+        return True
+    folder = directory()
+    return folder is not None and (folder / f"{name}.py").is_file()
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _compiled_name(source: str) -> str:
+    """Each version of Python and of Numba has its own files, or they would evict each other's."""
+    return f"symagg_kernel_{digest(_compiler() + source)}"
+
+
+@cache
+def _compiler() -> str:
+    from importlib import metadata
+
+    try:
+        return f"{sys.implementation.cache_tag} {metadata.version('numba')}"
+    except metadata.PackageNotFoundError:  # as in a frozen application
+        return f"{sys.implementation.cache_tag}"
 
 
 def _stored(name: str, source: str) -> Path | None:

@@ -4,7 +4,6 @@ That loop splits in two: what each class does at x, which ends by adding its ter
 what is then done once with the pool. Every series lives in a ring just long enough for its reads.
 """
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -16,7 +15,6 @@ from symagg.codegen import kernels
 from symagg.codegen.loops import Loop, Product, Read, Update
 from symagg.codegen.lowering import lower
 from symagg.codegen.printer import OPERATORS, SCALED, print_loop
-from symagg.codegen.runtime import object_rings, scaled, scaled_rings
 from symagg.symbolic.recurrences.depril import dhaene_vandebroek
 
 
@@ -62,13 +60,16 @@ def source(kind: str) -> str:
 @cache
 def class_kernel(kind: str) -> Callable:
     """The function `run` of the runtime for `python`, `numpy` or `numba`, joined to the loops."""
-    parts = [object_rings] if kind == "python" else [scaled, scaled_rings]
-    lines = [line for part in parts for line in inspect.getsource(part).splitlines(keepends=True)]
-    text = "".join(line for line in lines if not line.startswith("from symagg"))
-    module = disk.load(
-        f"{text}\n\n# The generated loops.\n{source(kind)}", {}, on_disk=kind == "numba"
-    )
-    for name, value in [*vars(module).items()] if kind == "numba" else []:
-        if inspect.isfunction(value):
-            setattr(module, name, kernels.jit(value, module, entry=name == "run"))
-    return module.run
+    if kind == "numba":
+        return kernels.compiled(_module_text(kind), {}, "run").run
+    return disk.load(_module_text(kind), {}).run
+
+
+def is_class_kernel_compiled() -> bool:
+    return disk.was_loaded(_module_text("numba"))
+
+
+@cache
+def _module_text(kind: str) -> str:
+    parts = ["object_rings"] if kind == "python" else ["scaled", "scaled_rings"]
+    return f"{kernels.runtime_source(*parts)}\n\n# The generated loops.\n{source(kind)}"

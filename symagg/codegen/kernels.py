@@ -1,13 +1,15 @@
 """Runnable kernels: a printed loop joined to the runtime of its arithmetic."""
 
-import hashlib
 import inspect
-import threading
+import os
+import sys
 from collections.abc import Callable
 from functools import cache, lru_cache
+from importlib import resources
 from types import ModuleType
 from typing import Any
 
+from symagg.base.threads import Lock
 from symagg.codegen import cache as disk
 from symagg.codegen.loops import Loop, Stage
 from symagg.codegen.lowering import lower
@@ -22,20 +24,54 @@ _CALLED = {
     *("shifted", "across_runs", "advance", "multiply_blocks", "transform_block"),
     *("deposit", "forward", "inverse"),
 }
-_COMPILER = threading.RLock()
+_PLAIN_RUNTIME, _BLOCKED_RUNTIME = ("scaled", "vectorised"), ("negacyclic", "blocked")
+_SIBLING_IMPORT = "from symagg.codegen.runtime."
+_LOADING = Lock()
 
 
 @lru_cache(maxsize=512)
 def kernel(loop: Loop, kind: str, strategies: tuple[str, ...] = ()) -> Callable[..., None]:
     """The function that runs a loop."""
-    text = print_loop(loop, OPERATORS if kind == "python" else SCALED, strategies)
     if kind != "numba":
+        text = print_loop(loop, OPERATORS if kind == "python" else SCALED, strategies)
         names = _public(objects) | _public(ball_blocks) if kind == "python" else _public(scaled)
         return disk.load(text, names).stage
-    with _COMPILER:
-        names, fingerprint = _compiled_runtime(BLOCKED in strategies)
-        module = disk.load(f"# runtime {fingerprint}\n{text}", names, on_disk=True)
-        return jit(module.stage, module, entry=True)
+    with _LOADING:
+        names = _compiled_runtime(BLOCKED in strategies)
+        return compiled(_compiled_source(loop, strategies), names, "stage").stage
+
+
+def compiled(text: str, names: dict[str, Any], entry: str | None = None) -> ModuleType:
+    """A generated module with its functions under Numba. Python may call only the `entry`."""
+    from symagg.codegen.machine_code import jit
+
+    module = disk.load(text, names, on_disk=True)
+    for name, value in _public(module).items():
+        if inspect.isfunction(value):
+            inline = name != entry and name not in _CALLED
+            cached = bool(module.__file__)
+            setattr(module, name, jit(value, cached=cached, entry=name == entry, inline=inline))
+    return module
+
+
+def is_compiled(loop: Loop, strategies: tuple[str, ...]) -> bool:
+    """Whether this process or an earlier one has compiled that kernel. Numba is not imported."""
+    return disk.was_loaded(_compiled_source(loop, strategies))
+
+
+def can_compile() -> bool:
+    """False where Numba is told to compile nothing; NumPy's kernels then do all the work."""
+    if numba := sys.modules.get("numba.core.config"):
+        return not getattr(numba, "DISABLE_JIT", False)
+    return os.environ.get("NUMBA_DISABLE_JIT", "").strip() in ("", "0")
+
+
+def runtime_source(*names: str) -> str:
+    """Modules of the runtime as one text, without their imports of each other."""
+    folder = resources.files("symagg.codegen.runtime")
+    texts = (folder.joinpath(f"{name}.py").read_text(encoding="utf-8") for name in names)
+    lines = (line for text in texts for line in text.splitlines(keepends=True))
+    return "".join(line for line in lines if not line.startswith(_SIBLING_IMPORT))
 
 
 def source(recurrence: Recurrence, kind: str) -> str:
@@ -68,48 +104,22 @@ def _public(module: ModuleType) -> dict[str, Any]:
     return {name: value for name, value in vars(module).items() if not name.startswith("_")}
 
 
+@lru_cache(maxsize=512)
+def _compiled_source(loop: Loop, strategies: tuple[str, ...]) -> str:
+    """Its first line makes the cache tell apart the kernels of different runtimes."""
+    runtime = _runtime_text(BLOCKED in strategies)
+    return f"# runtime {disk.digest(runtime)}\n{print_loop(loop, SCALED, strategies)}"
+
+
 @cache
-def _compiled_runtime(with_blocks: bool) -> tuple[dict[str, Any], str]:
-    """The runtime's functions under Numba, and a fingerprint of their source.
-
-    They are compiled from a copy in the cache, so an installation need not be writable.
-    """
-    from symagg.codegen.runtime import blocked, lanes, negacyclic, vectorised
-
-    names, fingerprint = _compiled_runtime(False) if with_blocks else ({}, inspect.getsource(lanes))
-    parts = (negacyclic, blocked) if with_blocks else (scaled, vectorised)
-    lines = [line for part in parts for line in inspect.getsource(part).splitlines(keepends=True)]
-    own = "".join(line for line in lines if not line.startswith("from symagg.codegen.runtime."))
-    text = f"# runtime {_digest(fingerprint + str(sorted(_CALLED)))}\n{own}"
-    module = disk.load(text, names, on_disk=True)
-    for name, value in _public(module).items():
-        if inspect.isfunction(value):
-            setattr(module, name, jit(value, module))
-    return _public(module), _digest(text)
+def _runtime_text(with_blocks: bool) -> str:
+    beneath = _runtime_text(False) if with_blocks else runtime_source("lanes")
+    own = runtime_source(*(_BLOCKED_RUNTIME if with_blocks else _PLAIN_RUNTIME))
+    return f"# runtime {disk.digest(beneath + str(sorted(_CALLED)))}\n{own}"
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
-
-
-def jit(function: Callable, module: ModuleType, *, entry: bool = False) -> Callable:
-    """Compile a function of a generated module. Only an `entry` may be called from Python."""
-    import numba
-
-    compiled = numba.njit(
-        function,
-        cache=bool(module.__file__),
-        fastmath={"reassoc", "contract"},  # no flag that assumes anything about the values
-        error_model="numpy",
-        nogil=True,
-        no_cpython_wrapper=not entry,  # compiling takes half as long without
-        no_cfunc_wrapper=True,
-        forceinline=not entry and function.__name__ not in _CALLED,
-        _nrt=False,  # nothing allocates, and counting references would cost more than the sums
-    )
-    # Numba would compile a function again for every constant that is passed to it.
-    resolve = compiled.get_call_template
-    compiled.get_call_template = lambda types, named: resolve(
-        tuple(map(numba.types.unliteral, types)), named
-    )
-    return compiled
+@cache
+def _compiled_runtime(with_blocks: bool) -> dict[str, Any]:
+    """They are compiled from a copy in the cache, so an installation need not be writable."""
+    beneath = _compiled_runtime(False) if with_blocks else {}
+    return _public(compiled(_runtime_text(with_blocks), beneath))

@@ -10,9 +10,9 @@ from flint import arb
 
 from symagg.base.caching import cached_property
 from symagg.base.symbols import entry
-from symagg.claims.lattice_claims import Claims
 from symagg.codegen.lowering import lower
 from symagg.errors import InputError
+from symagg.kernels.series import Series
 from symagg.numerics import balls
 from symagg.numerics.scaled import split
 from symagg.symbolic.facts import unknowns
@@ -20,13 +20,15 @@ from symagg.symbolic.pgf import substitute
 from symagg.symbolic.recurrences.recurrence import Recurrence
 from symagg.symbolic.recurrences.stability import series_signs
 
-UNBOUNDED = 2**62
+UNBOUNDED = 2**62  # the length of a series that does not end
+_FLOAT_BITS = 60  # right bits of a constant that is to be rounded to a float
+_PLAIN_BITS = 100  # a constant within 2^±this needs no scale of its own
 
 
 class Binding:
-    """`inputs` gives each input series as Claims; of those only the masses are used."""
+    """`inputs` gives each of the recurrence's input series, by name."""
 
-    def __init__(self, recurrence: Recurrence, inputs: Mapping[str, Claims]) -> None:
+    def __init__(self, recurrence: Recurrence, inputs: Mapping[str, Series]) -> None:
         self.recurrence, self.inputs = recurrence, inputs
         self.program = lower(recurrence)
         self.constants = list(dict.fromkeys(c for s in self.program.stages for c in s.constants))
@@ -43,12 +45,12 @@ class Binding:
         return set().union(*map(unknowns, formulas)) - set(self.firsts)
 
     def lengths(self, n: int) -> dict[str, int]:
-        reach = {name: claims.length(UNBOUNDED) for name, claims in self.inputs.items()}
+        reach = {name: series.length(UNBOUNDED) for name, series in self.inputs.items()}
         return self.program.lengths(n, reach, self.lags)
 
     def ball_constants(self) -> dict[sympy.Expr, arb]:
         """Every constant and first entry, at FLINT's current precision."""
-        return self._evaluated(balls.evaluate, mass_ball)
+        return self._evaluated(balls.evaluate, lambda series, index: series.ball(index))
 
     def settled_constants(self, bits: int) -> dict[sympy.Expr, arb]:
         """The same, each with that many right bits."""
@@ -63,8 +65,11 @@ class Binding:
     @cached_property
     def float_constants(self) -> dict[sympy.Expr, tuple[float, int]]:
         """As (mantissa, scale), with scale 0 wherever that will do: most sums then share it."""
-        found = {name: split(ball) for name, ball in self.settled_constants(60).items()}
-        return {n: (math.ldexp(m, e), 0) if abs(e) < 100 else (m, e) for n, (m, e) in found.items()}
+        found = {name: split(ball) for name, ball in self.settled_constants(_FLOAT_BITS).items()}
+        return {
+            n: (math.ldexp(m, e), 0) if abs(e) < _PLAIN_BITS else (m, e)
+            for n, (m, e) in found.items()
+        }
 
     @cached_property
     def stable(self) -> bool:
@@ -78,15 +83,15 @@ class Binding:
         return series_signs(self.recurrence, sign) is not None
 
     def exact_constants(self) -> dict[sympy.Expr, sympy.Expr]:
-        return self._evaluated(substitute, lambda claims, size: claims.exact(size + 1)[size])
+        return self._evaluated(substitute, lambda series, index: series.exact(index + 1)[index])
 
     def _evaluated(
-        self, evaluate: Callable[..., Any], mass: Callable[[Claims, int], Any]
+        self, evaluate: Callable[..., Any], read: Callable[[Series, int], Any]
     ) -> dict[sympy.Expr, Any]:
         values, known = self.recurrence.values, {}
         for name in self.unknowns:
             if not name.is_Symbol and name.name in self.inputs:
-                known[name] = mass(self.inputs[name.name], int(name.args[0].xreplace(values)))
+                known[name] = read(self.inputs[name.name], int(name.args[0].xreplace(values)))
             elif name in values and values[name].is_number:
                 known[name] = evaluate(values[name], {})
             else:
@@ -94,15 +99,3 @@ class Binding:
         for first, initial in zip(self.firsts, self.program.initials.values(), strict=True):
             known[first] = evaluate(initial, known)
         return known | {constant: evaluate(constant, known) for constant in self.constants}
-
-
-def mass_ball(claims: Claims, size: int) -> arb:
-    """One mass. Where only floats are known, a mass at 0 near 1 is taken from its complement."""
-    if size < claims.least:
-        return arb(0)
-    if claims.certified:
-        return claims.balls(size + 1)[size]
-    if size == 0 and claims.beyond(0) < 0.5:
-        return 1 - claims.beyond(0).mid()
-    masses = claims.floats(size + 1)
-    return arb(float(masses.mantissa[size])) * arb(2) ** int(masses.scale[size])

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import sympy
-from flint import arb, arb_poly, arb_series, ctx, fmpq, fmpq_poly, fmpq_series
+from flint import arb, arb_series, ctx, fmpq, fmpq_poly, fmpq_series
 
 from symagg.base.symbols import z
 from symagg.numerics import balls
@@ -11,12 +11,15 @@ from symagg.numerics.exact_ring import rational
 from symagg.symbolic.pgf import Pgf
 
 
-def compose_balls(pgf: Pgf, masses: list[arb], n: int) -> list[arb] | None:
-    """Enclosures of the first n coefficients of P(G(z)); None at a removable singularity."""
-    if pgf.polynomial is None and (
-        pgf.expression.has(sympy.hyper, sympy.besselk) or not pgf.at(masses[0]).is_finite()
-    ):
-        return None
+def composes_in_balls(pgf: Pgf, origin: arb) -> bool:
+    """Whether FLINT has series for the pgf's functions, and none is 0/0 at the claims' origin."""
+    if pgf.polynomial is not None:
+        return True
+    return not pgf.expression.has(sympy.hyper, sympy.besselk) and pgf.at(origin).is_finite()
+
+
+def compose_balls(pgf: Pgf, masses: list[arb], n: int) -> list[arb]:
+    """Enclosures of the first n coefficients of P(G(z))."""
     with balls.precision(ctx.prec, n):
         if pgf.polynomial is None:
             return balls.coefficients(pgf.at(arb_series(masses)), n)
@@ -24,16 +27,21 @@ def compose_balls(pgf: Pgf, masses: list[arb], n: int) -> list[arb] | None:
         return balls.coefficients(balls.compose(outer, masses[1:]), n)
 
 
-def convolve_balls(a: list[arb], b: list[arb]) -> list[arb]:
-    """The first len(a) entries of a convolution."""
-    found = (arb_poly(a) * arb_poly(b)).coeffs()[: len(a)]
-    return found + [arb(0)] * (len(a) - len(found))
+def composes_exactly(pgf: Pgf, masses: list[sympy.Expr]) -> bool:
+    """Whether all coefficients but the first are rationals times one constant.
 
-
-def compose_exact(pgf: Pgf, masses: list[sympy.Expr], n: int) -> list[sympy.Expr] | None:
-    """The same in closed form, if all but the first are rationals times one constant."""
+    The formula and the mass at 0 decide that, so a short series of one more claim size tells.
+    """
     if not all(mass.is_Rational for mass in masses):
-        return None
+        return False
+    try:
+        return pgf.polynomial is not None or bool(compose_exact(pgf, [masses[0], sympy.S.One], 3))
+    except _NotRational:
+        return False
+
+
+def compose_exact(pgf: Pgf, masses: list[sympy.Expr], n: int) -> list[sympy.Expr]:
+    """Those coefficients in closed form."""
     claims = fmpq_poly([fmpq(mass.p, mass.q) for mass in masses])
     if pgf.polynomial is not None:
         total = fmpq_poly()
@@ -41,11 +49,8 @@ def compose_exact(pgf: Pgf, masses: list[sympy.Expr], n: int) -> list[sympy.Expr
             total = total.mul_low(claims, n) + coefficient
         found = _Affine(sympy.S.Zero, sympy.S.One, total)
     else:
-        try:
-            with balls.precision(ctx.prec, n):
-                found = _Composer(pgf, claims, n).series(pgf.expression)
-        except _NotRational:
-            return None
+        with balls.precision(ctx.prec, n):
+            found = _Composer(pgf, claims, n).series(pgf.expression)
     entries = [found.factor * rational(found.series[i]) for i in range(n)]
     return [entries[0] + found.offset, *entries[1:]]
 
@@ -108,9 +113,8 @@ class _Composer:
         base, exponent = self.series(e.base), self.pgf.exact(e.exp)
         if exponent.is_Integer and 0 <= exponent < 2**62:
             start, series = base.without_offset()
-            self.pgf.exact(
-                sympy.Pow(start * rational(series[0]), e.exp, evaluate=False)
-            )  # its size
+            first = sympy.Pow(start * rational(series[0]), e.exp, evaluate=False)
+            self.pgf.exact(first)  # refuses a power that is too long
             return _Affine(zero, start**exponent, series.pow_trunc(int(exponent), self.n))
         start, series = base.from_one()
         start = self.pgf.exact(sympy.Pow(start, e.exp, evaluate=False))

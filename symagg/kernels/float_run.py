@@ -1,60 +1,45 @@
-"""Running a recurrence in scaled float64, with an estimate of each entry's error."""
+"""Running a recurrence in scaled float64, with an estimate of each entry's error.
+
+Where no terms cancel, an entry is a sum over the ways to reach it, and each way collects the errors
+of one step for each of its claims. The inputs' errors add up in full, and the roundings like a
+random walk. Where terms may cancel, the same recurrence on absolute values, the majorant, shows by
+how much those errors are magnified.
+"""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy
 
 from symagg.base.caching import cached_property
-from symagg.base.progress import notice, progress
+from symagg.base.progress import progress, waiting
 from symagg.base.symbols import entry
-from symagg.codegen.kernels import kernel
-from symagg.codegen.loops import Dot, Stage
-from symagg.codegen.printer import BLOCKED, DIRECT, SPARSE
+from symagg.codegen import kernels
+from symagg.codegen.loops import Stage, Update
+from symagg.codegen.printer import BLOCKED, SPARSE
 from symagg.errors import InputError
+from symagg.kernels import compiling
 from symagg.kernels.binding import Binding
-from symagg.numerics.logs import EPSILON, PROMISE, Logs
+from symagg.kernels.float_plan import FloatPlan, Settings
+from symagg.numerics.logs import EPSILON, LINEAR_ERROR, LOG_TINY, PROMISE, Logs
 from symagg.numerics.scaled import Scaled
 
-COMPILE_ABOVE = 0.12  # predicted seconds on NumPy; a smaller job never waits for a compiler
-BLOCKED_FROM = 400  # terms in a sum
-_MOST_COMPILED_SERIES = 24
-_STRETCH = 16
-# Predicted seconds for each sum, and for each of its terms.
-_COSTS = {"numpy": (3e-6, 6e-10), "numba": (2e-8, 1.5e-10)}
-_SPARSE_TERM, _BLOCKED_SUM = 1.5e-9, 7e-8
+BLOCK_NOISE = 1e-13  # relative; a blocked sum with more is redone term by term
+_SHARED_ESTIMATE = 16  # neighbouring entries that get the estimate of their worst
+_CHUNK_SECONDS = 0.05  # between looks at the clock, which also let Ctrl-C through
+_CHUNK_TERMS = 1e10  # the same, if every blocked sum of a chunk were redone
 
-Number = tuple[float, int]
+Number = tuple[float, int]  # a mantissa and its power of two
+ClaimsBehind = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-@dataclass(frozen=True)
-class Settings:
-    """`patience` is how many terms a blocked sum may redo, per entry, before the run gives up."""
-
-    kernel: str | None = None
-    blocked_from: int = BLOCKED_FROM
-    patience: float = math.inf
-    tilt: float = 0.0  # blocks are multiplied by exp(tilt·index) before their FFT
-
-
-class FloatRun:
-    """The first n entries of a bound recurrence."""
+class FloatRun(FloatPlan):
+    """The first n entries of a bound recurrence. Those from `reached` on were given up."""
 
     def __init__(self, binding: Binding, n: int, settings: Settings | None = None) -> None:
-        self.binding, self.n, self.settings = binding, n, settings or Settings()
-        self.lengths = binding.lengths(n)
-        self.stages = binding.program.stages
-        wide = any(len(stage.series) > _MOST_COMPILED_SERIES for stage in self.stages)
-        small = wide or self._seconds("numpy") < COMPILE_ABOVE
-        self.kernel = self.settings.kernel or ("numpy" if small else "numba")
-        self.seconds = self._seconds(self.kernel)
-        self.blocked = self.kernel == "numba" and any(
-            self._strategy(stage, dot)[0] == BLOCKED
-            for stage in self.stages
-            for dot in stage.loop.dots
-        )
+        super().__init__(binding, n, settings)
         self.noise, self.reached = 0.0, n
 
     @property
@@ -63,93 +48,56 @@ class FloatRun:
 
     @cached_property
     def inputs(self) -> dict[str, Scaled]:
-        return {name: c.floats(self.lengths[name]) for name, c in self.binding.inputs.items()}
+        return {name: s.floats(self.lengths[name]) for name, s in self.binding.inputs.items()}
 
-    def output(self, tolerance: float = 1e-13) -> Scaled:
+    def output(self, tolerance: float = BLOCK_NOISE) -> Scaled:
         """The entries, unchecked."""
-        return self._run(self.constants, self.inputs, tolerance)
+        return self.output_from(self.constants, self.inputs, tolerance)
 
-    def probabilities(self, depth: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Logs:
+    def probabilities(self, claims_behind: ClaimsBehind) -> Logs:
         """The entries of a pmf, with their errors.
 
-        `depth(logs, totals)` is the mean number of claims behind such entries; every claim brings
-        the errors of one step. Where terms may cancel, the same recurrence on absolute values
-        shows how much those errors are magnified.
+        `claims_behind(logs, totals)` bounds the mean number of claims behind such entries.
         """
-        typical = float(depth(np.array([-700.0]), np.array([self.n]))[0]) if self.blocked else 1
-        tolerance = PROMISE / (3 * (2 + math.sqrt(typical)))
+        most = claims_behind(np.array([LOG_TINY]), np.array([self.n]))[0] if self.blocked else 1
+        tolerance = PROMISE / (3 * (2 + math.sqrt(most)))  # a third of the promise, in the end
         output = self.output(tolerance)
-        logs = majorant = output.logs()
-        if not self._shares_signs():
-            constants = {name: (abs(c[0]), c[1]) for name, c in self.constants.items()}
-            inputs = {
-                n: Scaled(np.abs(w.mantissa), w.scale, w.start) for n, w in self.inputs.items()
-            }
-            majorant = self._run(constants, inputs, tolerance).logs()
-        # The estimate changes slowly, so each stretch of entries gets that of its worst.
-        starts = np.arange(0, self.n, _STRETCH)
-        rarest = np.minimum.reduceat(np.where(majorant > -np.inf, majorant, 0.0), starts)
-        steps = depth(rarest, np.minimum(starts + _STRETCH, self.n) - 1)
-        systematic = max((c.relative_error for c in self.binding.inputs.values()), default=0.0)
-        systematic += EPSILON * (2 * len(self.stages) - 0.5)
-        terms = min(max(map(len, self.inputs.values()), default=1), self.settings.blocked_from)
-        random = self.noise + EPSILON * len(self.stages) * (2 + math.sqrt(terms) / 2)
-        errors = steps * systematic + (np.sqrt(steps) + 2) * random + 3 * EPSILON * np.abs(rarest)
-        errors = np.repeat(errors, _STRETCH)[: self.n]
+        logs = output.logs()
+        majorant = logs if self._shares_signs() else self._majorant(tolerance)
+        errors = self._errors(majorant, claims_behind)
         if majorant is not logs:
             with np.errstate(all="ignore"):
                 errors *= np.exp(majorant - logs)
-            errors[~(errors < 0.01)] = np.inf
+            errors[~(errors < LINEAR_ERROR)] = np.inf
         errors[majorant == -np.inf] = 0.0
         errors[self.reached :] = np.inf
-        if output.mantissa.min() < 0 and len(
-            wrong := np.flatnonzero((output.mantissa < 0) & (errors < 0.01))
-        ):
-            raise InputError(f"not a pgf: the total {wrong[0]} gets a negative probability")
+        if output.mantissa.min() < 0:
+            negative = np.flatnonzero((output.mantissa < 0) & (errors < LINEAR_ERROR))
+            if len(negative):
+                raise InputError(f"not a pgf: the total {negative[0]} gets a negative probability")
         return Logs(logs, errors)
 
     def divides_safely(self) -> bool:
         """Whether no divisor can cancel, which the error estimate would not see."""
-        updates = [
-            (s, step) for s in self.stages for step in s.loop.body if hasattr(step, "divisor")
-        ]
-        numbers = [s.constants[i] for s, step in updates for i in step.divisor if i is not None]
-        return all(self.constants[number][0] >= 0 for number in numbers)
-
-    def _shares_signs(self) -> bool:
-        return self.binding.stable and all(w.mantissa.min() >= 0 for w in self.inputs.values())
-
-    def _strategy(self, stage: Stage, dot: Dot) -> tuple[str, float]:
-        """How a compiled sum runs, and its predicted seconds."""
-        name = stage.series[dot.left][0]
-        terms = self._terms(stage, dot)
-        costs = {DIRECT: _COSTS["numba"][1] * terms}
-        if name in self.binding.inputs:
-            costs[SPARSE] = _SPARSE_TERM * self.binding.inputs[name].atom_count(self.lengths[name])
-        if terms >= self.settings.blocked_from:
-            costs[BLOCKED] = _BLOCKED_SUM * self.settings.blocked_from / BLOCKED_FROM
-        return min(costs.items(), key=lambda item: item[1])
-
-    def _terms(self, stage: Stage, dot: Dot) -> float:
-        reach = min(self.lengths[stage.series[name][0]] for name in (dot.left, dot.right))
-        return reach * (1 - min(reach / self.lengths[stage.targets[0]], 1) / 2)
-
-    def _stage_seconds(self, stage: Stage, kind: str) -> float:
-        per_sum, per_term = _COSTS[kind]
-        sums = sum(
-            self._strategy(stage, dot)[1] if kind == "numba" else per_term * self._terms(stage, dot)
-            for dot in stage.loop.dots
+        return all(
+            self.constants[stage.constants[index]][0] >= 0
+            for stage in self.stages
+            for step in stage.loop.body
+            if isinstance(step, Update)
+            for index in step.divisor
+            if index is not None
         )
-        return self.lengths[stage.targets[0]] * (per_sum * (1 + len(stage.constants)) / 2 + sums)
 
-    def _seconds(self, kind: str) -> float:
-        return sum(self._stage_seconds(stage, kind) + 1e-4 for stage in self.stages)
-
-    def _run(
-        self, constants: Mapping[sympy.Expr, Number], inputs: Mapping[str, Scaled], tolerance: float
+    def output_from(
+        self,
+        constants: Mapping[sympy.Expr, Number],
+        inputs: Mapping[str, Scaled],
+        tolerance: float = BLOCK_NOISE,
     ) -> Scaled:
+        """The entries from other constants and inputs."""
         series = {(name, 0): values for name, values in inputs.items()}
         for stage in self.stages:
+            arrays = {}
             for local in (*stage.loop.known, *stage.loop.computed):
                 name, order = key = stage.series[local]
                 if local in stage.loop.computed:
@@ -160,58 +108,72 @@ class FloatRun:
                     plain = series[name, 0]
                     weights = np.arange(len(plain), dtype=float) ** order
                     series[key] = Scaled(plain.mantissa * weights, plain.scale, plain.start)
-            arrays = {
-                name: series[stage.series[name]]
-                for name in (*stage.loop.known, *stage.loop.computed)
-            }
+                arrays[local] = series[key]
             if stage.constants:
                 self._run_stage(stage, [constants[c] for c in stage.constants], arrays, tolerance)
+        compiling.note_lost(self.lost_seconds, self.n)
+        compiling.note_compiled(self.compile_seconds)
         return series[self.binding.program.output, 0].padded(self.n)
+
+    def _shares_signs(self) -> bool:
+        return self.binding.stable and all(s.mantissa.min() >= 0 for s in self.inputs.values())
+
+    def _majorant(self, tolerance: float) -> np.ndarray:
+        constants = {name: (abs(c[0]), c[1]) for name, c in self.constants.items()}
+        inputs = {n: Scaled(np.abs(s.mantissa), s.scale, s.start) for n, s in self.inputs.items()}
+        return self.output_from(constants, inputs, tolerance).logs()
+
+    def _errors(self, logs: np.ndarray, claims_behind: ClaimsBehind) -> np.ndarray:
+        """The relative errors of entries whose terms do not cancel."""
+        starts, stages = np.arange(0, self.n, _SHARED_ESTIMATE), len(self.stages)
+        rarest = np.minimum.reduceat(np.where(logs > -np.inf, logs, 0.0), starts)
+        steps = claims_behind(rarest, np.minimum(starts + _SHARED_ESTIMATE, self.n) - 1)
+        systematic = max((s.relative_error for s in self.binding.inputs.values()), default=0.0)
+        systematic += EPSILON * (2 * stages - 0.5)  # of the constants
+        terms = min(max(map(len, self.inputs.values()), default=1), self.settings.blocked_from)
+        random = self.noise + EPSILON * stages * (2 + math.sqrt(terms) / 2)
+        of_logarithm = 3 * EPSILON * np.abs(rarest)
+        errors = steps * systematic + (np.sqrt(steps) + 2) * random + of_logarithm
+        return np.repeat(errors, _SHARED_ESTIMATE)[: self.n]
 
     def _run_stage(
         self, stage: Stage, constants: list[Number], arrays: dict[str, Scaled], tolerance: float
     ) -> None:
-        size, compiled = self.lengths[stage.targets[0]], self.kernel == "numba"
-        strategies = tuple(
-            self._strategy(stage, d)[0] if compiled else DIRECT for d in stage.loop.dots
-        )
-        plans: list[np.ndarray | tuple] = []
-        blocks = []
-        for dot, how in zip(stage.loop.dots, strategies, strict=True):
-            left = arrays[dot.left]
-            if how == SPARSE:
-                plans.append(np.flatnonzero(left.mantissa[1:]) + 1)
-            elif how == BLOCKED:
-                from symagg.kernels.block_plan import BlockPlan
-
-                growing = dot.left in stage.loop.computed
-                blocks.append(
-                    BlockPlan(
-                        size, len(left), growing, dot.inclusive, tolerance, self.settings.tilt
-                    )
-                )
-                plans.append(blocks[-1].arrays)
-        run = kernel(stage.loop, self.kernel, strategies)
+        size, strategies = self.lengths[stage.targets[0]], self.strategies(stage, self.kernel)
+        plans, blocks = self._plans(stage, strategies, arrays, tolerance)
         lags = np.array([self.binding.lags[lag] for lag in stage.lags], np.int64)
-        arguments = (
-            tuple(constants),
-            lags,
-            *(
-                tuple(map(np.ascontiguousarray, (w.mantissa, w.scale, w.start)))
-                for w in arrays.values()
-            ),
-        )
-        # Short chunks let Ctrl-C through. A redone blocked sum costs as much as a direct one.
-        chunk = max(256, int(0.05 * size / self._stage_seconds(stage, self.kernel)))
-        chunk = min(chunk, max(4096, int(1e10 / size))) if blocks else chunk
-        if compiled and not run.signatures:  # type: ignore[attr-defined]
-            with notice("compiling a kernel; later runs reuse it"):
-                run(1, 1, *arguments, *plans)
+        parts = [(s.mantissa, s.scale, s.start) for s in arrays.values()]
+        series = [tuple(map(np.ascontiguousarray, part)) for part in parts]
+        arguments = (tuple(constants), lags, *series, *plans)
+        with waiting("compiling a kernel, which later runs reuse"):
+            run = kernels.kernel(stage.loop, self.kernel, strategies)
+            run(1, 1, *arguments)
+        chunk = max(256, int(_CHUNK_SECONDS * size / self.stage_seconds(stage, self.kernel)))
+        chunk = min(chunk, max(4096, int(_CHUNK_TERMS / size))) if blocks else chunk
         with progress(size, "recursion") as done:
             for first in range(1, size, chunk):
                 if sum(block.redone_terms for block in blocks) > self.settings.patience * size:
                     self.reached = min(self.reached, max(0, first - max(0, size - self.n)))
                     break
-                run(first, min(size, first + chunk), *arguments, *plans)
+                run(first, min(size, first + chunk), *arguments)
                 done(min(size, first + chunk))
         self.noise = max([self.noise, *(block.worst_noise for block in blocks)])
+
+    def _plans(
+        self, stage: Stage, strategies: tuple[str, ...], arrays: dict[str, Scaled], tolerance: float
+    ) -> tuple[list[Any], list[Any]]:
+        """The extra argument of each sparse or blocked sum, and the blocked ones' plans."""
+        plans: list[Any] = []
+        blocks = []
+        size, tilt = self.lengths[stage.targets[0]], self.settings.tilt
+        for dot, how in zip(stage.loop.dots, strategies, strict=True):
+            left = arrays[dot.left]
+            if how == SPARSE:
+                plans.append(np.flatnonzero(left.mantissa[1:]) + 1)
+            elif how == BLOCKED:
+                from symagg.kernels.block_plan import BlockPlan  # which imports Numba
+
+                grows = dot.left in stage.loop.computed
+                blocks.append(BlockPlan(size, len(left), grows, dot.inclusive, tolerance, tilt))
+                plans.append(blocks[-1].arrays)
+        return plans, blocks

@@ -1,9 +1,8 @@
-"""Running a recurrence on Python numbers: exact, mpmath at any precision, or balls."""
+"""Running a recurrence on Python numbers: exact, balls, or any others with operators."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import mpmath
 import sympy
 from flint import arb
 
@@ -13,10 +12,9 @@ from symagg.codegen.kernels import kernel
 from symagg.codegen.printer import BLOCKED, DIRECT, SPARSE
 from symagg.codegen.runtime.ball_blocks import BallPlan
 from symagg.kernels.binding import Binding
-from symagg.numerics import balls
 from symagg.numerics.exact_ring import ExactRing
 
-BLOCKED_BALLS_FROM = 100  # terms
+BLOCKED_BALLS_FROM = 100  # terms; from here FLINT's products of blocks beat a loop in Python
 _CHUNK = 64  # entries between looks at the clock
 
 
@@ -25,7 +23,7 @@ def run_exact(binding: Binding, n: int) -> list[sympy.Expr]:
     lengths = binding.lengths(n)
     found = binding.exact_constants()
     constants = {name: found[name] for name in (*binding.firsts, *binding.constants)}
-    inputs = {name: claims.exact(lengths[name]) for name, claims in binding.inputs.items()}
+    inputs = {name: source.exact(lengths[name]) for name, source in binding.inputs.items()}
     ring = ExactRing(
         [*constants.values(), *(mass for masses in inputs.values() for mass in masses)]
     )
@@ -42,26 +40,8 @@ def run_exact(binding: Binding, n: int) -> list[sympy.Expr]:
 def run_balls(binding: Binding, n: int) -> list[arb]:
     """Enclosures of the first n entries, at FLINT's current precision."""
     lengths = binding.lengths(n)
-    inputs = {name: claims.balls(lengths[name]) for name, claims in binding.inputs.items()}
+    inputs = {name: source.balls(lengths[name]) for name, source in binding.inputs.items()}
     return run_objects(binding, n, binding.ball_constants(), inputs, arb(0))
-
-
-def run_mpmath(binding: Binding, n: int, bits: int) -> list[Any]:
-    """The first n entries, with every number rounded to `bits`. Nothing checks the result."""
-    context = mpmath.MPContext()  # a private one, so the caller's precision is never touched
-    context.prec = bits
-
-    def rounded(ball: arb) -> Any:
-        return context.mpf(tuple(map(int, ball.mid().man_exp())))
-
-    lengths = binding.lengths(n)
-    constants = {name: rounded(c) for name, c in binding.settled_constants(bits + 8).items()}
-    inputs = {}
-    for name, claims in binding.inputs.items():
-        masses = balls.settle(lambda c=claims, size=lengths[name]: c.balls(size), bits + 8)  # type: ignore[misc]
-        inputs[name] = [*map(rounded, masses)]
-    output = run_objects(binding, n, constants, inputs, context.zero)
-    return [mpmath.mp.make_mpf(value._mpf_) for value in output]
 
 
 def run_objects(

@@ -1,66 +1,75 @@
-"""Series that are no severity of a model, dressed as the input of a recurrence."""
+"""What a kernel reads: a series on 0, 1, 2, ..., in each arithmetic."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 import sympy
 from flint import arb
 
-from symagg.claims.lattice_claims import Claims
-from symagg.engines.lattice.law import Law
-from symagg.numerics.logs import EPSILON, PROMISE
+from symagg.base.caching import PicklesWithoutCaches
+from symagg.numerics.logs import EPSILON
 from symagg.numerics.scaled import Scaled
 
 
-class _Input(Claims):
-    """A recurrence reads the masses alone."""
+class Series(PicklesWithoutCaches, ABC):
+    """Its entries may have either sign, and need not sum to 1.
 
-    least, least_positive, relative_error = 0, 1, EPSILON
+    Balls are computed at FLINT's current precision.
+    """
 
-    def beyond(self, n: int) -> arb:
-        return arb(1)  # so that the first entry is read as it is
+    least: int = 0  # no entry before this one is nonzero
+    greatest: int | None  # nor any after this one; None if the series does not end
+    relative_error: float  # of `floats`: the mean, weighted by size, of their relative errors
+    certified: bool = True  # False if only `floats` works
 
-    def _has_none(self, _: int) -> Any:
-        raise NotImplementedError("an input series has no moments")
+    @abstractmethod
+    def floats(self, n: int) -> Scaled:
+        """The entries at 0..n-1, each to a small relative error. n is at most greatest + 1."""
 
-    excess = moment = exact_moment = _has_none  # type: ignore[assignment]
+    @abstractmethod
+    def balls(self, n: int) -> list[arb]:
+        """Enclosures of the entries at 0..n-1; an entry of zero is an exact zero."""
 
+    @abstractmethod
+    def exact(self, n: int) -> list[sympy.Expr]:
+        """The entries at 0..n-1 in closed form."""
 
-class Given(_Input):
-    """Entries of either sign, already computed in the one arithmetic that will be asked for."""
-
-    def __init__(self, entries: Any) -> None:
-        self.entries, self.greatest = entries, len(entries) - 1
-
-    def _first(self, n: int) -> Any:
-        return self.entries[:n]
-
-    floats = balls = exact = _first  # type: ignore[assignment]
+    def ball(self, index: int) -> arb:
+        """One entry; as good as its float, if the series is not certified."""
+        if index < self.least:
+            return arb(0)
+        if self.certified:
+            return self.balls(index + 1)[index]
+        entries = self.floats(index + 1)
+        return arb(float(entries.mantissa[index])) * arb(2) ** int(entries.scale[index])
 
     def atom_count(self, n: int) -> int:
-        is_float = isinstance(self.entries, Scaled)
-        return int(np.count_nonzero(self.entries.mantissa[:n])) if is_float else self.length(n)
+        """About how many entries below n are not zero."""
+        return self.length(n)
+
+    def length(self, n: int) -> int:
+        """How many entries matter to results below n."""
+        return n if self.greatest is None else min(n, self.greatest + 1)
 
 
-class FromLeast(_Input):
-    """The masses of claims, or of a law, counted from their least size."""
+class Given(Series):
+    """Entries already computed, in the one arithmetic that will be asked for."""
 
-    def __init__(self, source: Claims | Law) -> None:
-        self.source, self.skipped, self.certified = source, source.least, source.certified
-        self.greatest = None if source.greatest is None else source.greatest - source.least
-        self.relative_error = source.relative_error if isinstance(source, Claims) else PROMISE / 100
+    def __init__(self, entries: Any, relative_error: float = EPSILON) -> None:
+        self.entries, self.greatest = entries, len(entries) - 1
+        self.relative_error, self.certified = relative_error, not isinstance(entries, Scaled)
 
     def floats(self, n: int) -> Scaled:
-        if isinstance(self.source, Claims):
-            masses = self.source.floats(n + self.skipped)
-            return Scaled.from_parts(masses.mantissa[self.skipped :], masses.scale[self.skipped :])
-        from symagg.engines.lattice.pmf_table import tabulate
-
-        logs = tabulate(self.source, n + self.skipped, "convolution")
-        return Scaled.from_logs(logs.values[self.skipped :])
+        return self.entries[:n]
 
     def balls(self, n: int) -> list[arb]:
-        return self.source.balls(n + self.skipped)[self.skipped :]
+        return self.entries[:n]
 
     def exact(self, n: int) -> list[sympy.Expr]:
-        return self.source.exact(n + self.skipped)[self.skipped :]
+        return self.entries[:n]
+
+    def atom_count(self, n: int) -> int:
+        if isinstance(self.entries, Scaled):
+            return int(np.count_nonzero(self.entries.mantissa[:n]))
+        return self.length(n)

@@ -15,7 +15,7 @@ from symagg.engines.depril.distribution import BoundedDistribution
 from symagg.engines.depril.intervals import Intervals
 from symagg.engines.depril.sums import FloatSums, top_of
 from symagg.engines.depril.transform import DePrilSeries
-from symagg.engines.lattice.quantiles import least_point
+from symagg.engines.lattice.ties import least_point
 from symagg.engines.laws.policies import is_portfolio
 from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, unknown, warn
 from symagg.methods.lattice import lattice_law

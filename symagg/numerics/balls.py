@@ -35,6 +35,8 @@ _METHODS = {
 
 def evaluate(expression: sympy.Expr, environment: Environment | None = None) -> Any:
     """The ball, or series of balls, of an expression at the current precision."""
+    if expression.is_Rational:  # a parameter's value, which would only crowd the cache
+        return arb(fmpq(expression.p, expression.q))
     return compiled(expression)(environment or {})
 
 

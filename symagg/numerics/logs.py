@@ -8,7 +8,9 @@ import numpy as np
 from symagg.numerics.sums import running_sum
 
 EPSILON = 2.0**-53
-PROMISE = 1e-10
+PROMISE = 1e-10  # the relative error of every probability on a lattice
+LINEAR_ERROR = 0.01  # errors are tracked to first order, so a greater one means nothing
+LOG_TINY = -700.0  # exp of this is still a normal float
 _LEAST_NORMAL = -708.0  # the logarithm below which floats lose digits
 _SPAN = 600.0  # logarithms this close can be summed as plain floats
 

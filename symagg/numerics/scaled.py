@@ -82,6 +82,10 @@ class Scaled:
         scale, start = (np.pad(part, more, "edge") for part in (self.scale, self.start))
         return Scaled(np.pad(self.mantissa, more), scale, start)
 
+    def scale_changes(self) -> int:
+        """How often neighbours differ in scale."""
+        return int(np.count_nonzero(np.diff(self.scale)))
+
     def levelled(self) -> tuple[np.ndarray, int, int]:
         """Plain floats on one scale, centred on 1; that scale; and how many bits they span.
 

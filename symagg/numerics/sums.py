@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_ONE_THREAD_TERMS = 8192  # OpenBLAS shares a dot product among threads from 10 000 terms on
+ONE_THREAD_TERMS = 8192  # OpenBLAS shares a dot product among threads from 10 000 terms on
 
 
 def running_sum(terms: np.ndarray) -> np.ndarray:
@@ -22,4 +22,4 @@ def running_sum(terms: np.ndarray) -> np.ndarray:
 
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """A dot product on one thread: BLAS's others would spin afterwards, and change the rounding."""
-    return float(a.dot(b) if len(a) < _ONE_THREAD_TERMS else np.einsum("i,i", a, b))
+    return float(a.dot(b) if len(a) < ONE_THREAD_TERMS else np.einsum("i,i", a, b))

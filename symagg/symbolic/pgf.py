@@ -40,6 +40,10 @@ class Pgf:
     def with_expression(self, expression: sympy.Expr) -> "Pgf":
         return Pgf(expression, self.items)
 
+    def is_constant(self, e: sympy.Expr) -> bool:
+        """Whether a part of the formula is free of z."""
+        return not _has_z(e)
+
     def exact(self, expression: sympy.Expr | None = None) -> sympy.Expr:
         """The pgf, or another expression in its parameters, with the values put in."""
         return substitute(self.expression if expression is None else expression, self.values)
@@ -63,10 +67,7 @@ class Pgf:
     def polynomial(self) -> fmpq_poly | None:
         """The pgf multiplied out, if it is a table or a terminating hypergeometric series."""
         e = self.expression
-        is_table = e.is_Add and all(
-            term.as_independent(z)[1].as_base_exp()[0] in (1, z) for term in e.args
-        )
-        if self.greatest is None or not (is_table or e.has(sympy.hyper)):
+        if not _may_multiply_out(e) or self.greatest is None:
             return None
         if self.greatest > limits.COUNT_TABLE:
             raise LimitError(f"the pgf is a polynomial of degree above {limits.COUNT_TABLE}")
@@ -75,6 +76,10 @@ class Pgf:
     @cached_property
     def least(self) -> int:
         """The least count with positive probability."""
+        if not _may_multiply_out(self.expression):
+            with balls.precision(128):
+                if self.at(arb(0)) > 0:
+                    return 0
         return self._valuation(self.expression)
 
     @cached_property
@@ -147,16 +152,20 @@ class Pgf:
         return value.has(sympy.hyper) and value.is_number and not balls.number(value).is_finite()
 
     def _is_zero(self, e: sympy.Expr) -> bool:
-        return bool(balls.number(e, self.values).is_zero())
+        return e is not sympy.S.One and bool(balls.number(e, self.values).is_zero())
 
     def _whole(self, e: sympy.Expr) -> int | None:
+        negated, rest = e.as_coeff_Mul()
+        if negated == -1 and rest in self.values:  # as a negative binomial's exponent is
+            value = self.values[rest]
+            return -int(value) if value.is_Integer else None
         value = self.exact(e)
         return int(value) if value.is_Integer else None
 
     def _valuation(self, e: sympy.Expr) -> int:
-        if e.is_Mul and e.has(z):
-            return sum(self._valuation(factor) for factor in e.args if factor.has(z))
-        if e.is_Pow and not e.exp.has(z):
+        if e.is_Mul and _has_z(e):
+            return sum(self._valuation(factor) for factor in e.args if _has_z(factor))
+        if e.is_Pow and not _has_z(e.exp):
             order = self._valuation(e.base)
             return int(self.exact(e.exp) * order) if order else 0
         part, n = self.with_expression(e), 2
@@ -170,9 +179,9 @@ class Pgf:
         raise UnsupportedError(f"the first {_SEARCHED_TERMS} coefficients of {e} are all zero")
 
     def _degree(self, e: sympy.Expr) -> int | None:
-        if not e.has(z) or e == z:
+        if not _has_z(e) or e == z:
             return int(e == z)
-        if e.is_Mul and self._is_zero(e.as_independent(z, as_Add=False)[0]):
+        if e.is_Mul and self._is_zero(_constant_factor(e)):
             return 0
         if e.is_Add or e.is_Mul:
             degrees = [self._degree(part) for part in e.args]
@@ -181,7 +190,7 @@ class Pgf:
         if isinstance(e, sympy.hyper):
             ends = [-n for a in e.ap if (n := self._whole(a)) is not None and n <= 0]
             inner, power = self._degree(e.argument), min(ends, default=None)
-        elif e.is_Pow and not e.exp.has(z):
+        elif e.is_Pow and not _has_z(e.exp):
             inner, power = self._degree(e.base), self._whole(e.exp)
         else:
             return 0 if all(self._degree(part) == 0 for part in e.args) else None
@@ -262,7 +271,7 @@ def _series_terms(upper: list[Any], lower: list[Any], degree: int) -> list[sympy
 def _rational_polynomial(e: sympy.Expr, values: Mapping[Any, Any]) -> fmpq_poly | None:
     if e == z:
         return fmpq_poly([0, 1])
-    if not e.has(z):
+    if not _has_z(e):
         value = substitute(e, values)
         return fmpq_poly([fmpq(value.p, value.q)]) if value.is_Rational else None
     if isinstance(e, sympy.hyper):
@@ -290,12 +299,32 @@ def _rational_polynomial(e: sympy.Expr, values: Mapping[Any, Any]) -> fmpq_poly 
     return sum(parts) if e.is_Add else math.prod(parts)
 
 
+# What depends on the formula alone is found once, for all values of its parameters.
+@lru_cache(maxsize=4096)
+def _has_z(e: sympy.Expr) -> bool:
+    return e.has(z)
+
+
+@lru_cache(maxsize=512)
+def _constant_factor(e: sympy.Expr) -> sympy.Expr:
+    return e.as_independent(z, as_Add=False)[0]
+
+
+@lru_cache(maxsize=512)
+def _may_multiply_out(e: sympy.Expr) -> bool:
+    """Whether it is a table, or has a hypergeometric series, which may terminate."""
+    if e.is_Add and all(term.as_independent(z)[1].as_base_exp()[0] in (1, z) for term in e.args):
+        return True
+    return e.has(sympy.hyper)
+
+
+@lru_cache(maxsize=512)
 def _is_entire(e: sympy.Expr) -> bool:
-    if not e.has(z) or e == z:
+    if not _has_z(e) or e == z:
         return True
     if isinstance(e, sympy.hyper):
         return len(e.ap) <= len(e.bq) and _is_entire(e.argument)
-    if e.is_Pow and e.base.has(z) and not (e.exp.is_Integer and e.exp > 0):
+    if e.is_Pow and _has_z(e.base) and not (e.exp.is_Integer and e.exp > 0):
         return False
     return not isinstance(e, sympy.log | sympy.LambertW | sympy.besselk) and all(
         map(_is_entire, e.args)

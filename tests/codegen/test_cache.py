@@ -28,7 +28,7 @@ def test_a_folder_that_others_can_write_is_not_used(tmp_path, monkeypatch):
 
 def run_python(code, cache_folder):
     environment = {**os.environ, "SYMAGG_CACHE": str(cache_folder)}
-    start = "import sys, symagg as sa; S = sa.Discrete({1: 0.5, 3: 0.5}); "
+    start = "import sys, symagg as sa; S = sa.Discrete({1: 0.5, 3: 0.5})\n"
     return subprocess.run(
         [sys.executable, "-c", start + code],
         env=environment,
@@ -38,11 +38,19 @@ def run_python(code, cache_folder):
     ).stdout
 
 
+COMPILED = """
+from symagg.kernels.float_plan import Settings
+from symagg.kernels.float_run import FloatRun
+binding = sa.Compound(sa.Poisson(2), S)._law(S.unit, "rounding").recursion.shortest
+masses = FloatRun(binding, 4, Settings("numba")).output().floats()
+print(round(masses[3] / masses[0], 12), "numba" in sys.modules)
+"""
+THIRD_RATIO = "1.166666666667"  # one claim of 3, or three of 1: 1 + 1/3!
+
+
 def test_a_compiled_kernel_works_without_a_cache(tmp_path):
     (tmp_path / "file").touch()
-    code = "d = sa.Compound(sa.Poisson(50000), S).distribution('recursion')\n"
-    code += "print(d.quantile(0.5), 'numba' in sys.modules)"
-    assert run_python(code, tmp_path / "file" / "cache").split() == ["100000.0", "True"]
+    assert run_python(COMPILED, tmp_path / "file" / "cache").split() == [THIRD_RATIO, "True"]
 
 
 def test_a_small_model_never_loads_a_compiler(tmp_path):

@@ -14,9 +14,11 @@ from hypothesis import strategies as st
 
 import symagg as sa
 from symagg.base.symbols import z
+from symagg.engines.depril.raw_run import Precision, run_rounded
 from symagg.kernels.binding import Binding
-from symagg.kernels.float_run import FloatRun, Settings
-from symagg.kernels.object_run import run_balls, run_exact, run_mpmath
+from symagg.kernels.float_plan import Settings
+from symagg.kernels.float_run import FloatRun
+from symagg.kernels.object_run import run_balls, run_exact
 from symagg.numerics import balls
 from symagg.testing import counts, pgfs, severities
 from tests.helpers import oracles
@@ -28,7 +30,7 @@ some_counts = counts(max_size=8, zero_modified=None) | pgfs().map(sa.Count.from_
 
 def bound(model, form="tree"):
     law = model._law(F(1), "rounding")
-    return law.binding(form) or law.binding("tree")
+    return law.recursion.binding(form) or law.recursion.binding("tree")
 
 
 def float_kernel(kernel):
@@ -42,8 +44,9 @@ def float_kernel(kernel):
     return run
 
 
-def in_mpmath(binding, n):
-    return run_mpmath(binding, n, 400), [1e-60] * n
+def in_gmpy2(binding, n):
+    with Precision(400).context():
+        return [mpmath.mpf(str(v)) for v in run_rounded(binding, n, 400)], [1e-60] * n
 
 
 def in_balls(binding, n):
@@ -69,7 +72,7 @@ def evaluated(e):
 
 ARITHMETICS = {
     "exact": in_exact,
-    "mpmath": in_mpmath,
+    "gmpy2": in_gmpy2,
     "balls": in_balls,
     "numpy": float_kernel("numpy"),
     "numba": float_kernel("numba"),
@@ -97,7 +100,7 @@ def test_every_arithmetic_agrees_with_the_exact_one_and_that_with_the_series(cou
     with mpmath.workdps(90):
         exact = in_exact(binding, N)[0]
         assert max(abs(a - b) for a, b in zip(exact, series(model, N), strict=True)) < 1e-60
-        assert agrees("mpmath", binding, exact)
+        assert agrees("gmpy2", binding, exact)
         assert agrees("balls", binding, exact)
         if FloatRun(binding, N).divides_safely():
             assert agrees("numpy", binding, exact)

@@ -1,4 +1,4 @@
-"""Short stand-ins for a De Pril transform, each with the f(0) that goes with it."""
+"""Short substitutes for a De Pril transform, each with the f(0) that goes with it."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,8 +14,8 @@ from sympy.codegen.cfunctions import log1p
 from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.codegen.formula import Formula
 from symagg.engines.depril.transform import DePrilSeries
-from symagg.engines.laws.policies import BALLS, EXACT, Arithmetic, Policy
-from symagg.kernels.flint_series import convolve_balls
+from symagg.engines.laws.policies import Policy
+from symagg.kernels.arithmetic import BALLS, EXACT, Arithmetic, is_zero
 from symagg.numerics import balls
 from symagg.symbolic.formulas.depril_approximations import coefficients
 from symagg.symbolic.recurrences import depril
@@ -24,7 +24,7 @@ UNDER, OVER = -1, 1
 
 
 class Approximation(PicklesWithoutCaches, ABC):
-    """`reach` is where the stand-in ends, or None. `side` says whether Γ^t f comes out too small
+    """`reach` is where the substitute ends, or None. `side` says whether Γ^t f comes out too small
     or too large for every t from `side_from` on, and is 0 if that is not known."""
 
     transform: DePrilSeries
@@ -34,7 +34,7 @@ class Approximation(PicklesWithoutCaches, ABC):
 
     @abstractmethod
     def entries(self, n: int, arithmetic: Arithmetic) -> list:
-        """The stand-in at 0..n-1."""
+        """The substitute at 0..n-1."""
 
     @abstractmethod
     def floats(self, n: int) -> np.ndarray:
@@ -42,7 +42,7 @@ class Approximation(PicklesWithoutCaches, ABC):
 
     def start(self, arithmetic: Arithmetic) -> Any:
         """f(0)."""
-        return self.transform.exact_start() if arithmetic is EXACT else self.transform.ball_start()
+        return self.transform.start(arithmetic)
 
     def float_log_start(self) -> arb:
         return self.transform.float_log_start()
@@ -63,7 +63,7 @@ class Truncated(Approximation):
 
     def entries(self, n: int, arithmetic: Arithmetic) -> list:
         exact = arithmetic is EXACT
-        found = (self.transform.exact if exact else self.transform.balls)(self.length(n))
+        found = self.transform.entries(self.length(n), arithmetic)
         if self.keep_mass and n > self.reach:
             start = self.start(arithmetic)
             log_start = sympy.expand_log(sympy.log(start), force=True) if exact else start.log()
@@ -143,7 +143,7 @@ class PolicySeries(Approximation):
         log_start, total = zero, [zero] * n
         for group in by_claims.values():
             claims = group[0].claims
-            positive = 1 - arithmetic.origin(claims)  # claims of size 0 count as no claim
+            positive = 1 - arithmetic.first(claims)  # claims of size 0 count as no claim
             chances = [arithmetic.evaluate(p.probability, {}) * positive for p in group]
             sums = [
                 sum(
@@ -156,12 +156,12 @@ class PolicySeries(Approximation):
                 for c in coefficients(self.kind, self.order)
             ]
             log_start += sums[0]
-            masses = arithmetic.masses(claims, claims.length(n))
+            masses = arithmetic.entries(claims, claims.length(n))
             severity = power = [zero, *(mass / positive for mass in masses[1:])]
             for k, weight in enumerate(sums[1:], 1):
-                power = _convolved(power, severity, n, zero) if k > 1 else power
+                power = _times(power, severity, n, arithmetic) if k > 1 else power
                 for y, mass in enumerate(power):
-                    if not mass == 0:  # noqa: SIM201 - for a ball, != is not the opposite
+                    if not is_zero(mass):
                         total[y] += y * weight * mass
         return log_start, total
 
@@ -176,13 +176,5 @@ def accurate(e: sympy.Expr) -> sympy.Expr:
     return e.xreplace({sympy.log(1 - depril.q): log1p(-depril.q)})
 
 
-def _convolved(a: list, b: list, n: int, zero: Any) -> list:
-    size = min(n, len(a) + len(b) - 1)
-    if isinstance(zero, arb):
-        return convolve_balls(a + [zero] * (size - len(a)), b)
-    total, atoms = [zero] * size, [(y, mass) for y, mass in enumerate(b) if mass != 0]
-    for x, value in enumerate(a):
-        for y, mass in atoms if value != 0 else ():
-            if x + y < size:
-                total[x + y] += value * mass
-    return total
+def _times(a: list, b: list, n: int, arithmetic: Arithmetic) -> list:
+    return arithmetic.convolve(a, b, min(n, len(a) + len(b) - 1))

@@ -1,7 +1,7 @@
 """Bounds on what an approximate De Pril transform does to the cumulative functions.
 
 They need the two transforms alone, so they are known before the recursion runs. With
-ψ(y) = (stand-in - φ(y))/y, the approximation is the true pmf convolved with exp(ψ). Numbers are
+ψ(y) = (substitute - φ(y))/y, the approximation is the true pmf convolved with exp(ψ). Numbers are
 Viquerat's (2010).
 """
 
@@ -16,10 +16,10 @@ from symagg.codegen.formula import Formula
 from symagg.engines.depril.approximations import Approximation, PolicySeries, Truncated, accurate
 from symagg.engines.depril.convergence import part_convergence
 from symagg.engines.depril.transform import DePrilSeries, Part
-from symagg.engines.laws.policies import BALLS
 from symagg.errors import UnsupportedError
+from symagg.kernels.arithmetic import BALLS
 from symagg.kernels.object_run import run_balls
-from symagg.kernels.perturbation import differences, shaken_output, unshaken
+from symagg.kernels.perturbation import differences, perturbed_output, unperturbed
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON
 from symagg.symbolic.formulas import depril_approximations as forms
@@ -31,7 +31,7 @@ _FLOOR = 1e-300
 
 
 class TrueTransform(PicklesWithoutCaches):
-    """The true transform, shared by the stand-ins that a search tries. Floats have no `bits`."""
+    """The true transform, shared by the substitutes that a search tries. Floats have no `bits`."""
 
     def __init__(self, transform: DePrilSeries, bits: int | None) -> None:
         self.transform, self.bits = transform, bits
@@ -45,11 +45,11 @@ class TrueTransform(PicklesWithoutCaches):
         if n > len(self._tables[0]):
             size = max(n, 2 * len(self._tables[0]))
             if self.bits is None:
-                found = differences(lambda shake: self.transform.floats(size, shake))
-                self._tables[:] = (wide.floats() for wide in found)
+                found = differences(lambda perturb: self.transform.floats(size, perturb))
+                self._tables[:] = (table.floats() for table in found)
             else:
                 with balls.precision(self.bits + size // 4):
-                    self._tables[:] = self.transform.balls(size), np.zeros(size)
+                    self._tables[:] = self.transform.entries(size, BALLS), np.zeros(size)
         return self._tables[0][:n], self._tables[1][:n]
 
     def remainder(self, last: int) -> float:
@@ -81,7 +81,7 @@ class TrueTransform(PicklesWithoutCaches):
                 if self.bits:
                     kept = enumerate(run_balls(part.binding, last + 1)[1:], 1)
                     return _upper(whole - sum((c / y for y, c in kept), arb(0)))
-            entries = shaken_output(part.binding, last + 1, unshaken).floats()[1:]
+            entries = perturbed_output(part.binding, last + 1, unperturbed).floats()[1:]
             left = float(whole) - math.fsum(entries / np.arange(1, last + 1))
             return max(left, 0.0) + 16 * EPSILON * float(whole)
         greatest = part.binding.inputs["g"].greatest
@@ -97,7 +97,7 @@ class TrueTransform(PicklesWithoutCaches):
 
 
 class Bounds(PicklesWithoutCaches):
-    """The bounds for one stand-in. In float64 they include an allowance for round-off."""
+    """The bounds for one substitute. In float64 they include an allowance for round-off."""
 
     def __init__(self, approximation: Approximation, true: TrueTransform) -> None:
         self.approximation, self.true = approximation, true
@@ -165,7 +165,7 @@ class Bounds(PicklesWithoutCaches):
         true, errors = self.true.entries(n)
         if self.true.bits is None:
             with np.errstate(invalid="ignore"):
-                gaps = np.abs(self._stand_in(n) - true) + errors
+                gaps = np.abs(self._substitute(n) - true) + errors
         else:
             with balls.precision(self.true.bits):
                 pairs = zip(self.approximation.entries(n, BALLS), true, strict=True)
@@ -174,7 +174,7 @@ class Bounds(PicklesWithoutCaches):
                 gaps[: self.approximation.reach + (not self.approximation.keep_mass)] = 0.0
         return np.nan_to_num(gaps, nan=np.inf, posinf=np.inf) / np.maximum(np.arange(n), 1)
 
-    def _stand_in(self, n: int) -> np.ndarray:
+    def _substitute(self, n: int) -> np.ndarray:
         size = self.approximation.length(n)
         if size not in self._floats:
             self._floats[size] = self.approximation.floats(size)
@@ -189,7 +189,7 @@ class Bounds(PicklesWithoutCaches):
 
     def round_off(self, n: int) -> float:
         """The relative error of a cumulative function that float64 adds, by (4.5.9)."""
-        entries = np.abs(self._stand_in(self.approximation.length(n)))
+        entries = np.abs(self._substitute(self.approximation.length(n)))
         weight = float((entries / np.maximum(np.arange(len(entries)), 1)).sum())
         return 8 * EPSILON * (weight + abs(float(self._log_start)) + 2 + math.sqrt(n))
 
@@ -206,7 +206,7 @@ class Bounds(PicklesWithoutCaches):
             if self.true.bits is None:
                 ratio = (self._log_start - self.true.transform.float_log_start()).mid().exp()
             else:
-                ratio = self.approximation.start(BALLS) / self.true.transform.ball_start()
+                ratio = self.approximation.start(BALLS) / self.true.transform.start(BALLS)
             return _upper(ratio), _upper(ratio - 1)
 
     def _truncation(self) -> int:

@@ -14,9 +14,9 @@ from symagg.base.symbols import z
 from symagg.claims.atoms import AtomClaims
 from symagg.engines.depril.transform import DePrilSeries, Part
 from symagg.engines.laws.compound import CompoundLaw
+from symagg.engines.laws.from_least import FromLeast
 from symagg.engines.laws.life_table import LifeTable
 from symagg.engines.laws.policies import Policy
-from symagg.kernels.series import FromLeast
 from symagg.numerics import balls
 
 _PROVED_DEGREE = 300  # of a polynomial whose roots are enclosed

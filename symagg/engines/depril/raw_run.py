@@ -15,8 +15,9 @@ from symagg.engines.depril.transform import DePrilSeries
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.class_run import ClassRun
 from symagg.engines.laws.compound import CompoundLaw
-from symagg.engines.laws.policies import BALLS, Policy, policies_of
+from symagg.engines.laws.policies import Policy, policies_of
 from symagg.errors import UnsupportedError
+from symagg.kernels.arithmetic import BALLS
 from symagg.kernels.binding import Binding
 from symagg.kernels.object_run import run_objects
 from symagg.numerics import balls
@@ -109,12 +110,12 @@ class RawRecursion:
             raise UnsupportedError("this severity is known in floats only, so it has no more bits")
         if self.binding:
             least = self.law.least
-            return iter(_on_lists(self.binding, n + least, precision.bits)[least:])
+            return iter(run_rounded(self.binding, n + least, precision.bits)[least:])
         transform = DePrilSeries(self.law)
         with balls.precision(2 * precision.bits + 2 * n + 96):
-            phi = [ball.mid() for ball in transform.balls(n)]
-            first = rounded(transform.ball_start(), precision.bits)
-        found = _on_lists(depril_run.bound(phi, self.order), n, precision.bits)
+            phi = [ball.mid() for ball in transform.entries(n, BALLS)]
+            first = rounded(transform.start(BALLS), precision.bits)
+        found = run_rounded(depril_run.bound(phi, self.order), n, precision.bits)
         return (first * value for value in found)
 
     @cached_property
@@ -124,21 +125,21 @@ class RawRecursion:
     def _own_binding(self) -> Binding | None:
         if self.policies and len(self.policies) == 1:
             (policy,) = self.policies
-            return policy.law().binding("classical")
-        return self.law._shortest_binding() if isinstance(self.law, CompoundLaw) else None
+            return policy.law().recursion.binding("classical")
+        return self.law.recursion.shortest if isinstance(self.law, CompoundLaw) else None
 
     def _in_ring(self, n: int, precision: Precision) -> Iterator:
         assert self.binding is not None
         ring, claims = self._ring, self.binding.inputs["g"]
         with balls.precision(precision.bits + 96):
             known = {s: balls.evaluate(v) for s, v in self.binding.recurrence.values.items()}
-            known[MASS_AT_ZERO] = BALLS.origin(claims)
+            known[MASS_AT_ZERO] = BALLS.first(claims)
             first = balls.evaluate(self.binding.recurrence.equations[0].initial, known)
             factor, *c = (
                 precision.coefficient(balls.evaluate(e, known))
                 for e in (ring.factor, *ring.constants)
             )
-            masses = enumerate(BALLS.masses(claims, claims.length(n)))
+            masses = enumerate(BALLS.entries(claims, claims.length(n)))
             atoms = [
                 (y, rounded(m, precision.short or precision.bits))
                 for y, m in masses
@@ -165,7 +166,7 @@ def rounded(ball: arb, bits: int) -> Any:
         return shift(gmpy2.mpfr(mantissa), abs(exponent))
 
 
-def _on_lists(binding: Binding, n: int, bits: int) -> list:
+def run_rounded(binding: Binding, n: int, bits: int) -> list:
     """Any recurrence, with every number rounded to `bits`."""
     lengths = binding.lengths(n)
     constants = {name: rounded(c, bits) for name, c in binding.settled_constants(bits + 8).items()}

@@ -84,11 +84,11 @@ def measured(recursion: RawRecursion, logs: np.ndarray, bits: int) -> np.ndarray
 
 
 def measured_in_floats(transform: DePrilSeries, logs: np.ndarray, order: int) -> np.ndarray:
-    """The same for De Pril's recursion in float64, from reruns with its inputs shaken."""
+    """The same for De Pril's recursion in float64, from reruns with its inputs perturbed."""
     start, n = transform.float_log_start(), len(logs)
 
-    def run(shake: Perturbation) -> Scaled:
-        return floats_from(transform.floats(n, shake), start, n, order, shake)
+    def run(perturb: Perturbation) -> Scaled:
+        return floats_from(transform.floats(n, perturb), start, n, order, perturb)
 
     return _relative(differences(run)[1].logs() / _LOG2, logs)
 

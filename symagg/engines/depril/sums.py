@@ -13,9 +13,9 @@ from symagg.engines.depril import run as depril_run
 from symagg.engines.depril.approximations import Approximation
 from symagg.engines.lattice.cumulative import shortfall_moment
 from symagg.engines.lattice.law import Law
-from symagg.engines.laws.policies import BALLS, EXACT
 from symagg.errors import LimitError
-from symagg.kernels.perturbation import unshaken
+from symagg.kernels.arithmetic import BALLS, EXACT, Arithmetic
+from symagg.kernels.perturbation import unperturbed
 from symagg.numerics import balls
 from symagg.numerics.scaled import Scaled
 from symagg.symbolic.formulas import cumulative as identities
@@ -118,14 +118,14 @@ class FloatSums(Sums):
         phi = self.approximation.floats(self.approximation.length(self.n))
         if np.isfinite(phi).all():
             start, entries = self.approximation.float_log_start(), Scaled.from_floats(phi)
-            found = depril_run.floats_from(entries, start, self.n, order, unshaken).floats()
+            found = depril_run.floats_from(entries, start, self.n, order, unperturbed).floats()
             if np.isfinite(found).all():
                 return found
         raise LimitError("this approximation overflows float64; use an exact method such as auto")
 
 
 class ExactSums(Sums):
-    arithmetic, back = EXACT, staticmethod(depril_run.exact_from)
+    arithmetic: Arithmetic = EXACT
 
     def number(self, value: Any) -> Any:
         return self.arithmetic.evaluate(sympy.S(value), {})
@@ -133,27 +133,26 @@ class ExactSums(Sums):
     def cumulant(self, order: int) -> Any:
         return self.law.exact_cumulant(order)
 
-    def true_transform(self) -> tuple[list, Any]:
-        """The true φ and f(0)."""
-        transform = self.approximation.transform
-        return transform.exact(self.n), transform.exact_start()
+    def back(self, phi: list, start: Any, order: int) -> list:
+        return depril_run.table_from(phi, start, self.n, order, self.arithmetic)
 
     def run(self, order: int) -> list:
         phi = self.approximation.entries(self.approximation.length(self.n), self.arithmetic)
-        return self.back(phi, self.approximation.start(self.arithmetic), self.n, order)
+        return self.back(phi, self.approximation.start(self.arithmetic), order)
 
     def errors(self, order: int, points: list[int]) -> list:
         """The approximation less the truth, as a convolution with exp(ψ) - 1 (Theorem 2)."""
-        phi, start = self.true_transform()
+        transform = self.approximation.transform
+        phi, start = transform.entries(self.n, self.arithmetic), transform.start(self.arithmetic)
         pairs = zip(self.approximation.entries(self.n, self.arithmetic), phi, strict=True)
         ratio = (
             1
             if self.approximation.keeps_start
             else self.approximation.start(self.arithmetic) / start
         )
-        factor = self.back([a - b for a, b in pairs], ratio, self.n, 0)
+        factor = self.back([a - b for a, b in pairs], ratio, 0)
         factor[0] -= 1
-        true = self.back(phi, start, self.n, order)
+        true = self.back(phi, start, order)
         lengths = (max(x - self.law.least + 1, 0) for x in points)
         return [
             sum((factor[y] * true[n - 1 - y] for y in range(n)), self.number(0)) for n in lengths
@@ -163,11 +162,7 @@ class ExactSums(Sums):
 class BallSums(ExactSums):
     """At FLINT's current precision."""
 
-    arithmetic, back = BALLS, staticmethod(depril_run.balls_from)
+    arithmetic = BALLS
 
     def cumulant(self, order: int) -> Any:
         return self.law.cumulant(order)
-
-    def true_transform(self) -> tuple[list, Any]:
-        transform = self.approximation.transform
-        return transform.balls(self.n), transform.ball_start()

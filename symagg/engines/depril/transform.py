@@ -1,9 +1,14 @@
-"""The De Pril transform of a lattice law, as the sum of those of its independent parts."""
+"""The De Pril transform of a lattice law, as the sum of those of its independent parts.
+
+The transform φ has the generating function z·F′(z)/F(z), for the law's pgf F. A life policy's is in
+closed form, and any other part's comes from a derived recursion (Viquerat 2010, chapter 3).
+"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import sympy
@@ -13,19 +18,23 @@ from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.symbols import y
 from symagg.codegen.formula import Formula
 from symagg.engines.lattice.law import Law
-from symagg.engines.laws.compound import CompoundLaw, known_entries
+from symagg.engines.laws.compound import CompoundLaw
+from symagg.engines.laws.compound_recursion import known_entries
+from symagg.engines.laws.from_least import FromLeast
 from symagg.engines.laws.life import LifeLaw
 from symagg.engines.laws.life_table import LifeTable
 from symagg.engines.laws.policies import Policy, as_policy, independent_parts, life_policies
-from symagg.kernels.binding import Binding, mass_ball
-from symagg.kernels.object_run import run_balls, run_exact
-from symagg.kernels.perturbation import Perturbation, shaken_output, unshaken
-from symagg.kernels.series import FromLeast
+from symagg.kernels.arithmetic import EXACT, Arithmetic, is_zero
+from symagg.kernels.binding import Binding
+from symagg.kernels.perturbation import Perturbation, perturbed_output, unperturbed
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON
 from symagg.numerics.scaled import Scaled
 from symagg.symbolic.formulas import depril_forms
 from symagg.symbolic.recurrences import depril
+
+_UNFELT = 1e-20  # a class whose term is this small beside the largest changes no sum
+_CELLS = 2**20  # entries of one block of a matrix
 
 Terms = tuple[np.ndarray, np.ndarray, np.ndarray]  # places, mantissas and scales, to be summed
 
@@ -63,8 +72,8 @@ class Part:
         """The mass of the least total, at FLINT's current precision."""
         if self.policy:
             chance = balls.evaluate(self.policy.probability)
-            return (1 - chance + chance * mass_ball(self.policy.claims, 0)) ** self.count
-        origin = mass_ball(self.binding.inputs["g"], 0)
+            return (1 - chance + chance * self.policy.claims.ball(0)) ** self.count
+        origin = self.binding.inputs["g"].ball(0)
         if isinstance(self.law, CompoundLaw) and self.binding.inputs["g"] is self.law.claims:
             return self.law.pgf.taylor(origin, 1)[0]
         return origin
@@ -92,24 +101,26 @@ class DePrilSeries(PicklesWithoutCaches):
     def nonnegative(self) -> bool:
         return not self.lives and all(part.nonnegative for part in self.others)
 
-    def exact(self, n: int) -> list[sympy.Expr]:
-        return self._summed(run_exact, n, sympy.S.Zero)
+    def entries(self, n: int, arithmetic: Arithmetic) -> list:
+        total = [arithmetic.zero] * n
+        for part in self.parts:
+            for place, value in enumerate(arithmetic.run(part.binding, n)):
+                if not is_zero(value):
+                    total[place] += part.count * value
+        return total
 
-    def balls(self, n: int) -> list[arb]:
-        return self._summed(run_balls, n, arb(0))
-
-    def floats(self, n: int, shake: Perturbation) -> Scaled:
-        terms = [terms for lives in self.lives for terms in _life_terms(lives, n, shake)]
+    def floats(self, n: int, perturb: Perturbation) -> Scaled:
+        terms = [terms for lives in self.lives for terms in _life_terms(lives, n, perturb)]
         for part in self.others:
-            found = shaken_output(part.binding, n, shake)
+            found = perturbed_output(part.binding, n, perturb)
             terms.append((np.arange(n), part.count * found.mantissa, found.scale))
         return _gathered(terms, n)
 
     def plain_floats(self, n: int) -> Scaled:
-        """The unshaken entries, which are kept for the next call."""
+        """The unperturbed entries, which are kept for the next call."""
         if not self._kept or len(self._kept[0]) < n:
             self._kept[:] = [
-                self.floats(max(n, 2 * len(self._kept[0]) if self._kept else 0), unshaken)
+                self.floats(max(n, 2 * len(self._kept[0]) if self._kept else 0), unperturbed)
             ]
         return self._kept[0][:n]
 
@@ -117,11 +128,10 @@ class DePrilSeries(PicklesWithoutCaches):
     def _kept(self) -> list[Scaled]:
         return []
 
-    def exact_start(self) -> sympy.Expr:
+    def start(self, arithmetic: Arithmetic) -> Any:
         """The mass of the least total."""
-        return sympy.Mul(*(part.exact(part.least + 1)[-1] for part in independent_parts(self.law)))
-
-    def ball_start(self) -> arb:
+        if arithmetic is EXACT:
+            return sympy.Mul(*(p.exact(p.least + 1)[-1] for p in independent_parts(self.law)))
         return math.prod((part.start() for part in self.parts), start=arb(1))
 
     def float_log_start(self) -> arb:
@@ -134,23 +144,15 @@ class DePrilSeries(PicklesWithoutCaches):
                 total += arb(found, 4 * EPSILON * abs(found))
             return total
 
-    def _summed(self, run: Callable[[Binding, int], list], n: int, zero: object) -> list:
-        total = [zero] * n
-        for part in self.parts:
-            for place, value in enumerate(run(part.binding, n)):
-                if not value == 0:  # noqa: SIM201 - for a ball, != is not the opposite
-                    total[place] += part.count * value
-        return total
-
 
 @cache
 def _life_formula() -> Formula:
     return Formula("life_transform", [y, depril_forms.odds], depril_forms.life_transform())
 
 
-def _life_terms(lives: LifeTable, n: int, shake: Perturbation) -> Iterator[Terms]:
+def _life_terms(lives: LifeTable, n: int, perturb: Perturbation) -> Iterator[Terms]:
     """For each size, its entries at that size's multiples; the top odds' powers carry the scale."""
-    all_odds = shake(lives.q / lives.p)
+    all_odds = perturb(lives.q / lives.p)
     for first, stop in zip(lives.starts, [*lives.starts[1:], len(lives)], strict=True):
         size = int(lives.sizes[first])
         if size >= n:
@@ -160,15 +162,15 @@ def _life_terms(lives: LifeTable, n: int, shake: Perturbation) -> Iterator[Terms
         top = float(odds.max())
         sums, done = np.zeros(len(claims)), 0
         while done < len(claims):
-            felt = (odds / top) ** (done + 1) * counts > 1e-20
+            felt = (odds / top) ** (done + 1) * counts > _UNFELT
             odds, counts = odds[felt], counts[felt]
-            block = claims[done : done + max(1, min(8 + done, 2**20 // len(odds)))]
+            block = claims[done : done + max(1, min(8 + done, _CELLS // len(odds)))]
             terms = _life_formula().floats(block[:, None], odds / top)
             sums[done : done + len(block)] = (terms * counts).sum(axis=1)
             done += len(block)
         fraction, exponent = math.frexp(top)
         powers = Scaled.from_logs(claims * math.log(fraction))
-        mantissas = shake(size * sums * powers.mantissa, EPSILON * (1 + claims))
+        mantissas = perturb(size * sums * powers.mantissa, EPSILON * (1 + claims))
         yield size * claims, mantissas, powers.scale + exponent * claims
 
 

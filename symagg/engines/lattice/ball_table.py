@@ -1,16 +1,24 @@
 """Answers that ball arithmetic proves: the precision rises until the enclosures are tight."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from fractions import Fraction
 from itertools import accumulate
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 
 from symagg import limits
 from symagg.engines.lattice.law import Law
 from symagg.errors import InputError, LimitError, UnsupportedError
+from symagg.kernels.arithmetic import BALLS
 from symagg.numerics import balls
+from symagg.numerics.sparse import SparseSeries
+
+TYPICAL_POINTS = 100
+_GUARD_BITS = 32  # beyond what the last attempt showed to be lacking
+_EXACT_ZEROS = 2000  # points; a table this short is worth finding exactly, to tell its zeros
+_FUTILE_ATTEMPTS = 3  # after so many doublings of the precision, a mass is probably zero
 
 
 class BallTable:
@@ -26,9 +34,31 @@ class BallTable:
         self.sums: list[list[arb]] = [[]]
         self.zeros: set[int] = set()
         self.ties: dict[Fraction, int] = {}  # where the cdf is known to equal a level
+        self._outcomes: tuple[int, list[int], list[fmpq]] | None = (0, [], [])
 
     def __reduce__(self) -> tuple:
         return BallTable, (self.law, self.method)
+
+    @property
+    def method_used(self) -> str:
+        """The method that gave the table; before there is one, the method for a typical table."""
+        return self.law.method_of(len(self.sums[0]) or TYPICAL_POINTS, BALLS, self.method)
+
+    def rational_cdf(self, x: int) -> fmpq | None:
+        """P(S ≤ x) from a list of the possible totals; None unless they are few, and rational."""
+        if self._outcomes is not None and x >= self._outcomes[0]:
+            try:
+                series = SparseSeries(x + x // 4 + 1)  # a search goes on nearby
+                terms = sorted(self.law.outcomes(series).terms())
+            except (LimitError, UnsupportedError):
+                self._outcomes = None
+            else:
+                sums = [*accumulate((mass for _, mass in terms), initial=fmpq(0))]
+                self._outcomes = series.n, [int(total) for (total,), _ in terms], sums
+        if self._outcomes is None:
+            return None
+        _, totals, sums = self._outcomes
+        return sums[bisect_right(totals, x)]
 
     def masses(self, points: np.ndarray, bits: int) -> list[arb]:
         return self.values("pmf", points, bits)
@@ -60,28 +90,21 @@ class BallTable:
         self, n: int, compute: Callable[[], list[arb]], bits: int, masses: np.ndarray | None = None
     ) -> list[arb]:
         """Rebuild a table of n masses until the results of `compute` have `bits` right bits."""
-        self.prepare(n, bits + 32 + 2 * n.bit_length())
-        for attempt in range(64):
+        self.prepare(n, bits + _GUARD_BITS + 2 * n.bit_length())
+        attempt = 0
+        while True:  # until `prepare` refuses the precision
             with balls.precision(self.bits):
                 results = compute()
-            accuracy = [
-                bits if r.is_exact() and not r.is_nan() else r.rel_accuracy_bits() for r in results
-            ]
-            worst = min(accuracy, default=bits)
+            inexact = (r for r in results if r.is_nan() or not r.is_exact())
+            worst = min((r.rel_accuracy_bits() for r in inexact), default=bits)
             if worst >= bits:
                 return results
-            if worst <= 0 and masses is not None and self._find_zeros(masses, attempt):
-                continue
-            self.prepare(
-                n,
-                self.bits
-                + (
-                    bits - worst + 32
-                    if worst > 0
-                    else self.bits + max(0, min(-worst, 2 * self.bits))
-                ),
-            )
-        raise AssertionError("the precision limit ends the loop")
+            if worst > 0:
+                self.prepare(n, self.bits + bits - worst + _GUARD_BITS)
+            elif masses is None or not self._find_zeros(masses, attempt):
+                # With no right bit, the loss is not known: from twice to four times the precision.
+                self.prepare(n, 2 * self.bits + min(-worst, 2 * self.bits))
+            attempt += 1
 
     def prepare(self, n: int, bits: int) -> None:
         """Have at least n masses at a working precision of at least `bits`."""
@@ -89,8 +112,7 @@ class BallTable:
         if n <= size and bits <= self.bits:
             return
         if n > size:
-            n = max(n, size + size // 2)
-            n = n if self.law.greatest is None else min(n, max(self.law.greatest + 1, 1))
+            n = self.law.length(max(n, size + size // 2))
         n, bits = max(n, 1), max(bits, self.bits)
         if (
             n > limits.CERTIFIED_POINTS
@@ -103,7 +125,7 @@ class BallTable:
                 "use float64, fewer digits or a larger step"
             )
         with balls.precision(bits):
-            found = self.law.balls(n, self.method)
+            found = self.law.masses(n, BALLS, self.method)
         for x in (*range(min(n, self.law.least)), *(x for x in self.zeros if x < n)):
             found[x] = arb(0)
         negative = next((x for x, mass in enumerate(found) if mass < 0), None)
@@ -119,7 +141,7 @@ class BallTable:
             return False
         n = int(doubtful.max()) + 1
         zeros = doubtful[~self.law.support(n)[doubtful]].tolist()
-        if not zeros and attempt == 3 and n <= 2000:  # the count itself may have gaps
+        if not zeros and attempt == _FUTILE_ATTEMPTS and n <= _EXACT_ZEROS:  # gaps in the count
             try:
                 exact = self.law.exact(n)
             except (LimitError, UnsupportedError):

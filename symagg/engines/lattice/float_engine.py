@@ -11,10 +11,13 @@ import numpy as np
 
 from symagg import limits
 from symagg.base.caching import PicklesWithoutCaches, cached_property
+from symagg.base.timings import SECONDS
 from symagg.engines.lattice.ball_table import BallTable
 from symagg.engines.lattice.law import Law
-from symagg.engines.lattice.pmf_table import TILTED, WINDOWS, PmfTable
+from symagg.engines.lattice.pmf_table import FLOAT_BITS, MENDING_BITS, TILTED, WINDOWS, PmfTable
+from symagg.engines.lattice.rough_cdf import RoughCdf, rough_cdf
 from symagg.engines.lattice.tails import Tails
+from symagg.engines.lattice.tiling import setup_seconds
 from symagg.engines.lattice.window import ACCEPTED
 from symagg.errors import LimitError
 from symagg.numerics import balls
@@ -22,6 +25,8 @@ from symagg.numerics.logs import Logs, allowance, join
 
 Test = Callable[[Logs], np.ndarray]
 _ALWAYS_TABLE = 600  # points; a table this short costs less than choosing
+_SETUP_SECONDS = 36.0  # predicted; the most that is spent to learn what windows would cost
+_PROOF_SECONDS = 15.0  # predicted; the most that balls may take where floats miss the promise
 
 
 class FloatEngine(PicklesWithoutCaches):
@@ -29,6 +34,7 @@ class FloatEngine(PicklesWithoutCaches):
         self.law, self.method = law, method
         self.table = PmfTable(law, method)
         self.sums: dict[str, Logs] = {}
+        self.roughly_placed = np.zeros(0)  # the last levels that the rough cdf was asked about
 
     def evaluate(self, kind: str, points: np.ndarray, enough: Test = Logs.accurate) -> Logs:
         """`pmf`, `cdf`, `sf` or `stop_loss` at ascending points inside the support's ends.
@@ -68,7 +74,12 @@ class FloatEngine(PicklesWithoutCaches):
     def mean(self) -> Logs:
         found = balls.settle(lambda: [self.law.cumulant(1)], 44)
         with balls.precision(96):
-            return Logs.of_balls(found)
+            mean = Logs.of_balls(found)
+        return Logs(mean.values, mean.errors + self.law.float_error * np.isfinite(mean.values))
+
+    @cached_property
+    def rough_cdf(self) -> RoughCdf | None:
+        return rough_cdf(self.law) if self.method == "auto" else None
 
     @cached_property
     def proof(self) -> BallTable:
@@ -85,12 +96,13 @@ class FloatEngine(PicklesWithoutCaches):
             return False
         if self.method == TILTED or n <= _ALWAYS_TABLE:
             return self.method == TILTED
-        setup = 30 * self.law.saddle_seconds(n)
-        if setup > limits.PREDICTED_SECONDS / 100:
+        setup = setup_seconds(self.law, n)
+        if setup > _SETUP_SECONDS:
             return False
-        if setup < 1e-7 * n and self._tails.tiling(n).seconds(points) < 1e-3 + 4e-8 * n:
+        least_table = SECONDS.table + SECONDS.table_entry * n
+        if setup < 2 * least_table and self._tails.tiling(n).seconds(points) < least_table:
             return True  # cheaper than any table could be, so none needs to be planned
-        table = math.inf if n > limits.GRID_POINTS else min(r.seconds for r in self.law.routes(n))
+        table = math.inf if n > limits.GRID_POINTS else self.law.table_seconds(n)
         return setup < table and self._tails.tiling(n).seconds(points) < table
 
     def _from_windows(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
@@ -137,12 +149,12 @@ class FloatEngine(PicklesWithoutCaches):
         result = self._from_table(kind, points, enough)
         if self.method == "fft" or enough(result).all() or not self._can_prove(int(points[-1])):
             return result
-        found = self.proof.values(kind, points, 50)
+        found = self.proof.values(kind, points, FLOAT_BITS)
         with balls.precision(96):
             return Logs.of_balls(found)
 
     def _can_prove(self, last: int) -> bool:
-        return self.law.certified and self.law.ball_seconds(last + 1, 256) < 15
+        return self.law.certified and self.law.ball_seconds(last + 1, MENDING_BITS) < _PROOF_SECONDS
 
     def _extend(self, n: int) -> None:
         if self.table.extend(n):

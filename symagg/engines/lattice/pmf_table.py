@@ -7,17 +7,23 @@ from functools import partial
 import numpy as np
 
 from symagg import limits
+from symagg.base.timings import SECONDS
 from symagg.engines.lattice.ball_table import BallTable
 from symagg.engines.lattice.law import Law, Route
-from symagg.engines.lattice.tiling import Tiling
+from symagg.engines.lattice.tiling import Tiling, setup_seconds
 from symagg.errors import LimitError
+from symagg.kernels import compiling
+from symagg.kernels.arithmetic import BALLS
 from symagg.numerics import balls
 from symagg.numerics.logs import PROMISE, Logs
 from symagg.symbolic.recurrences.recurrence import Recurrence
 
 TILTED, WINDOWS = "tilted-fft", "Esscher-tilted FFT windows"
 _TOLERANCE = 0.9 * PROMISE  # sums of the masses add a little error of their own
-_NEARLY_RIGHT = 1e-7
+FLOAT_BITS = 50  # right bits of a ball that is to stand for a float
+MENDING_BITS = 256  # about the working precision that gives those
+_NEARLY_RIGHT = 1e-7  # a relative error that can wait until a query needs that mass
+_SLOW_SECONDS = 0.02  # predicted; only a slower table is worth the setting up of a mirror image
 _POLISH_SECONDS = 30.0  # predicted; the most that is spent on values that are nearly right
 
 
@@ -43,8 +49,7 @@ class PmfTable:
                 f"this needs {n} lattice points, above the limit of {limits.GRID_POINTS}; "
                 "give a larger step, or amounts in a larger unit"
             )
-        n = max(n, min(len(self.logs) * 3 // 2, limits.GRID_POINTS))
-        n = n if self.law.greatest is None else min(n, self.law.greatest + 1)
+        n = self.law.length(max(n, min(len(self.logs) * 3 // 2, limits.GRID_POINTS)))
         table, self._tried = Logs.unknown(n), set()
         table.errors[: self.law.least] = 0.0
         self.logs = self._mended(table, np.arange(min(n, self.law.least), n), 0.0)
@@ -60,27 +65,16 @@ class PmfTable:
     def _mended(self, table: Logs, pending: np.ndarray, budget: float) -> Logs:
         while len(pending):
             first = not self._tried
-            hopeless = first or not table[pending].accurate(_NEARLY_RIGHT).all()
-            allowed = limits.PREDICTED_SECONDS if hopeless else budget
-            routes = [
-                route
-                for route in self._candidates(pending)
-                if route.reason not in self._tried and route.seconds <= allowed
-            ]
-            if not routes:
-                if hopeless:
-                    raise LimitError(
-                        f"no method reaches lattice point {pending[-1]} within the limit of "
-                        f"{limits.PREDICTED_SECONDS} predicted seconds; give a larger step"
-                    )
+            is_needed = first or not table[pending].accurate(_NEARLY_RIGHT).all()
+            route = self._next_route(pending, None if is_needed else budget)
+            if route is None:
                 break
-            route = min(routes, key=lambda r: (not first or r.method != self.method, r.seconds))
             found = route.run()
             if first:
                 found[: self.law.least] = table[: self.law.least]
                 table, failed = found, np.flatnonzero(~found.accurate(_TOLERANCE))
                 failed = self._without_impossible(table, failed)
-                budget = max(budget, 0.05 + 3 * route.seconds)
+                budget = max(budget, 3 * (_SLOW_SECONDS + route.seconds))  # hardly to be noticed
             else:
                 table.improve(pending, found[pending])
                 failed = pending[~table[pending].accurate(_TOLERANCE)]
@@ -89,6 +83,27 @@ class PmfTable:
             self._tried.add(route.reason)
             pending = failed
         return table
+
+    def _next_route(self, points: np.ndarray, budget: float | None) -> Route | None:
+        """The best untried route within the budget. With no budget, there must be one."""
+        allowed = limits.PREDICTED_SECONDS if budget is None else budget
+        routes = [
+            route
+            for route in self._candidates(points)
+            if route.reason not in self._tried and route.seconds <= allowed
+            if budget is None or not route.last_resort
+        ]
+        if not routes and budget is None:
+            raise LimitError(
+                f"no method reaches lattice point {points[-1]} within the limit of "
+                f"{limits.PREDICTED_SECONDS} predicted seconds; give a larger step"
+            )
+        asked = "auto" if self._tried else self.method
+        best = min(routes, key=lambda route: route.rank(asked), default=None)
+        uncompiled = [route.seconds for route in routes if route.compile_seconds]
+        if best and uncompiled and best.method != asked:
+            compiling.note_lost(best.seconds - min(uncompiled), int(points[-1]))
+        return best
 
     def _without_impossible(self, table: Logs, failed: np.ndarray) -> np.ndarray:
         if not np.isinf(table.errors[failed]).any():
@@ -100,21 +115,19 @@ class PmfTable:
     def _candidates(self, points: np.ndarray) -> list[Route]:
         """Every route to the masses at ascending points. Each fills a table up to the last one."""
         law, n = self.law, int(points[-1]) + 1
-        routes = list(law.routes(n))
-        cheapest = min(route.seconds for route in routes)
-        # Even setting up the windows takes a few passes over the claims.
-        if self.method == TILTED or 30 * law.saddle_seconds(n) < cheapest:
+        routes = law.all_routes(n)
+        cheapest = min(route.rank("auto") for route in routes)[-1]
+        if self.method == TILTED or setup_seconds(law, n) < cheapest:
             seconds = Tiling(law.capped(n).without_atom()[0]).seconds(points)
-        else:
-            seconds = 1e-3 + 100 * law.saddle_seconds(n) + 1e-6 * n
+        else:  # a guess that is too high to be chosen first
+            seconds = SECONDS.table + 3 * setup_seconds(law, n) + 6 * SECONDS.window_frequency * n
         routes.append(Route(TILTED, WINDOWS, seconds, partial(_by_windows, law, points)))
-        if self._tried and law.greatest is not None and 2 * n > law.greatest and cheapest > 0.02:
+        if self._tried and law.greatest and 2 * n > law.greatest and cheapest > _SLOW_SECONDS:
             routes += self._from_the_top(points, law.greatest)
-        if law.certified and self._tried:
-            seconds, work = 0.01 + 2 * law.ball_seconds(n, 256), partial(_by_balls, law, points)
-            routes.append(
-                Route(law.methods[0], "ball arithmetic at raised precision", seconds, work)
-            )
+        if self._tried and law.certified:
+            seconds = _SLOW_SECONDS / 2 + 2 * law.ball_seconds(n, MENDING_BITS)
+            method, run = law.method_of(n, BALLS), partial(_by_balls, law, points)
+            routes.append(Route(method, "ball arithmetic at raised precision", seconds, run))
         return [route for route in routes if math.isfinite(route.seconds)]
 
     def _from_the_top(self, points: np.ndarray, greatest: int) -> list[Route]:
@@ -129,7 +142,7 @@ class PmfTable:
             table[greatest + 1 - size :] = tabulate(mirror, size)[size - 1 :: -1]
             return table
 
-        seconds = 0.01 + 2 * min(route.seconds for route in mirror.routes(size))
+        seconds = _SLOW_SECONDS / 2 + 2 * mirror.table_seconds(size)
         return [Route("convolution", "convolution from the greatest total down", seconds, run)]
 
 
@@ -152,7 +165,7 @@ def _by_windows(law: Law, points: np.ndarray) -> Logs:
 def _by_balls(law: Law, points: np.ndarray) -> Logs:
     table = Logs.unknown(int(points[-1]) + 1)
     try:
-        masses = BallTable(law).masses(points, 50)
+        masses = BallTable(law).masses(points, FLOAT_BITS)
     except LimitError:
         return table
     with balls.precision(96):

@@ -89,7 +89,7 @@ class Tails:
             return Logs.full(len(points), -np.inf)
         with balls.precision(96):
             parts = Logs.of_balls([split.probability, split.excess])
-        parts.errors[np.isfinite(parts.values)] += _SPLIT_ERROR
+        parts.errors[np.isfinite(parts.values)] += _SPLIT_ERROR + split.error
         reach = Logs.of((self._cap - points).astype(float) ** (order - 1))
         return parts[:1] * reach if order == 1 else parts[:1] * reach + parts[1:]
 

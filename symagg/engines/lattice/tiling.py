@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from symagg.base.progress import progress
+from symagg.base.timings import SECONDS
 from symagg.engines.lattice.law import Law
 from symagg.engines.lattice.window import ACCEPTED, HALF_WIDTH, Window, open_window
 from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.engines.saddlepoint.search import Saddles
 from symagg.numerics.logs import Logs
 
-WINDOW_SECONDS = 3e-4  # predicted, besides its transforms
+_SETUP_SADDLES = 30
 _SIDE_TILT = 1.5  # over the deviation: the least tilt that makes a one-sided sum summable
 _PATIENCE = 12  # windows in a row that may fail before the rest is left to another method
 
@@ -33,8 +34,9 @@ class Tiling:
         # Few claims give a transform that is needed at every frequency.
         few = self.centre.mean < 10 * self.centre.std
         period = 16 * std + 4 * math.sqrt(std * float(points[-1])) if few else 0
-        each = WINDOW_SECONDS + 4 * self.law.saddle_seconds(int(points[-1])) + 1.5e-7 * period
-        return float(windows * each + 2e-8 * len(points))
+        each = SECONDS.window + 4 * self.law.saddle_seconds(int(points[-1]))
+        each += SECONDS.window_frequency * period
+        return float(windows * each + SECONDS.window_point * len(points))
 
     def logs(self, points: np.ndarray, order: int = 0, side: int = 0) -> Logs:
         """The pmf at ascending points; or, of `order` 1 or 2, its sums on one side (±1) of each."""
@@ -106,6 +108,11 @@ class Tiling:
                 return found if side * saddle.theta < least else saddle
             least /= 2
         return None
+
+
+def setup_seconds(law: Law, n: int) -> float:
+    """The predicted time of the first searches for tilts, before any window is opened."""
+    return _SETUP_SADDLES * law.saddle_seconds(n)
 
 
 def _after(points: np.ndarray, limit: float) -> int:

@@ -16,6 +16,7 @@ from symagg.numerics.logs import EPSILON, PROMISE, Logs
 MAX_PERIOD = 2**25  # for a transform that is needed at every frequency
 ACCEPTED = 0.7 * PROMISE  # leaves room for sums and complements
 HALF_WIDTH = 4.0  # deviations; further out the masses are too small for any window
+FFT_ROUNDING = 8 * EPSILON  # of an exponential and an inverse FFT, relative to the terms' sizes
 _ALIAS_NATS = 33.0
 _FEW_FREQUENCIES = 96  # up to here a matrix product beats the inverse FFT
 _ROW, _BATCH = 128, 16
@@ -133,7 +134,7 @@ def open_window(
     needed = max(top - low, high - bottom, high - low + 1, 8)
     if not needed < 2**60:
         return None
-    period = _fast_length(needed)
+    period = fast_length(needed)
     with balls.precision(TILT_BITS):
         tilt = law.tilt(theta)
         if tilt is None:
@@ -157,7 +158,7 @@ def open_window(
             aliasing *= abs(_summing(np.array([0.1 * theta + 0j]), order)[0])
         sizes = np.abs(terms)
         peak = float(sizes.sum())
-        noise = float((sizes * errors).sum()) + 8 * EPSILON * peak + aliasing
+        noise = float((sizes * errors).sum()) + FFT_ROUNDING * peak + aliasing
     if not math.isfinite(noise):
         return None
     return Window(
@@ -188,6 +189,6 @@ def _weights(frequencies: np.ndarray, period: int) -> np.ndarray:
     return weights
 
 
-def _fast_length(needed: float) -> int:
+def fast_length(needed: float) -> int:
     power = 1 << max(0, math.ceil(math.log2(needed)) - 4)
     return next(factor * power for factor in (8, 9, 10, 12, 15, 16, 18) if factor * power >= needed)

@@ -1,4 +1,9 @@
-"""Dhaene and Vandebroek's recursion over classes of policies, in every arithmetic."""
+"""Dhaene and Vandebroek's recursion over classes of policies, in every arithmetic.
+
+Each class carries an auxiliary series v, whose next entry follows from its own last ones and the
+pmf's. Then x·f(x) is the sum of the classes' v(x), each times its number of policies (Dhaene and
+Vandebroek 1995). The loop is generated from the recurrence of one class.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -10,15 +15,19 @@ from flint import arb
 
 from symagg.base.progress import progress
 from symagg.base.symbols import entry
-from symagg.codegen.class_loop import class_kernel, class_loop
-from symagg.engines.laws.policies import BALLS, EXACT, Arithmetic, Policy
-from symagg.kernels.perturbation import Perturbation
+from symagg.base.timings import SECONDS
+from symagg.codegen.class_loop import class_kernel, class_loop, is_class_kernel_compiled
+from symagg.codegen.kernels import can_compile
+from symagg.engines.laws.policies import Policy
+from symagg.kernels import compiling
+from symagg.kernels.arithmetic import BALLS, EXACT, Arithmetic, is_zero
+from symagg.kernels.perturbation import RERUNS, Perturbation, PerturbedRun
 from symagg.numerics import balls
 from symagg.numerics.exact_ring import ExactRing
 from symagg.numerics.scaled import Scaled, split
 from symagg.symbolic.recurrences import depril
 
-_COMPILE_ABOVE = 30_000  # steps of one class
+_CHUNK_TERMS = 4_000_000  # between looks at the clock, which also let Ctrl-C through
 
 
 class ClassRun:
@@ -29,15 +38,14 @@ class ClassRun:
         self.start = depril.dhaene_vandebroek().equations[-1].initial
         self.constants = class_loop().constants
 
-    def exact(self) -> list[sympy.Expr]:
+    def table(self, arithmetic: Arithmetic) -> list:
+        if arithmetic is BALLS:
+            return [*self._run(self.first_ball(), self._classes(BALLS))]
         classes = self._classes(EXACT)
         ring = ExactRing(v for c, atoms in classes for v in (*c, *(mass for _, mass in atoms)))
         first = math.prod(self._numbers([self.start], EXACT, p)[0] for p in self.policies)
         found = self._run(ring.element(sympy.S.One), _converted(classes, ring.element))
         return [first * ring.expression(value) for value in found]
-
-    def balls(self) -> list[arb]:
-        return [*self._run(self.first_ball(), self._classes(BALLS))]
 
     def stream(self, first: Any, number: Callable[[arb], Any]) -> Iterator:
         """The entries one by one from f(0) = first, with the coefficients made from balls."""
@@ -47,8 +55,8 @@ class ClassRun:
         """f(0), at FLINT's current precision."""
         return math.prod(self._numbers([self.start], BALLS, p)[0] for p in self.policies)
 
-    def floats(self) -> Callable[[Perturbation], Scaled]:
-        """The run in scaled float64, as a function of how its inputs are shaken."""
+    def floats(self) -> PerturbedRun:
+        """The run in scaled float64, as a function of how its inputs are perturbed."""
         with balls.precision(256):
             rows = [self._numbers(self.constants, BALLS, policy) for policy in self.policies]
             start = split(self.first_ball())
@@ -62,21 +70,21 @@ class ClassRun:
         inexact = np.array([c.has(depril.q) for c in self.constants])
         error = max(policy.claims.relative_error for policy in self.policies)
         steps = len(sizes) + len(rows)
-        kernel = class_kernel("numba" if steps * self.n > _COMPILE_ABOVE else "numpy")
+        kernel = class_kernel(_quicker_kernel(steps * self.n))
 
-        def run(shake: Perturbation) -> Scaled:
+        def run(perturb: Perturbation) -> Scaled:
             plain = constants.mantissa.reshape(shape)
-            numbers = (np.where(inexact, shake(plain), plain), constants.scale.reshape(shape))
-            g = shake(masses, error)
+            numbers = (np.where(inexact, perturb(plain), plain), constants.scale.reshape(shape))
+            g = perturb(masses, error)
             rings = np.zeros(offsets[-1]), np.zeros(offsets[-1], np.int64), offsets
-            rings[0][1:3], rings[1][1:3] = shake(np.array(start[0])), start[1]
+            rings[0][1:3], rings[1][1:3] = perturb(np.array(start[0])), start[1]
             arguments = (
                 class_loop().lags,
                 numbers,
-                (sizes, g, shake(sizes * g), scales, edges),
+                (sizes, g, perturb(sizes * g), scales, edges),
                 rings,
             )
-            chunk = max(1, 4_000_000 // steps)  # short enough to let Ctrl-C through
+            chunk = max(1, _CHUNK_TERMS // steps)
             with progress(self.n, "recursion") as done:
                 for first in range(1, self.n, chunk):
                     kernel(first, min(self.n, first + chunk), *arguments)
@@ -89,8 +97,8 @@ class ClassRun:
         """Each class's constants and positive atoms."""
         atoms = {}
         for key, claims in {id(p.claims): p.claims for p in self.policies}.items():
-            masses = enumerate(arithmetic.masses(claims, claims.length(self.n)))
-            atoms[key] = [(y, mass) for y, mass in masses if y and not mass == 0]  # noqa: SIM201
+            masses = enumerate(arithmetic.entries(claims, claims.length(self.n)))
+            atoms[key] = [(y, mass) for y, mass in masses if y and not is_zero(mass)]
         return [
             (self._numbers(self.constants, arithmetic, policy), atoms[id(policy.claims)])
             for policy in self.policies
@@ -101,7 +109,7 @@ class ClassRun:
     ) -> list:
         values = policy.values | {depril.order: sympy.Integer(self.order)}
         known = {name: arithmetic.evaluate(value, {}) for name, value in values.items()}
-        known[entry("g", 0)] = arithmetic.origin(policy.claims)
+        known[entry("g", 0)] = arithmetic.first(policy.claims)
         return [arithmetic.evaluate(formula, known) for formula in formulas]
 
     def _run(self, first: Any, classes: list) -> Iterator:
@@ -110,6 +118,18 @@ class ClassRun:
             for x, value in enumerate(entries):
                 done(x)
                 yield value
+
+
+def _quicker_kernel(terms: int) -> str:
+    on_numpy = (1 + RERUNS) * SECONDS.numpy_class_term * terms
+    if on_numpy < SECONDS.load_kernel or not can_compile():
+        return "numpy"
+    wait = 0.0 if is_class_kernel_compiled() else SECONDS.compile_kernel
+    if on_numpy < compiling.weighed(wait):
+        compiling.note_lost(on_numpy, terms)
+        return "numpy"
+    compiling.note_compiled(wait)
+    return "numba"
 
 
 def _converted(classes: list, number: Callable[[Any], Any]) -> list:

@@ -13,7 +13,6 @@ from flint import arb
 from symagg.base.caching import cached_property
 from symagg.claims.atoms import AtomClaims
 from symagg.engines.lattice.law import Law, Route, Tilt
-from symagg.engines.laws.compound import CompoundLaw
 from symagg.engines.laws.life_table import whole_dot
 from symagg.engines.laws.life_tilt import blocks, decay_band, dot, shifted, waves
 from symagg.engines.laws.policies import Policy
@@ -28,10 +27,10 @@ MOST_ATOMS = 200  # of a severity; a longer one is better served by an FFT of it
 
 
 class ClassesLaw(SumLaw):
-    """`policies` describes the same classes as `laws`, with no claim taken out as sure."""
+    """No claim of `policies` is taken out as sure."""
 
-    def __init__(self, laws: Sequence[CompoundLaw], policies: Sequence[Policy]) -> None:
-        super().__init__(laws)
+    def __init__(self, policies: Sequence[Policy]) -> None:
+        super().__init__([policy.law() for policy in policies])
         self.policies, self.methods = policies, ("convolution",)
 
     def routes(self, n: int) -> list[Route]:

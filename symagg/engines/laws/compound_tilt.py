@@ -12,7 +12,6 @@ from symagg.engines.lattice.law import Tilt
 from symagg.engines.lattice.window import TILT_BITS, turns
 from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.engines.saddlepoint.count_function import CountFunction
-from symagg.kernels.binding import mass_ball
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON
 from symagg.numerics.sums import running_sum
@@ -42,7 +41,7 @@ class CompoundTilts:
         self.sizes, self.logs = claims.atoms(claims.length(2**62))
         self.real_sizes = self.sizes.astype(float)
         with balls.precision(TILT_BITS):
-            self.count = CountFunction(pgf, mass_ball(claims, 0))
+            self.count = CountFunction(pgf, claims.ball(0))
         self.states: dict[float, _State] = {}
 
     def state(self, theta: float) -> "_State":

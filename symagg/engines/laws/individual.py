@@ -1,27 +1,32 @@
-"""The law of a portfolio of policies: a sum of compound binomial laws, with its own recursions."""
+"""The law of a portfolio of policies: a sum of compound binomial laws.
+
+Life policies are one table, many classes with short severities are tilted together, and any other
+class is a law of its own. Their convolution never cancels. Dhaene and Vandebroek's recursion runs
+when it is asked for.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
-import sympy
-from flint import arb
-
-from symagg import limits
+from symagg.base.timings import SECONDS
 from symagg.claims.atoms import AtomClaims
-from symagg.engines.depril import run as depril_run
 from symagg.engines.lattice.law import Law, Route
 from symagg.engines.laws.class_run import ClassRun
 from symagg.engines.laws.classes import MOST_ATOMS, ClassesLaw
+from symagg.engines.laws.from_least import check_time, logs_from_least, table_from_least
 from symagg.engines.laws.life import LifeLaw
-from symagg.engines.laws.policies import Policy, policies_of
+from symagg.engines.laws.policies import Policy, independent_parts, policies_of
 from symagg.engines.laws.sum import SumLaw
-from symagg.errors import LimitError, UnsupportedError
-from symagg.kernels.perturbation import RERUNS
+from symagg.kernels.arithmetic import BALLS, EXACT, Arithmetic
+from symagg.kernels.perturbation import RERUNS, PerturbedRun
 from symagg.numerics.logs import Logs
 from symagg.symbolic.recurrences import depril
 
+T = TypeVar("T")
 BY_CLASSES = ("dhaene-vandebroek", "recursion")
-_MANY_CLASSES = 8
+_MANY_CLASSES = 8  # from here it is quicker to tilt them as one array
 
 
 class IndividualLaw(SumLaw):
@@ -30,84 +35,86 @@ class IndividualLaw(SumLaw):
     def __init__(
         self, life: LifeLaw, policies: Sequence[Policy], others: Sequence[Law] = ()
     ) -> None:
-        self.life, self.classes = life, [policy.law() for policy in policies]
-        short = [
-            i
-            for i, claims in enumerate(policy.claims for policy in policies)
-            if isinstance(claims, AtomClaims) and len(claims.sizes) <= MOST_ATOMS
-        ]
         parts: list[Law] = [life] if life.greatest or not (policies or others) else []
         parts += others
+        short = [policy for policy in policies if _is_short(policy)]
         if len(short) >= _MANY_CLASSES:
-            parts.append(ClassesLaw([self.classes[i] for i in short], [policies[i] for i in short]))
-        grouped = set(short) if len(short) >= _MANY_CLASSES else set()
-        super().__init__(parts + [law for i, law in enumerate(self.classes) if i not in grouped])
-        self.methods = ("convolution", "de-pril", *(() if others else BY_CLASSES))
+            parts.append(ClassesLaw(short))
+            policies = [policy for policy in policies if not _is_short(policy)]
+        super().__init__(parts + [policy.law() for policy in policies])
+        self.solvers = {} if others else {name: _ByClasses(name) for name in BY_CLASSES}
+        self.methods = ("convolution", "de-pril", *self.solvers)
 
-    def policies(self) -> tuple[int, list[Policy]]:
-        """The least total, and the policies whose total is the rest."""
-        if (policies := policies_of(self)) is None:
-            raise UnsupportedError("a severity given by its pgf has no table for this recursion")
-        return self.least, policies
-
-    def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
-        if method in ("auto", "convolution"):
-            return super().exact(n)
-        self._check_recursion(n, method, 1e-6 + 2e-10 * n * self._policies_in_reach(n) ** 0.5)
-        return exact_by_recursion(self, n, method)
-
-    def balls(self, n: int, method: str = "auto") -> list[arb]:
-        if method in ("auto", "convolution"):
-            return super().balls(n)
-        self._check_recursion(n, method, 1e-6)
-        return balls_by_recursion(self, n, method)
+    def method_of(self, n: int, arithmetic: Arithmetic, method: str = "auto") -> str:
+        return "convolution" if method == "auto" else method
 
     def routes(self, n: int) -> list[Route]:
         whole = super().routes(n) if len(self.parts) > 1 else self.parts[0].routes(n)
-        routes = [route for route in whole if route.method == "convolution"]
-        routes.append(depril_run.transform_route(self, n))
-        seconds = 1 + 2e-4 * len(self.life.lives) + (1 + RERUNS) * 1.5e-8 * self._steps(n)
-        reason = "Dhaene and Vandebroek's recursion, checked by shaken reruns"
-        for method in self.methods[2:]:
-            run = partial(logs_by_recursion, self, n, method)
-            routes.append(Route(method, reason, seconds, run, depril.dhaene_vandebroek()))
-        return routes
+        return [route for route in whole if route.method == "convolution"]
 
-    def _steps(self, n: int) -> float:
-        """The number of terms in Dhaene and Vandebroek's recursion."""
-        atoms = sum(1 + law.claims.atom_count(n) for law in self.classes)
-        return max(n - self.least, 0) * (2.0 * len(self.life.lives) + atoms)
-
-    def _policies_in_reach(self, n: int) -> int:
-        return min(n, len(self.life.lives) + len(self.classes))
-
-    def _check_recursion(self, n: int, method: str, seconds_per_term: float) -> None:
-        terms = self._steps(n) + (max(n - self.least, 0) ** 2 / 20 if method == "de-pril" else 0)
-        if terms * seconds_per_term > limits.PREDICTED_SECONDS:
-            raise LimitError(
-                f"the method {method!r} is beyond the time limit up to lattice point {n - 1} in "
-                "this arithmetic; use auto or float64"
-            )
+    def _method(self, part: Law, method: str) -> str:
+        return "auto" if method == "convolution" else super()._method(part, method)
 
 
-def exact_by_recursion(law: Law, n: int, method: str, order: int = 0) -> list[sympy.Expr]:
-    """The first n entries of order t, by `de-pril` or else by Dhaene and Vandebroek."""
-    if method == "de-pril":
-        return depril_run.exact_by_transform(law, n, order)
-    return depril_run.from_least(law, n, lambda size: _run(law, size, order).exact(), sympy.S.Zero)
+@dataclass(frozen=True)
+class _ByClasses:
+    """The `Solver` that runs Dhaene and Vandebroek's recursion, under either of its names."""
+
+    method: str
+
+    def route(self, law: Law, n: int) -> Route:
+        classes, terms = _work(law, n)
+        seconds = SECONDS.policy_object * classes + (1 + RERUNS) * SECONDS.class_term * terms
+        reason = "Dhaene and Vandebroek's recursion, checked by reruns"
+        run, recurrence = partial(self.logs, law, n), depril.dhaene_vandebroek()
+        return Route(self.method, reason, seconds, run, recurrence, last_resort=True)
+
+    def logs(self, law: Law, n: int, order: int = 0) -> Logs:
+        def prepare() -> PerturbedRun:
+            return ClassRun(policies_of(law) or [], n - law.least, order).floats()
+
+        return logs_from_least(law, n, order, prepare)
+
+    def table(self, law: Law, n: int, arithmetic: Arithmetic[T], order: int = 0) -> list[T]:
+        classes, terms = _work(law, n)
+        check_time(self.method, n, terms, arithmetic, classes)
+
+        def run(size: int) -> list[T]:
+            return ClassRun(policies_of(law) or [], size, order).table(arithmetic)
+
+        return table_from_least(law, n, arithmetic, run)
 
 
-def balls_by_recursion(law: Law, n: int, method: str, order: int = 0) -> list[arb]:
-    if method == "de-pril":
-        return depril_run.balls_by_transform(law, n, order)
-    return depril_run.from_least(law, n, lambda size: _run(law, size, order).balls(), arb(0))
+def _is_short(policy: Policy) -> bool:
+    return isinstance(policy.claims, AtomClaims) and len(policy.claims.sizes) <= MOST_ATOMS
 
 
-def logs_by_recursion(law: Law, n: int, method: str, order: int = 0) -> Logs:
-    if method == "de-pril" or n <= law.least or law.least == law.greatest:
-        return depril_run.logs_by_transform(law, n, order)
-    return depril_run.checked_from_least(law, n, order, _run(law, n - law.least, order).floats())
+def _work(law: Law, n: int) -> tuple[int, float]:
+    """The number of classes, and of terms in the recursion up to n."""
+    classes = atoms = 0
+    for part in independent_parts(law):
+        if isinstance(part, LifeLaw):
+            classes, atoms = classes + len(part.lives), atoms + len(part.lives)
+        else:
+            classes += 1
+            atoms += sum(policy.claims.atom_count(n) for policy in policies_of(part) or [])
+    return classes, float(max(n - law.least, 0)) * (classes + atoms)
 
 
-def _run(law: Law, n: int, order: int) -> ClassRun:
-    return ClassRun(policies_of(law) or [], n, order)
+# TRANSITION
+def _solver(method):
+    from symagg.engines.depril.run import DE_PRIL
+
+    return DE_PRIL if method == "de-pril" else _ByClasses(method)
+
+
+def exact_by_recursion(law, n, method, order=0):
+    return _solver(method).table(law, n, EXACT, order)
+
+
+def balls_by_recursion(law, n, method, order=0):
+    return _solver(method).table(law, n, BALLS, order)
+
+
+def logs_by_recursion(law, n, method, order=0):
+    return _solver(method).logs(law, n, order)

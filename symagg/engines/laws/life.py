@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import sympy
-from flint import arb, arb_poly, ctx, fmpq_poly
+from flint import arb, arb_poly, ctx, fmpq_mpoly, fmpq_poly
 
 from symagg import limits
 from symagg.base.caching import cached_property
@@ -24,6 +24,7 @@ from symagg.numerics import balls
 from symagg.numerics.exact_ring import rational
 from symagg.numerics.logs import EPSILON, Logs, join
 from symagg.numerics.scaled import Scaled
+from symagg.numerics.sparse import SparseSeries
 
 _FEW_CLASSES = 2000  # up to here exact cumulants cost nothing
 _HEADROOM = 1000  # bits; probabilities scaled up by this have twice the range to fall through
@@ -59,6 +60,14 @@ class LifeLaw(Law):
     def balls(self, n: int, method: str = "auto") -> list[arb]:
         found = self._product(n, arb_poly, lambda a, b, size: (a * b).truncate(size)).coeffs()
         return ([arb(0)] * min(n, self.least) + found + [arb(0)] * (n - len(found)))[:n]
+
+    def outcomes(self, series: SparseSeries) -> fmpq_mpoly:
+        total, one = series.of([(self.least, 1)]), series.of([(0, 1)])
+        for size, q, count in self.lives.exact_classes():
+            series.spend(count * q.height_bits())  # before any number gets that long
+            policy = series.of([(0, 1 - q), (size, q)])
+            total = series.times(total, _power(policy, count, one, series.times))
+        return total
 
     def ball_seconds(self, n: int, bits: int) -> float:
         n = max(n - self.least, 1)
@@ -176,7 +185,7 @@ def _plain_product(
     total, error, used = np.array([2.0**_HEADROOM]), 0.0, 0
     with suppress(FloatingPointError), np.errstate(under="raise"):
         for stride, claims in factors:
-            weights = np.ldexp(claims.wide.mantissa, np.maximum(claims.wide.scale, -4000))
+            weights = np.ldexp(claims.entries.mantissa, np.maximum(claims.entries.scale, -4000))
             product = np.zeros(min(n, len(total) + stride * (len(weights) - 1)))
             for place, weight in zip(range(0, n, stride), weights.tolist(), strict=False):
                 product[place : place + len(total)] += weight * total[: n - place]
@@ -208,9 +217,9 @@ def _claim_numbers(run: LifeTable, n: int) -> Positive:
 
 
 def _spread(claims: Positive, stride: int) -> Positive:
-    length = stride * (len(claims.wide) - 1) + 1
+    length = stride * (len(claims.entries) - 1) + 1
     mantissa, scale = np.zeros(length), np.zeros(length, np.int64)
-    mantissa[::stride], scale[::stride] = claims.wide.mantissa, claims.wide.scale
+    mantissa[::stride], scale[::stride] = claims.entries.mantissa, claims.entries.scale
     return Positive(Scaled.from_parts(mantissa, scale), claims.error)
 
 

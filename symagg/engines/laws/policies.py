@@ -1,26 +1,23 @@
 """A law seen as classes of policies, in the form that the individual model's recursions take."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import cast
 
 import sympy
-from flint import arb
 
 from symagg.base.symbols import z
 from symagg.claims.atoms import AtomClaims
 from symagg.claims.lattice_claims import Claims
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.compound import CompoundLaw
+from symagg.engines.laws.from_least import FromLeast
 from symagg.engines.laws.life import LifeLaw
 from symagg.engines.laws.life_table import LifeTable
 from symagg.engines.laws.sum import SumLaw
-from symagg.kernels.binding import mass_ball
-from symagg.kernels.series import FromLeast
-from symagg.numerics import balls
 from symagg.numerics.exact_ring import rational
-from symagg.symbolic.pgf import Pgf, substitute
+from symagg.symbolic.pgf import Pgf
 from symagg.symbolic.recurrences import depril
 
 CLASS_PGF = depril.POLICY.xreplace({depril.G: z}) ** depril.n
@@ -34,7 +31,7 @@ class Policy:
     """
 
     probability: sympy.Expr
-    claims: Claims
+    claims: Claims | FromLeast
     count: int
 
     @property
@@ -44,7 +41,8 @@ class Policy:
 
     def law(self) -> CompoundLaw:
         """The class's total."""
-        return CompoundLaw(Pgf(CLASS_PGF, tuple(self.values.items())), self.claims)
+        claims = cast(Claims, self.claims)  # counted from their least, they serve only a recursion
+        return CompoundLaw(Pgf(CLASS_PGF, tuple(self.values.items())), claims)
 
     def masses(self) -> dict[int, sympy.Expr]:
         """What one policy pays, for bounded claims: the positive probabilities by size."""
@@ -113,19 +111,3 @@ def policies_of(law: Law) -> list[Policy] | None:
 def is_portfolio(law: Law) -> bool:
     """Whether `policies_of` finds policies, without building them."""
     return all(isinstance(part, LifeLaw) or as_policy(part) for part in independent_parts(law))
-
-
-class Arithmetic(NamedTuple):
-    """How formulas and claims become exact numbers, or balls."""
-
-    evaluate: Callable[[sympy.Expr, dict], Any]
-    origin: Callable[[Claims], Any]
-    masses: Callable[[Claims, int], list]
-
-
-def _mass_balls(claims: Claims, n: int) -> list[arb]:
-    return claims.balls(n) if claims.certified else [*map(arb, claims.floats(n).floats().tolist())]
-
-
-EXACT = Arithmetic(substitute, lambda claims: claims.exact(1)[0], lambda c, n: c.exact(n))
-BALLS = Arithmetic(balls.evaluate, lambda claims: mass_ball(claims, 0), _mass_balls)

@@ -1,23 +1,24 @@
-"""The law of a sum of independent totals."""
+"""The law of a sum of independent totals: their tables are convolved, and their tilts added."""
 
 from collections.abc import Sequence
 from functools import partial, reduce
+from typing import TypeVar
 
 import numpy as np
 import sympy
-from flint import arb
+from flint import arb, fmpq_mpoly
 
-from symagg.claims.atoms import AtomClaims
 from symagg.engines.lattice.law import Law, Route, Tilt, Truncation
 from symagg.engines.lattice.pmf_table import tabulate
 from symagg.engines.saddlepoint.cgf import Saddle
-from symagg.kernels.binding import Binding
-from symagg.kernels.convolution import convolve_logs, product_recurrence, product_seconds
-from symagg.kernels.flint_series import convolve_balls
-from symagg.kernels.object_run import run_exact
+from symagg.kernels.arithmetic import BALLS, EXACT, Arithmetic
+from symagg.kernels.convolution import convolve_logs, product_seconds
 from symagg.numerics import balls
 from symagg.numerics.logs import Logs
+from symagg.numerics.sparse import SparseSeries
 from symagg.numerics.sumsets import sumset
+
+T = TypeVar("T")
 
 
 class SumLaw(Law):
@@ -29,35 +30,46 @@ class SumLaw(Law):
         self.certified = all(part.certified for part in parts)
         self.methods = tuple(dict.fromkeys(method for part in parts for method in part.methods))
 
-    def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
-        def convolve(a: list[sympy.Expr], b: list[sympy.Expr]) -> list[sympy.Expr]:
-            inputs = {
-                name: AtomClaims(range(n), masses)
-                for name, masses in zip("gh", (a, b), strict=True)
-            }
-            return run_exact(Binding(product_recurrence(), inputs), n)
+    @property
+    def float_error(self) -> float:
+        return max(part.float_error for part in self.parts)
 
-        tables = (p.exact(_length(p, n), _method(p, method)) for p in self.parts)
-        return reduce(convolve, (table + [sympy.S.Zero] * (n - len(table)) for table in tables))
+    def method_of(self, n: int, arithmetic: Arithmetic, method: str = "auto") -> str:
+        """The parts' method if they share one, and else the convolution that joins them."""
+        if method != "auto":
+            return method
+        first, *others = {part.method_of(part.length(n), arithmetic) for part in self.parts}
+        return "convolution" if others else first
+
+    def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
+        return self._table(n, EXACT, method)
 
     def balls(self, n: int, method: str = "auto") -> list[arb]:
-        tables = (p.balls(_length(p, n), _method(p, method)) for p in self.parts)
-        return reduce(convolve_balls, (table + [arb(0)] * (n - len(table)) for table in tables))
+        return self._table(n, BALLS, method)
+
+    def outcomes(self, series: SparseSeries) -> fmpq_mpoly:
+        return reduce(series.times, (part.outcomes(series) for part in self.parts))
 
     def ball_seconds(self, n: int, bits: int) -> float:
-        parts = sum(part.ball_seconds(_length(part, n), bits) for part in self.parts)
+        parts = sum(part.ball_seconds(part.length(n), bits) for part in self.parts)
         return parts + len(self.parts) * super().ball_seconds(n, bits)
 
     def routes(self, n: int) -> list[Route]:
-        sizes = [_length(part, n) for part in self.parts]
-        own = [part.routes(size) for part, size in zip(self.parts, sizes, strict=True)]
+        sizes = [part.length(n) for part in self.parts]
+        own = [part.all_routes(size) for part, size in zip(self.parts, sizes, strict=True)]
         products = sum(product_seconds(size, n) for size in sorted(sizes)[:-1])
         routes = []
-        for method in self.methods:
-            chosen = [min(choice, key=lambda r: (r.method != method, r.seconds)) for choice in own]
-            reason = f"each part by {method}, then their convolution"
-            seconds = products + sum(route.seconds for route in chosen)
-            routes.append(Route(method, reason, seconds, partial(self._convolved, n, method)))
+        for method in dict.fromkeys(route.method for choice in own for route in choice):
+            chosen = [min(choice, key=partial(Route.rank, method=method)) for choice in own]
+            route = Route(
+                method,
+                f"each part by {method}, then their convolution",
+                products + sum(route.seconds for route in chosen),
+                partial(self._convolved, n, method),
+                last_resort=any(route.last_resort for route in chosen),
+                compile_seconds=max(route.compile_seconds for route in chosen),
+            )
+            routes.append(route)
         return routes
 
     def support(self, n: int) -> np.ndarray:
@@ -83,9 +95,8 @@ class SumLaw(Law):
                 excess += probability * mean + (1 - probability) * over + chance * rest
                 rest = rest * (1 - chance) + (1 - probability) * (mean - over - n * chance)
                 probability += chance * (1 - probability)
-        return Truncation(
-            self.capped(n), probability, excess if excess.is_finite() else arb.pos_inf()
-        )
+        excess = excess if excess.is_finite() else arb.pos_inf()
+        return Truncation(self.capped(n), probability, excess, max(s.error for s in splits if s))
 
     def capped(self, n: int) -> Law:
         parts = [part.capped(n) for part in self.parts]
@@ -110,8 +121,17 @@ class SumLaw(Law):
         known = [tilt for tilt in found if tilt is not None]
         return _SumTilt(known) if len(known) == len(found) else None
 
+    def _table(self, n: int, arithmetic: Arithmetic[T], method: str) -> list[T]:
+        if method in self.solvers:  # TRANSITION
+            return self.solvers[method].table(self, n, arithmetic)
+        tables = (p.masses(p.length(n), arithmetic, self._method(p, method)) for p in self.parts)
+        return arithmetic.padded(reduce(lambda a, b: arithmetic.convolve(a, b, n), tables), n)
+
+    def _method(self, part: Law, method: str) -> str:
+        return method if method in part.methods else "auto"
+
     def _convolved(self, n: int, method: str) -> Logs:
-        tables = [tabulate(p, _length(p, n), _method(p, method)) for p in self.parts]
+        tables = [tabulate(part, part.length(n), method) for part in self.parts]
         return convolve_logs(tables, n)
 
 
@@ -128,11 +148,3 @@ class _SumTilt(Tilt):
     def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         logs, errors = zip(*(part.log_transform(period, band) for part in self.parts), strict=True)
         return np.sum(logs, axis=0), np.sum(errors, axis=0)
-
-
-def _length(part: Law, n: int) -> int:
-    return n if part.greatest is None else min(n, part.greatest + 1)
-
-
-def _method(part: Law, method: str) -> str:
-    return method if method in part.methods else "auto"

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 TILT_BITS = 192  # θx and K(θ) reach 2^70 and cancel, and a pgf's formula may lose as much again
+JUST_BELOW_ZERO = -1e-30  # as good as no tilt; K is finite there, and no formula is 0/0
 TINY = 1e-300  # stands in for a zero that is divided by, or whose logarithm is taken
 
 

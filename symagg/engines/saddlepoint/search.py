@@ -9,7 +9,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from symagg.engines.saddlepoint.cgf import TINY, Cgf
+from symagg.engines.saddlepoint.cgf import JUST_BELOW_ZERO, TINY, Cgf
 from symagg.engines.saddlepoint.cgf import Saddle as Saddle
 
 _MOST_STEPS = 2200  # enough to halve a bracket from the greatest float to the least
@@ -131,14 +131,13 @@ class Saddles:
     """
 
     _REMEMBERED = 6  # a window's own tilt, its neighbours', and those that bounded its tails
-    _JUST_BELOW_ZERO = -1e-30  # K is finite there even for a heavy tail, and no formula is 0/0
     _INSIDE = 0.3  # how far from an end a mean is aimed, since no tilt reaches the end itself
     _RESOLUTION = 1e-7  # of θ, where K ends before the mean gets to its target
 
     def __init__(self, cgf: Cgf) -> None:
         self.cgf, self.least, self.greatest = cgf, cgf.least, cgf.greatest
         self.recent: deque[Saddle] = deque(maxlen=self._REMEMBERED)
-        self.centre = self.saddle(self._JUST_BELOW_ZERO)
+        self.centre = self.saddle(JUST_BELOW_ZERO)
 
     def saddle(self, theta: float) -> Saddle | None:
         if found := self.cgf.saddle(theta):

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import symagg as sa
 from symagg.engines.lattice.tiling import Tiling
-from symagg.kernels.float_run import FloatRun, Settings
+from symagg.kernels.float_plan import Settings
+from symagg.kernels.float_run import FloatRun
 from symagg.numerics.sumsets import compound_support
 from symagg.testing import counts, severities
 from tests.helpers import oracles
@@ -134,11 +135,13 @@ def test_the_blocked_convolution_agrees_with_the_direct_sum(count, shape):
     law = sa.Compound(count, sa.Discrete(np.arange(1, 1300), weights / weights.sum()))._law(
         F(1), "rounding"
     )
-    binding = law.binding("classical") or law.binding("tree")
-    direct = FloatRun(binding, 5000, Settings("numba", 10**9)).probabilities(law._depth)
+    binding = law.recursion.binding("classical") or law.recursion.binding("tree")
+    direct = FloatRun(binding, 5000, Settings("numba", 10**9)).probabilities(
+        law.recursion.claims_behind
+    )
     for tilt in (0.0, 0.03):
         run = FloatRun(binding, 5000, Settings("numba", 64, tilt=tilt))
-        blocked = run.probabilities(law._depth)
+        blocked = run.probabilities(law.recursion.claims_behind)
         assert run.blocked
         assert blocked.accurate().all()
         assert_covered(blocked.values, blocked.errors + direct.errors, direct.values)
@@ -146,8 +149,11 @@ def test_the_blocked_convolution_agrees_with_the_direct_sum(count, shape):
 
 def test_blocks_larger_than_the_cache_agree_with_the_direct_sum():
     law = sa.Compound(sa.Poisson(100), sa.Lognormal(0, 2))._law(F(1, 2), "rounding")
-    runs = (FloatRun(law.binding("classical"), 70_000, Settings("numba", n)) for n in (64, 10**9))
-    blocked, direct = (run.probabilities(law._depth) for run in runs)
+    runs = (
+        FloatRun(law.recursion.binding("classical"), 70_000, Settings("numba", n))
+        for n in (64, 10**9)
+    )
+    blocked, direct = (run.probabilities(law.recursion.claims_behind) for run in runs)
     assert_covered(blocked.values, blocked.errors + direct.errors, direct.values)
     assert blocked.accurate().all()
 
@@ -155,8 +161,8 @@ def test_blocks_larger_than_the_cache_agree_with_the_direct_sum():
 def test_the_blocked_convolution_agrees_with_exact_arithmetic():
     model = sa.Compound(sa.Poisson(5), sa.Discrete(dict.fromkeys(range(1, 701), "1/700")))
     law = model._law(F(1), "rounding")
-    run = FloatRun(law.binding("classical"), 900, Settings("numba", 64))
-    found = run.probabilities(law._depth)
+    run = FloatRun(law.recursion.binding("classical"), 900, Settings("numba", 64))
+    found = run.probabilities(law.recursion.claims_behind)
     assert run.noise > 0
     assert_covered(
         found.values, found.errors, model.distribution(digits=20).logpmf(range(900)).astype(float)

@@ -56,7 +56,7 @@ def test_mass_at_claim_size_zero(method):
 def test_a_short_grid_states_its_aliasing_or_grows():
     distribution = sa.Compound(sa.Poisson(300), ONE).distribution("fft", points=256, tilt=0)
     with pytest.warns(sa.AccuracyWarning):
-        assert distribution.error("cdf", 100) > 0.9
+        assert distribution.result("cdf", 100).error > 0.9
     assert distribution.aliasing_bound > 0.99
     assert distribution.quantile(0.99) == stats.poisson.ppf(0.99, 300)
     assert distribution.aliasing_bound < 1e-16
