@@ -1,6 +1,7 @@
 """The period that a list of claims covers, from its column of dates."""
 
 import re
+from datetime import date, timedelta
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ _FORMS = tuple(
         rf"{_NAMED_MONTH} \d\d?,? {_YEAR}",
     )
 )
+_SERIAL = re.compile(r"[2-5]\d{4}(\.\d+)?")  # a spreadsheet's number for a day from 1954 to 2064
+_SERIAL_ZERO = date(1899, 12, 30)
 _CENTURY_TURN = 50  # a year of two digits from here up is in the 1900s
 _CLAIMS_IN_AN_EMPTY_END = 3  # a stretch where so many are expected has none one time in twenty
 _UNLIKELY_GAP = 1e-6  # the chance below which over a year with no claim shows a wrong date
@@ -49,7 +52,7 @@ def period_of(rows: Rows) -> Period:
     labels, codes = rows.labels(rows.indices["date"])
     dates = [_parsed(label) for label in labels]
     if None in dates:
-        first_bad = int(np.array([date is None for date in dates])[codes].argmax())
+        first_bad = int(np.array([found is None for found in dates])[codes].argmax())
         raise _no_period(f"{rows.cell(first_bad, 'date')} is not a date")
     years, *readings = np.array(dates).T
     if not readings[0].all():  # some dates are only years
@@ -63,6 +66,9 @@ def period_of(rows: Rows) -> Period:
 
 def _parsed(text: str) -> tuple[int, int, int] | None:
     """The year, and the month if the day comes first and if it comes second; 0 for no month."""
+    if _SERIAL.fullmatch(text):
+        day = _SERIAL_ZERO + timedelta(float(text))
+        return day.year, day.month, day.month
     found = next(filter(None, (form.fullmatch(text.casefold()) for form in _FORMS)), None)
     if not found:
         return None

@@ -102,7 +102,13 @@ class TableReader:
         name, callers = section.text("table"), self.settings.get("rates")
         path = self._path(name) if callers is None else as_path(callers)
         shared = {key: value for key, value in self.settings.items() if key in _FOR_RATES}
-        return self._read(path, build, section.entries, shared)
+        try:
+            return self._read(path, build, section.entries, shared)
+        except InputError as error:
+            raise InputError(
+                f"{error}. Only {', '.join(_FOR_RATES)} reach the rates from a flag; give other "
+                'settings in a model file, as in rates = { table = "FILE", skip = 7 }'
+            ) from None
 
     def _path(self, name: str) -> Path:
         if not name:

@@ -24,12 +24,15 @@ _LIFE = re.compile(r"\b(polic(y|ies)|age|lives|count|sex|gender)\b")
 _CLAIM_COST = re.compile(r"\b(paid|incurred|ultimate|loss|claim (amount|cost|size)|gross)\b")
 _FULL_COST = re.compile(r"^(?!.*\bnet\b).*\b(incurred|ultimate)\b")
 _STILL_TO_PAY = re.compile(r"\b(reserves?|outstanding|os|o s|case estimate|incurred|ultimate)\b")
-_NOT_MONEY = re.compile(r"\b(id|no|nr|num|number|ref|reference|year|date|age|code|zip)\b")
+_NO_CLAIM_AMOUNT = re.compile(
+    r"\b(id|no|nr|num|number|ref|reference|year|date|age|code|zip|policy|premium|salary|limit|"
+    r"deductible|ratio)\b"
+)
 _CURRENCY = re.compile(r"\b(currency|ccy|wahrung|devise|moneda|valuta)\b|^curr?$")
 
 _INTEREST_RATES = (0.01, 0.3)  # few books of policies have every probability in this range
 _LONG_NUMBER = 1000  # from here up, distinct whole numbers are more often names than counts
-_ROWS_OF_EQUAL_LENGTH = 8  # so many claims seldom all have the same number of digits
+_TELLING_ROWS = 8  # so many amounts seldom have one length, or lie close with no repeat
 
 
 def check_headers(rows: Rows) -> None:
@@ -139,13 +142,13 @@ def _check_rival_amounts(rows: Rows) -> None:
         rival = _FULL_COST
     else:
         return
-    rivals = [i for i in _numeric_others(rows, rival) if _may_be_money(rows.layout.header[i])]
+    rivals = [i for i in _numeric_others(rows, rival) if _may_be_amount(rows.layout.header[i])]
     if rivals:
         raise rows.layout.either("amount", rows.indices["amount"], rivals[-1])
 
 
-def _may_be_money(header: str) -> bool:
-    return not (_NOT_MONEY.search(words(header)) or header.endswith("#"))
+def _may_be_amount(header: str) -> bool:
+    return not (_NO_CLAIM_AMOUNT.search(words(header)) or header.endswith("#"))
 
 
 def _check_count_is_no_name(rows: Rows, counts: np.ndarray) -> None:
@@ -162,10 +165,10 @@ def _check_count_is_no_name(rows: Rows, counts: np.ndarray) -> None:
 def _check_amount_is_no_name(rows: Rows, amounts: np.ndarray) -> None:
     """A column headed Claim or Loss may number the claims, or count them."""
     header = letters(rows.layout.header_of("amount"))
-    is_vague = header in ("claim", "claims", "loss", "losses", "schaden", "cover")
+    is_vague = header in ("claim", "claims", "loss", "losses", "schaden")
     if not is_vague or rows.is_named("amount") or amounts.dtype.kind != "i":
         return
-    others = [i for i in _numeric_others(rows) if _may_be_money(rows.layout.header[i])]
+    others = [i for i in _numeric_others(rows) if _may_be_amount(rows.layout.header[i])]
     known = [i for i in others if roles.CLAIM_AMOUNT.rank(rows.layout.header[i]) is not None]
     if known and header.startswith("claim"):
         raise rows.layout.either("amount", rows.indices["amount"], known[0])
@@ -180,17 +183,20 @@ def _check_amount_is_no_name(rows: Rows, amounts: np.ndarray) -> None:
 
 
 def _look_like_names(numbers: np.ndarray, has_rival: bool) -> bool:
-    """Numbers in a run with few gaps; beside a rival, also unrounded ones of one length."""
+    """1, 2, 3, or long numbers with few gaps; beside a rival, also unrounded ones of one length."""
     distinct = np.unique(numbers)
     least, greatest = int(distinct[0]), int(distinct[-1])
     if len(distinct) < max(2, len(numbers) / 2):  # a claim may have a few rows, but not many
         return False
-    if greatest - least < 3 * len(distinct):
-        return True
+    has_few_gaps = greatest - least < 3 * len(distinct)
+    if least < _LONG_NUMBER:
+        is_run = len(numbers) > 2 and np.mean(np.diff(numbers) == 1) > 1 / 2
+        is_each_once = len(distinct) == len(numbers) >= _TELLING_ROWS
+        return bool(has_few_gaps and (is_run or is_each_once))
     is_narrow = greatest - least < least / 10
-    is_one_length = len(str(least)) == len(str(greatest)) and len(distinct) >= _ROWS_OF_EQUAL_LENGTH
-    is_unrounded = least >= _LONG_NUMBER and bool((distinct % 10).any())
-    return has_rival and is_unrounded and (is_narrow or is_one_length)
+    is_one_length = len(str(least)) == len(str(greatest)) and len(distinct) >= _TELLING_ROWS
+    is_unrounded = bool((distinct % 10).any())
+    return has_few_gaps or (has_rival and is_unrounded and (is_narrow or is_one_length))
 
 
 def _check_rate_is_probability(rows: Rows, rates: np.ndarray) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from symagg.errors import InputError
-from symagg.io.tables.rows import MOST_LISTED, Rows, counted
+from symagg.io.tables.rows import MOST_LISTED, Rows
 from symagg.io.tables.settings import DROPS, remedy
 
 
@@ -13,7 +13,7 @@ class Faults:
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
         self._lines: set[int] = set()
-        self._listed: list[tuple[int, str]] = []
+        self._listed: dict[int, str] = {}  # the first fault of each line
         self._drops: set[str | None] = set()
         self._hints: list[str] = []
 
@@ -31,7 +31,7 @@ class Faults:
         lines = self._rows.lines[indices].tolist()
         self._lines.update(lines)
         first = zip(lines, indices[:MOST_LISTED].tolist(), strict=False)
-        self._listed += [(line, describe(i)) for line, i in first]
+        self._listed = {line: describe(i) for line, i in first} | self._listed
         self._drops.add(drop)
         if hint and hint not in self._hints:
             self._hints.append(hint)
@@ -40,14 +40,14 @@ class Faults:
         """Raise the error that lists the faults, if there are any."""
         if not self._lines:
             return
-        shown = sorted(self._listed)[:MOST_LISTED]
+        shown = sorted(self._listed.items())[:MOST_LISTED]
         advice = "; ".join(self._hints) or self._advice()
-        if len(self._listed) == 1:
+        if len(self._lines) == 1:
             raise InputError(f"{shown[0][1]}; {advice}") from None
         lines = [text for _, text in shown]
-        if more := len(self._lines - {line for line, _ in shown}):
+        if more := len(self._lines) - len(shown):
             lines.append(f"and {more} more")
-        summary = f"{counted(len(self._lines), 'row')} cannot be used; {advice}"
+        summary = f"{len(self._lines)} rows cannot be used; {advice}"
         raise InputError("\n  ".join(lines) + f"\n{summary}") from None
 
     def _advice(self) -> str:

@@ -16,6 +16,7 @@ from symagg.io.tables.rows import Rows, counted, listed, listed_lines
 from symagg.io.tables.settings import remedy
 
 _ERROR_CELL = re.compile(r"#+$|#[A-Z/0]+[!?]|#N/?[AV]|#\d")  # or a policy such as #17
+_RULE = re.compile(r"[-=_`]{4,}|```")
 _NOTE = re.compile(r"\*|(source|notes?|quelle)\b", re.IGNORECASE)
 _WORDS = re.compile(r"[^\W\d]{2,}\W+(\S+\s+)*?[^\W\d]{2,}")
 _BLANKS = ("", "-", "–", "na", "n/a", "nan", "null", "none")  # how programs write a missing value
@@ -84,7 +85,9 @@ def settle_unread(rows: Rows, faults: Faults) -> None:
     if rows.settings.totals == "skip":
         is_remark, is_total = is_remark | is_total, np.zeros_like(is_total)
     is_data = ~(is_empty | is_remark)
-    blank = {role: _blank(rows, role, flags & is_data) for role, flags in unread.items()}
+    # A row is dropped for a blank that it needs, never for a blank deviation or count.
+    needed = {role.name for role in rows.kind.needed}
+    blank = {r: _blank(rows, r, flags & is_data & (r in needed)) for r, flags in unread.items()}
     is_dropped = np.logical_or.reduce(list(blank.values())) & ("blank" in rows.settings.drop)
     for role, flags in unread.items():
         bad = flags & is_data & ~is_dropped
@@ -119,9 +122,11 @@ def _sort_text_rows(rows: Rows, unread: list[np.ndarray]) -> np.ndarray:
 
 
 def _is_remark(text: str, is_below_data: bool, is_below_gap: bool) -> bool:
-    """Whether a row that has no numbers, and starts with this text, is a comment or a footnote."""
+    """Whether a row that has no numbers, and starts with this text, is a comment, rule or footnote."""
     if text == UNCALCULATED:
         return False
+    if _RULE.fullmatch(text):
+        return True
     if text.startswith(("#", "//")):
         return not _ERROR_CELL.match(text)
     return is_below_data and bool(_NOTE.match(text) or (is_below_gap and _WORDS.search(text)))

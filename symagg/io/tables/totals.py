@@ -129,7 +129,8 @@ def _unlabelled_subtotals(amounts: np.ndarray, is_blank: np.ndarray) -> np.ndarr
     is_grand = agree(data.sum(), len(amounts))
     for side in (slice(None, -1), slice(1, None)):
         is_sum = agree(blocks[side], sizes[side])
-        is_telling = (is_sum & (sizes[side] > 1)).any()  # one equal neighbour is no sign
+        of_several = is_sum & (sizes[side] > 1)  # one equal neighbour is no sign
+        is_telling = (of_several & ((claimed >= _TELLING_TOTAL) | (is_sum | is_grand).all())).any()
         if is_telling and 2 * np.count_nonzero(is_sum | is_grand) >= len(marked):
             found[marked[is_sum | is_grand]] = True
             break

@@ -31,6 +31,7 @@ def test_the_count_is_given_or_comes_from_the_years(table, refusal):
         (["20190403", "20210830"], 3),
         (["03/04/2019", "05/06/2021"], 3),
         (["3-Jan-99", "Dec 5, 2000"], 2),
+        (["43831", "44561"], 2),
         (["2018", "2020"], 3),
         ([f"15.{month % 12 + 1}.{2020 + month // 12}" for month in range(6, 24)] * 5, 1.5),
         ([f"{month % 12 + 1}/28/{2020 + month // 12}" for month in range(6, 30)] * 5, 2),
