@@ -156,7 +156,8 @@ def _check_count_is_no_name(rows: Rows, counts: np.ndarray) -> None:
     is_vague = letters(rows.layout.header_of("count")) in ("n", "number", "num")
     if not is_vague or rows.is_named("count"):
         return
-    is_sequence = len(counts) > 2 and (np.diff(counts) == 1).all()
+    least_rows = 2 if rows.indices["count"] == 0 else 3  # names usually come first
+    is_sequence = len(counts) >= least_rows and np.mean(np.diff(counts) == 1) > 1 / 2
     is_long = len(counts) > 1 and counts.min() >= _LONG_NUMBER and (counts % 10).any()
     if is_sequence or (is_long and len(np.unique(counts)) == len(counts)):
         raise _may_have_role(rows, rows.indices["count"], "count")

@@ -122,7 +122,7 @@ def _sort_text_rows(rows: Rows, unread: list[np.ndarray]) -> np.ndarray:
 
 
 def _is_remark(text: str, is_below_data: bool, is_below_gap: bool) -> bool:
-    """Whether a row that has no numbers, and starts with this text, is a comment, rule or footnote."""
+    """Whether a row with no numbers that starts with this text is a comment, rule or footnote."""
     if text == UNCALCULATED:
         return False
     if _RULE.fullmatch(text):

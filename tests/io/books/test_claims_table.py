@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 import symagg as sa
@@ -76,3 +77,10 @@ def test_the_model_keeps_its_sources_through_sums_and_terms(table):
     )
     assert str(source) == "table.csv: 3 rows, amount from column 'Loss'"
     assert "rounded model" in source.notes[0]
+
+
+def test_a_seeded_book_in_cents_is_read_exactly(table):
+    cents = np.random.default_rng(5).lognormal(11.5, 1.3, 3000).astype(int).tolist()
+    text = '"ClaimAmount"\n' + "".join(f"{c // 100}.{c % 100:02}\n" for c in cents)
+    mean = float(table(text, years=1).cumulant(1))
+    assert mean == pytest.approx(sum(cents) / 100, rel=1e-13, abs=0)
