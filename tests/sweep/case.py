@@ -107,6 +107,10 @@ class Case:
         high = self.rng.choice((0.999, 0.999, 0.9999, 0.99999))
         self.levels = (low, 0.5, 0.9, 0.995, high)
 
+    @property
+    def has_aggregate_terms(self):
+        return any(word in repr(self.recipe) for word in ("aggregate_", "reinstatements"))
+
     def subject(self, recipe, **options):
         return Subject(self, recipe, options)
 

@@ -71,8 +71,7 @@ def a_term_that_cannot_bind_changes_nothing(case):
     """A limit far above an amount leaves the probabilities at it and the quantiles below it."""
     top = case.total.ask("quantile", case.levels[-1]).value
     limit = Money(f"{case.rng.choice((1.5, 10, 1e4)) * max([top, *case.amounts]) or 1:.2g}")
-    has_single_claims = not any(word in repr(case.recipe) for word in ("aggregate_", "reinst"))
-    is_plain = has_single_claims and case.kind == "grammar"
+    is_plain = case.kind == "grammar" and not case.has_aggregate_terms
     name = case.rng.choice(("limit", "aggregate_limit")) if is_plain else "aggregate_limit"
     capped = case.subject(case.recipe.with_terms(**{name: limit}))
     for question in [("quantile", 0.995), *(("sf", amount) for amount in case.amounts[-2:])]:

@@ -154,8 +154,9 @@ class Answers:
         top, noise = window(amount), NOISE * amount**order
         for cells in _CELLS[2:]:
             found = read([self.table(Grid(top, cells // coarser)) for coarser in (4, 2, 1)])
-            wave = order * amount ** (order - 1) * top / cells if order else 1
-            found += Approx(0, wave * float(self.ripple(Grid(top, cells), amount)))
+            # A wave cancels in an integral, but for its last period.
+            weight = order * amount ** (order - 1) * 16 * top / cells if order else 1
+            found += Approx(0, weight * float(self.unseen(Grid(top, cells), amount)))
             if found.error <= max(_AIM * size(found.value), 4 * noise):
                 break
         return found

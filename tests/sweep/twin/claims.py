@@ -9,26 +9,46 @@ import numpy as np
 from scipy import stats
 
 from tests.sweep.twin.approx import INFINITE, Approx
-from tests.sweep.twin.atoms import Atoms, exact
+from tests.sweep.twin.atoms import SAME_PLACE, Atoms, exact
 from tests.sweep.twin.lattice import gauss_panels
 from tests.sweep.twin.names import provides
 from tests.sweep.twin.tables import Table, nothing, only_atoms
 
 _LEVELS = np.concatenate([np.geomspace(1e-16, 0.1, 70), np.linspace(0.1, 0.5, 12)])
 _RATIOS = 1.15 ** np.arange(-230, 331)  # 1e-14 to 1e20, in panels that are exact for a power law
+_MOST_LISTED = 100  # observed claims; the totals of more are too many to list
 _SF_ERROR = 1e-13  # relative, of SciPy's functions
 
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """P(X > x) falls as x^-tail_index."""
+    """P(X > x) falls as x^-tail_index. Atoms too many to list are `grain` apart, among the rest."""
 
     table: Table
     tail_index: float = math.inf
+    grain: float = 0.0
 
     def paid(self, payment):
         is_bounded = not payment.stretches[-1].slope
-        return Claim(self.table.paid(payment), math.inf if is_bounded else self.tail_index)
+        tail_index = math.inf if is_bounded else self.tail_index
+        return Claim(self.table.paid(payment), tail_index, self.grain)
+
+    def on_lattice(self, step, rule, points):
+        """Moved to multiples of the step. Claims beyond the last point move to it."""
+        places, sf = np.arange(points) * step, self.table.sf
+        if rule == "mean-preserving":  # the mean of the sf over each cell
+            kinks = np.concatenate([self.table.kinks, self.table.atoms.amounts])
+            edges = np.union1d(np.arange(points + 1.0), kinks[kinks < points * step] / step)
+            nodes, weights = gauss_panels(edges, 8)
+            areas = (weights * sf(step * nodes.ravel()).reshape(nodes.shape)).sum(axis=1)
+            tails = np.bincount(edges[:-1].astype(int), areas)[:points]
+        else:
+            beyond = {"up": 0, "rounding": 0.5, "down": 1}[rule]
+            cuts = places + beyond * step
+            tails = sf(cuts * (1 - 2 * SAME_PLACE) if rule == "down" else cuts)
+        masses = -np.diff(tails, prepend=1, append=0)
+        atoms = Atoms.merged(exact(step), np.arange(points + 1), masses)
+        return Claim(Table(atoms, nothing, np.zeros(1)))
 
     @cached_property
     def is_atomic(self):
@@ -158,7 +178,11 @@ def Uniform(low, high):
 class Severity:
     @staticmethod
     def from_claims(claims):
-        return Claim(only_atoms(map(exact, claims), [1 / len(claims)] * len(claims)))
+        table = only_atoms(map(exact, claims), [1 / len(claims)] * len(claims))
+        if len(claims) <= _MOST_LISTED:
+            return Claim(table)
+        steps = Table(only_atoms().atoms, table.atoms.sf, table.atoms.amounts)
+        return Claim(steps, grain=float(table.atoms.unit))
 
     @staticmethod
     def from_scipy(frozen):

@@ -11,10 +11,10 @@ import numpy as np
 
 from tests.sweep.twin import counts
 from tests.sweep.twin.answers import Answers, window
-from tests.sweep.twin.approx import INFINITE, ROUNDING, ZERO, Approx
+from tests.sweep.twin.approx import INFINITE, ROUNDING, ZERO, Abstain, Approx
 from tests.sweep.twin.atoms import common_unit
 from tests.sweep.twin.claims import as_claim
-from tests.sweep.twin.lattice import Grid
+from tests.sweep.twin.lattice import NOISE, Grid
 from tests.sweep.twin.names import provides
 from tests.sweep.twin.payments import payments
 from tests.sweep.twin.total_table import TotalTable
@@ -39,22 +39,22 @@ class Total(Answers):
         transforms = None if self.is_atomic else self.transforms(grid)
         return TotalTable.of(self.atoms(grid), transforms, grid)
 
-    def ripple(self, grid, x):
-        """A bound on the waves of the cdf near x that are too short for the grid.
+    def unseen(self, grid, x):
+        """A bound on what the lattices all miss in the cdf near x: above all, short waves.
 
         A fine comb of atoms copies a claim's every kink, and all lattices would agree to miss that.
         A wave's height is its modulus, times the mass in one period, over π.
         """
-        inherited = self.inherited_ripple(grid, x)
+        in_parts = self.unseen_in_parts(grid, x)
         if self.is_atomic or not 0 < self.unit(grid) < _SEEN_PERIOD * grid.step:
-            return inherited
+            return in_parts
         period = max(float(self.unit(grid)), 3 * grid.step)
         whole, atoms = self.moduli(grid, period)
         left, right = self.table(grid).rest(x + period * np.array([-2, 2]))
-        return inherited + (whole - atoms) * abs(left - right) / 4 / math.pi
+        return in_parts + (whole - atoms) * abs(left - right) / 4 / math.pi
 
-    def inherited_ripple(self, grid, x):
-        """The same, from the totals under aggregate terms."""
+    def unseen_in_parts(self, grid, x):
+        """What the lattices all miss in a probability near x, through the claims and inner totals."""
         return 0.0
 
     def with_terms(self, **terms):
@@ -85,6 +85,21 @@ class Compound(Total):
 
     def unit(self, grid):
         return self.claim.table.atoms.unit
+
+    def unseen_in_parts(self, grid, x):
+        """Each claim brings the rounding of its atoms' mass.
+
+        Many claims of many amounts fill their lattice evenly, so they ripple by one point's mass.
+        """
+        if not self.claim.grain:
+            return ROUNDING * self.count.mean * self.claim.table.atoms.mass
+        if self.count.pgf(np.array([0.5 + 0j]))[0].real > NOISE:
+            raise Abstain("too few claims to smooth their many amounts")
+        left, right = self.table(grid).rest(x + self.claim.grain * np.array([-0.5, 0.5]))
+        return abs(left - right)
+
+    def on_lattice(self, *lattice):
+        return Compound(self.count, self.claim.on_lattice(*lattice))
 
     def moduli(self, grid, period):
         return self.count.pgf(1 - np.array(self.claim.table.moduli(period), complex)).real
@@ -119,11 +134,14 @@ class Sum(Total):
     def unit(self, grid):
         return common_unit([part.unit(grid) for part in self.parts])
 
+    def on_lattice(self, *lattice):
+        return Sum([part.on_lattice(*lattice) for part in self.parts])
+
     def moduli(self, grid, period):
         return np.prod([part.moduli(grid, period) for part in self.parts], axis=0)
 
-    def inherited_ripple(self, grid, x):
-        return sum(part.inherited_ripple(grid, x) for part in self.parts)
+    def unseen_in_parts(self, grid, x):
+        return sum(part.unseen_in_parts(grid, x) for part in self.parts)
 
     @cached_property
     def moments(self):
@@ -161,12 +179,12 @@ class Paid(Total):
     def moduli(self, grid, period):
         return self.table(grid).moduli(period)
 
-    def inherited_ripple(self, grid, x):
+    def unseen_in_parts(self, grid, x):
         """The greatest among the bends and some losses that pay up to x."""
         inner_grid, end = self._inner_grid(grid), self.payment.losses_needed(x)
         bends = [float(stretch.low) for stretch in self.payment.stretches[1:]]
         losses = [loss for loss in (*bends, end / 2, 0.75 * end, end) if loss <= end]
-        return max(self.inner.ripple(inner_grid, loss) for loss in losses)
+        return max(self.inner.unseen(inner_grid, loss) for loss in losses)
 
     def atoms(self, grid):
         return self.table(grid).atoms.between(-1, grid.top)
