@@ -85,6 +85,10 @@ def test_the_lattices_agree_with_the_series(mean, shape):
         holds(total.sf(x), series.sf(x).value, known_to=series.sf(x).error)
 
 
+def test_a_pole_at_a_tiny_scale():
+    holds(C(t.Fixed(2), t.Gamma(0.1, 1)).cdf(6e-16), stats.gamma.cdf(6e-16, 0.2))
+
+
 def test_the_series_keeps_a_far_tail():
     series = GammaSeries(stats.geom(0.25, loc=-1), 1, 1)
     holds(series.sf(1000), 0.75 * math.exp(-250))

@@ -20,6 +20,7 @@ PADDING = 4  # the transform's length, in windows
 DAMPING = 30  # exp(-30) of the mass wraps round, and rounding grows by exp(30/4)
 NOISE = 5e-13  # the absolute error of a probability that those two leave
 _NEIGHBOURS = range(-2, 4)  # the lattice points that share the mass between 0 and 1
+_NEAR_ZERO = 1.15 ** np.arange(-200, 14)  # panels, in steps, that follow a pole at any scale
 _SPILL = 64  # how many points below zero the negative weights of several claims can reach
 
 
@@ -80,7 +81,7 @@ class Grid:
     def complement(self, sf, kinks):
         """Σ mass·(1 - z^amount) over the lattice version of the masses with this sf."""
         inside = kinks[(kinks > 0) & (kinks < self.top)] / self.step
-        edges = np.union1d(np.arange(self.cells + 1.0), inside)
+        edges = np.union1d(np.arange(self.cells + 1.0), np.append(inside, _NEAR_ZERO))
         # The sf only falls, so that the panels beyond its first zero hold nothing.
         probes = np.arange(0, len(edges), 64)
         spent = probes[sf(edges[probes] * self.step) == 0]

@@ -54,7 +54,7 @@ class Total(Answers):
         return in_parts + (whole - atoms) * abs(left - right) / 4 / math.pi
 
     def unseen_in_parts(self, grid, x):
-        """What the lattices all miss in a probability near x, through the claims and inner totals."""
+        """What the lattices all miss in the cdf near x, through the claims and inner totals."""
         return 0.0
 
     def with_terms(self, **terms):
