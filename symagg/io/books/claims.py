@@ -3,11 +3,8 @@
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
-from symagg import limits
 from symagg.base.numbers import show
-from symagg.errors import InputError, LimitError
+from symagg.errors import InputError
 from symagg.io.books.period import period_of
 from symagg.io.tables import kinds
 from symagg.io.tables.files import TableFile
@@ -17,14 +14,13 @@ from symagg.io.tables.table import Table, read_table
 from symagg.models.compound import Compound
 from symagg.models.counts.families import Poisson
 from symagg.models.model import Model
-from symagg.models.severities.adapters import from_claims
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.severity import Severity
 
 
-def observed(claims: Any, unit: Any, notes: list[str]) -> Severity:
+def observed(claims: Any, unit: Any, notes: list[str], counts: Any = None) -> Severity:
     """The severity of a list of claims. Rounding them to the user's unit gets a note."""
-    severity = from_claims(claims, unit)
+    severity = Severity.from_claims(claims, unit, counts=counts)
     if severity.rounding:
         notes.append(f"{severity.rounding}; the answers are those of the rounded model")
     return severity
@@ -37,7 +33,7 @@ def tabulated_severity(file: TableFile) -> tuple[Severity, Table]:
 
 def claims_severity(file: TableFile, unit: Any = None) -> tuple[Severity, Table]:
     table = read_table(file, kinds.CLAIMS)
-    return observed(_amounts(table), unit, table.rows.notes), table
+    return _severity(table, unit), table
 
 
 def claims_model(file: TableFile, unit: Any = None) -> tuple[Model, Table]:
@@ -46,21 +42,16 @@ def claims_model(file: TableFile, unit: Any = None) -> tuple[Model, Table]:
     if count and years:
         raise InputError("give either the count or the years, not both")
     table = read_table(file, kinds.CLAIMS if count or years else kinds.DATED_CLAIMS)
-    amounts = _amounts(table)
-    severity = observed(amounts, unit, table.rows.notes)
-    return Compound(Poisson(count or _yearly_count(table, len(amounts))), severity), table
+    return Compound(Poisson(count or _yearly_count(table)), _severity(table, unit)), table
 
 
-def _amounts(table: Table) -> np.ndarray:
-    amounts, counts = table.columns["amount"], table.columns.get("count")
-    if counts is None:
-        return amounts
-    if counts.sum(dtype=object) > limits.TABLE_ROWS:
-        raise LimitError(f"there are more than {limits.TABLE_ROWS} claims")
-    return np.repeat(amounts, counts.astype(np.int64))
+def _severity(table: Table, unit: Any) -> Severity:
+    return observed(table.columns["amount"], unit, table.rows.notes, table.columns.get("count"))
 
 
-def _yearly_count(table: Table, claims: int) -> Fraction:
+def _yearly_count(table: Table) -> Fraction:
+    counts = table.columns.get("count")
+    claims = len(table.rows) if counts is None else sum(map(int, counts.tolist()))
     rows, years, other = table.rows, table.rows.settings.years, ""
     if years is None:
         if "date" not in rows.indices:

@@ -10,7 +10,8 @@ from symagg import limits
 from symagg.base.numbers import as_fraction
 from symagg.errors import InputError, LimitError, excerpt, unknown
 from symagg.io.model_files.table_reader import TableReader
-from symagg.io.toml import Section, folded, same_name
+from symagg.io.model_files.terms import term_keywords
+from symagg.io.toml import Section, folded, located, same_name
 from symagg.models.counts.count import Count
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.severity import Severity
@@ -18,6 +19,7 @@ from symagg.models.severities.severity import Severity
 _SEVERITIES = (
     "family", "amounts", "table", "claims", "pgf", "density", "scipy", "mixture", "splice",
 )  # fmt: skip
+_CHANGES = ("truncated", "shifted", "terms")  # to any severity, in this order
 _NOT_FAMILIES = ("Count", "Severity", "Discrete", "Mixture", "Splice")  # they have their own keys
 _LARGEST_SCIPY_PARAMETER = 1e300  # SciPy computes in floats
 
@@ -39,10 +41,11 @@ class FamilyReader:
     def severity(self, section: Section) -> Severity:
         if self._depth > limits.MODEL_NESTING:
             raise LimitError(f"severities are nested more than {limits.MODEL_NESTING} deep")
+        changes = Section({key: section.take(key) for key in _CHANGES if key in section})
         self._depth += 1
         severity = self._plain_severity(section)
         self._depth -= 1
-        return severity
+        return _changed(severity, changes)
 
     def _plain_severity(self, section: Section) -> Severity:
         match section.kind(_SEVERITIES):
@@ -87,6 +90,17 @@ class FamilyReader:
             return self.tables.read(section, "claims", partial(claims_severity, unit=unit))
         section.allow(["claims", "unit"])
         return observed(section.take("claims"), unit, self.cautions)
+
+
+def _changed(severity: Severity, changes: Section) -> Severity:
+    if "truncated" in changes:
+        severity = changes.within("truncated", lambda ends: ends.call(severity.truncated))
+    if "shifted" in changes:
+        severity = severity.shifted(changes.take("shifted"))
+    for entries in changes.tables("terms"):
+        with located("[terms]"):
+            severity = severity.with_terms(**term_keywords(Section(entries)))
+    return severity
 
 
 def family(name: Any, base: type) -> Any:

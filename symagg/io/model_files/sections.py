@@ -31,8 +31,6 @@ class Reader:
     def model(self, section: Section) -> Model:
         section.allow(MODEL_KEYS)
         earlier_sources = len(self.tables.sources)
-        if "severity" in section and "count" not in section:
-            raise InputError("[severity] needs a [count] beside it")
         builders: dict[str, Callable[[Section], Model]] = {
             "count": self._compound,
             "policies": partial(self._book, key="policies"),
@@ -43,7 +41,11 @@ class Reader:
             "cumulants": _cumulants,
             "line": self._lines,
         }
-        model = builders[kind := section.kind(_MODELS)](section)
+        is_one_claim = "severity" in section and not any(key in section for key in _MODELS)
+        kind = "count" if is_one_claim else section.kind(_MODELS)
+        if "severity" in section and kind != "count":
+            raise InputError(f"give either {kind!r} or 'severity', not both")
+        model = builders[kind](section)
         model.sources = tuple(self.tables.sources[earlier_sources:])
         for entries in section.tables("terms"):
             if entries != {}:
@@ -55,9 +57,14 @@ class Reader:
         return model
 
     def _compound(self, section: Section) -> Model:
-        if "severity" not in section:
-            raise InputError("[count] needs a [severity] beside it")
+        """A count or a severity alone is a model too, with a note lest the other be forgotten."""
+        if "count" not in section:
+            self.cautions.append("a [severity] with no [count] is the size of one claim")
+            return section.within("severity", self.families.severity)._as_model()
         count = section.within("count", self.families.count)
+        if "severity" not in section:
+            self.cautions.append("a [count] with no [severity] is the number of claims")
+            return count._as_model()
         return Compound(count, section.within("severity", self.families.severity))
 
     def _book(self, section: Section, key: str) -> Model:

@@ -8,6 +8,10 @@ from symagg.models.terms import KEYS, SIDES
 
 
 def with_terms(model: Model, section: Section) -> Model:
+    return model.with_terms(**term_keywords(section))
+
+
+def term_keywords(section: Section) -> dict[str, Any]:
     def layer(limit: Any, deductible: Any = 0, share: Any = 1) -> tuple[Any, ...]:
         return limit, deductible, share
 
@@ -17,4 +21,4 @@ def with_terms(model: Model, section: Section) -> Model:
         terms["layers"] = section.each("layers", lambda one: one.call(layer))
     if "side" in terms:
         terms["side"] = choice("side", terms["side"], SIDES)
-    return model.with_terms(**terms)
+    return terms

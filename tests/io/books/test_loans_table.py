@@ -36,7 +36,7 @@ def test_what_is_assumed_is_said(table):
 
 
 def test_named_amounts_stay_policies(table):
-    columns = {"amount": "EAD", "probability": "PD"}
+    columns = {"amount": "EAD", "probability": "PD", "count": None}
     assert table(WEIGHTED, columns=columns) == sa.Individual.life([1000, 3000], [0.1, 0.2])
 
 
