@@ -43,7 +43,12 @@ def lattice_law(model: Model, request: Request) -> tuple[Law, Fraction]:
         unit = step  # a step that divides the model's unit would only add zeros
     if unit is None:
         raise InputError(f"the method {request.method!r} needs a step for a continuous severity")
-    return model._law(unit, request.rule), unit
+    law = model._law(unit, request.rule)
+    if request.method == "de-pril":
+        from symagg.engines.depril.run import DE_PRIL
+
+        law = law.offered(request.method, DE_PRIL)
+    return law, unit
 
 
 def lattice_distribution(law: Law, unit: Fraction, request: Request) -> Distribution:

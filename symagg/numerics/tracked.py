@@ -1,5 +1,6 @@
 """Complex arrays that carry a running estimate of their absolute error."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -78,3 +79,11 @@ def hypergeometric(upper: list[float], lower: list[float], u: float, a: Tracked)
     else:
         size[:] = np.inf
     return Tracked(value / real - 1, (4 * EPSILON * size + slope * a.error) / abs(real))
+
+
+def product(factors: Sequence[Tracked]) -> Tracked:
+    value, error = factors[0]
+    for factor in factors[1:]:
+        error = error * (np.abs(factor.value) + factor.error) + factor.error * np.abs(value)
+        value = value * factor.value
+    return Tracked(value, error)
