@@ -22,7 +22,7 @@ def build(model: Model, request: Request) -> Distribution:
     requirements.without_step(model, request)
     compounds = model._compounds()
     mixtures = [_exponentials(compound.severity, sympy.S.One) for compound in compounds]
-    extent = model._extent()
+    support = model._support()
     stage = min((mean for mixture in mixtures for mean, _ in mixture if mean), default=sympy.S.One)
     stages = []
     for compound, mixture in zip(compounds, mixtures, strict=True):
@@ -33,7 +33,7 @@ def build(model: Model, request: Request) -> Distribution:
     is_plain = len(stages) == 1 and isinstance(stages[0].severity, Discrete)
     expected = poisson_mean(stages[0].count) if is_plain else None
     expected = None if expected is None else float(expected)
-    return BesselDistribution(model, extent, total.distribution(), float(stage), expected)
+    return BesselDistribution(model, support, total.distribution(), float(stage), expected)
 
 
 def _exponentials(severity: Severity, weight: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:

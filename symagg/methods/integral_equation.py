@@ -66,5 +66,5 @@ def build(
         with balls.precision(128):
             log_source = float(slope.log())
     solved = Equation(a, b, log_source, size.continuous, cumulative=equation == "seal")
-    extent = model._extent()
-    return IntegralDistribution(model, extent, solved, tolerance, panels)
+    support = model._support()
+    return IntegralDistribution(model, support, solved, tolerance, panels)

@@ -63,8 +63,8 @@ def build(
 
 
 def _by_contours(model: Model, tolerance: float) -> Distribution:
-    extent = model._extent()
-    compounds = [one for one in model._compounds() if one._extent().greatest]
+    support = model._support()
+    compounds = [one for one in model._compounds() if one._support().greatest]
     parts = [compound._cgf_part() for compound in compounds]
     units = [unit for compound in compounds if (unit := _atom_unit(compound))]
     unit = common_unit(units) if units else None
@@ -72,10 +72,10 @@ def _by_contours(model: Model, tolerance: float) -> Distribution:
     contours = None
     if sum(min(p.pgf.greatest or 2, 2) for p in parts if p.spread) > 1:
         law = Remainder(parts, densities, model.cumulant(1), float(unit) if unit else None)
-        least = max(extent.least, 2 * min(density.least for density in densities))
-        contours = Contours(law, least, extent.greatest, extent.scale)
+        least = max(support.least, 2 * min(density.least for density in densities))
+        contours = Contours(law, least, support.greatest, support.scale)
     events = _events(compounds, parts)
-    return InversionDistribution(model, extent, events, contours, unit, tolerance)
+    return InversionDistribution(model, support, events, contours, unit, tolerance)
 
 
 def _atom_unit(compound: Compound) -> Fraction | None:
@@ -146,7 +146,7 @@ def _settings(tolerance: float | None, cutoff: Any, panels: Any, extrapolate: An
 def _by_seals_rules(model: Model, settings: Settings) -> Distribution:
     compound = requirements.single_compound(model, "inversion with rule='seal'")
     found, size = panjer_parameters(compound.count), requirements.claim_size(compound)
-    if found is None or found[2] != 0 or found[0] < 0 or not compound._extent().greatest:
+    if found is None or found[2] != 0 or found[0] < 0 or not compound._support().greatest:
         raise UnsupportedError(
             f"Seal's rule needs a Poisson or negative binomial count, not {compound.count!r}"
         )
@@ -155,4 +155,4 @@ def _by_seals_rules(model: Model, settings: Settings) -> Distribution:
     mean = compound.count.mean()
     excess = compound.count.factorial_moment(2) - mean**2  # of the variance over the mean
     count = float(mean), float(mean**2 / excess) if found[0] else math.inf
-    return SealDistribution(model, model._extent(), compound._cgf_part(), count, settings)
+    return SealDistribution(model, model._support(), compound._cgf_part(), count, settings)

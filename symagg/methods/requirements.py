@@ -48,8 +48,8 @@ def needs_poisson(model: Model, method: str) -> tuple[Compound, sympy.Expr]:
 def light_tailed_cgf(model: Model, method: str) -> "SumCgf":
     """The cumulant generating function of a total that a tilt can move."""
     cgf = model._cgf()
-    if cgf.extent.least == cgf.extent.greatest:
-        raise UnsupportedError(f"the total is always {cgf.extent.least:g}, so no tilt can move it")
+    if cgf.support.least == cgf.support.greatest:
+        raise UnsupportedError(f"the total is always {cgf.support.least:g}, so no tilt can move it")
     if cgf.bound == 0:
         raise UnsupportedError(
             f"the method {method!r} needs a moment generating function, and "

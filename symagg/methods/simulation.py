@@ -1,5 +1,6 @@
 """The method `simulation`: seeded Monte Carlo for any model."""
 
+from copy import copy
 from fractions import Fraction
 from typing import Any
 
@@ -67,6 +68,14 @@ class Simulation:
         if count._numeric.greatest == 0 or size.greatest == 0:
             return np.zeros(self.size)
         return self.sums(severity, self.counts(count))
+
+    def of_totals(self, count: Count, model: Model) -> np.ndarray:
+        def draw(size: int) -> np.ndarray:
+            same_stream = copy(self)
+            same_stream.size = size
+            return model._draw(same_stream)
+
+        return random_sums.one_by_one(draw, self.counts(count))
 
     def policies(
         self, amounts: np.ndarray, probabilities: np.ndarray, counts: np.ndarray

@@ -97,6 +97,10 @@ def build(model: "Model", request: Request) -> "Distribution":
     row = ROWS[request.method]
     if row.needs != "cumulants":
         model._check_known_beyond_moments()
+    if model._of_total() is not None:
+        from symagg.methods import aggregate
+
+        return aggregate.distribution(model, request)
     builder = import_module(f"symagg.methods.{row.builder}").build
     parameters = inspect.signature(builder).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]

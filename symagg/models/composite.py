@@ -9,13 +9,14 @@ import sympy
 
 from symagg.base.caching import cached_property
 from symagg.base.symbols import t
-from symagg.models.model import Model, Sampler
+from symagg.models.lowering import Sampler
+from symagg.models.model import Model
 
 if TYPE_CHECKING:
     import numpy as np
 
     from symagg.claims.payment import Payment
-    from symagg.distributions.real_line import Extent
+    from symagg.distributions.support import Support
     from symagg.engines.continuous.components import Component
     from symagg.engines.lattice.law import Law
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
@@ -62,8 +63,14 @@ class Composite(Model):
     def _cgf(self) -> "SumCgf":
         return self._expanded._cgf()
 
-    def _extent(self) -> "Extent":
-        return self._expanded._extent()
+    def _support(self) -> "Support":
+        return self._expanded._support()
+
+    def _is_always_zero(self) -> bool:
+        return self._expanded._is_always_zero()
+
+    def _parts(self) -> tuple[Model, ...]:
+        return self._expanded._parts()
 
     def _compounds(self) -> "list[Compound]":
         return self._expanded._compounds()

@@ -17,22 +17,36 @@ from symagg.engines.lattice.law import Law
 from symagg.engines.laws.compound import CompoundLaw, symbolic_cumulant
 from symagg.errors import InputError, UnsupportedError, excerpt
 from symagg.models.counts.count import Count
-from symagg.models.model import Model, Sampler
+from symagg.models.lowering import Sampler
+from symagg.models.model import Model
+from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.pgf import PgfSeverity
 from symagg.models.severities.severity import Severity
 from symagg.symbolic.recurrences.derive import MASS_AT_ZERO, derive_form
 from symagg.symbolic.recurrences.recurrence import Recurrence
 
 if TYPE_CHECKING:
-    from symagg.distributions.real_line import Extent
+    from symagg.distributions.support import Support
     from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import CompoundPart, SumCgf
 
+_NO_CLAIM = Discrete({0: 1})
+
 
 class Compound(Model):
-    """S = X1 + ... + XN, for a count N and claims X, all independent of each other."""
+    """S = X1 + ... + XN, for a count N and claims X, all independent of each other.
 
-    def __init__(self, count: Count, severity: Severity) -> None:
+    In place of a severity, a model gives the total of each of N events.
+    """
+
+    def __new__(cls, count: Any = None, severity: Any = None) -> Any:
+        if isinstance(count, Count) and isinstance(severity, Model | Count):
+            from symagg.models.event_totals import EventTotals
+
+            return EventTotals(count, severity._as_model())
+        return super().__new__(cls)
+
+    def __init__(self, count: Count, severity: Severity | Model) -> None:
         if not isinstance(count, Count):
             raise InputError(
                 f"Compound takes a count first, such as Poisson(10), not {excerpt(count)}"
@@ -94,8 +108,8 @@ class Compound(Model):
     def _cgf(self) -> "SumCgf":
         from symagg.engines.saddlepoint.compound_cgf import SumCgf
 
-        extent = self._extent()
-        return SumCgf([self._cgf_part()] if extent.greatest else [], extent)
+        support = self._support()
+        return SumCgf([self._cgf_part()] if support.greatest else [], support)
 
     def _cgf_part(self) -> "CompoundPart":
         from symagg.engines.saddlepoint.compound_cgf import CompoundPart
@@ -104,10 +118,13 @@ class Compound(Model):
         bound = float(severity.mgf_bound()) if size.greatest == math.inf else math.inf
         return CompoundPart(self.count._numeric, *severity._transforms(), bound, size.typical)
 
-    def _extent(self) -> "Extent":
-        from symagg.models.extents import of_compound
+    def _support(self) -> "Support":
+        from symagg.models.supports import of_compound
 
         return of_compound(self.count._numeric, self.severity._size())
+
+    def _is_always_zero(self) -> bool:
+        return self.count._is_always_zero or self.severity == _NO_CLAIM
 
     def _compounds(self) -> "list[Compound]":
         return [self]

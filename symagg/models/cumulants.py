@@ -81,7 +81,10 @@ class MixedPoisson(Count):
     ) -> None:
         statistics = [std, skewness, excess_kurtosis]
         if (moments is None) == all(value is None for value in statistics):
-            raise InputError("MixedPoisson takes either moments, or std, skewness, ...")
+            raise InputError(
+                "MixedPoisson takes either moments, or std, skewness, ...; for a rate with a whole "
+                "distribution, give that as the mean of Poisson"
+            )
         if moments is None:
             self._moments = _raw_moments(_from_statistics([1, *statistics]))
         else:
@@ -101,6 +104,10 @@ class MixedPoisson(Count):
     @property
     def _formula(self) -> Any:  # type: ignore[override]
         raise _moments_only("a mixed Poisson count")
+
+    @property
+    def _is_always_zero(self) -> bool:
+        return self._mean == 0
 
     @property
     def parameters(self) -> dict[str, sympy.Expr]:

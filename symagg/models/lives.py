@@ -19,14 +19,15 @@ from symagg.engines.laws.policies import Policy
 from symagg.errors import InputError, LimitError
 from symagg.models.compound import Compound
 from symagg.models.counts.families import Binomial
-from symagg.models.model import Model, Sampler
+from symagg.models.lowering import Sampler
+from symagg.models.model import Model
 from symagg.models.policy_table import LEAST_PROBABILITY, life_table, moved_sizes
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.pgf import PgfSeverity
 from symagg.models.severities.severity import Severity
 
 if TYPE_CHECKING:
-    from symagg.distributions.real_line import Extent
+    from symagg.distributions.support import Support
     from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
 
@@ -103,12 +104,15 @@ class Lives(Model):
     def _cgf(self) -> "SumCgf":
         from symagg.engines.saddlepoint.compound_cgf import LivesPart, SumCgf
 
-        return SumCgf([LivesPart(*self._columns)] if len(self) else [], self._extent())
+        return SumCgf([LivesPart(*self._columns)] if len(self) else [], self._support())
 
-    def _extent(self) -> "Extent":
-        from symagg.models.extents import of_policies
+    def _support(self) -> "Support":
+        from symagg.models.supports import of_policies
 
         return of_policies(*self._columns)
+
+    def _is_always_zero(self) -> bool:
+        return not len(self)
 
     def _compounds(self) -> list[Compound]:
         return [as_compound(*one) for one in self.classes()]

@@ -1,15 +1,8 @@
-"""What every model of total claims offers, and how it lowers itself for the engines.
-
-A model describes a total. It computes nothing: each method asks it for the form that its engine
-takes, such as a law on a lattice. Each lowering refuses by default, so a kind of model writes only
-those that it has, and one that is made of other models writes none (see composite.py).
-"""
+"""What every model of total claims offers. lowering.py has the side that the engines see."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
-from fractions import Fraction
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Protocol, SupportsFloat
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, SupportsFloat
 
 import sympy
 
@@ -19,22 +12,15 @@ from symagg.base.sources import Source
 from symagg.base.symbols import t
 from symagg.errors import UnsupportedError
 from symagg.methods import table
-from symagg.methods.request import Request
+from symagg.models.lowering import Lowerings
+from symagg.models.lowering import Sampler as Sampler
 from symagg.symbolic.derivatives import last_derivative, logarithm
 
 if TYPE_CHECKING:
-    import numpy as np
-
     from symagg.analysis.depril_transform import DePrilTransform
     from symagg.analysis.diagnosis import Diagnosis
     from symagg.analysis.raw_recursion import RawRun
-    from symagg.claims.payment import Payment
     from symagg.distributions.distribution import Distribution
-    from symagg.distributions.real_line import Extent
-    from symagg.engines.continuous.components import Component
-    from symagg.engines.lattice.law import Law
-    from symagg.engines.saddlepoint.compound_cgf import SumCgf
-    from symagg.models.compound import Compound
     from symagg.models.counts.count import Count
     from symagg.models.severities.severity import Severity
     from symagg.models.terms import Terms
@@ -43,25 +29,9 @@ if TYPE_CHECKING:
 Number = SupportsFloat | str  # text such as "3/20" is exact
 
 
-class Sampler(Protocol):
-    """A seeded source of random totals. Each call gives `size` new ones."""
-
-    size: int
-
-    def compound(self, count: "Count", severity: "Severity") -> "np.ndarray":
-        """Totals of that many claims."""
-
-    def policies(
-        self, amounts: "np.ndarray", probabilities: "np.ndarray", counts: "np.ndarray"
-    ) -> "np.ndarray":
-        """Totals of classes of policies that each pay one amount or nothing."""
-
-
-class Model(ABC):
+class Model(Lowerings, ABC):
     """A model of total claims. `a + b` is the sum of two independent models."""
 
-    # An amount that divides every possible total; None if totals are not on a lattice.
-    unit: Fraction | None = None
     # The tables that the model was read from.
     sources: tuple[Source, ...] = ()
     # For the result of `with_terms`: the model that it was called on, and its checked keywords.
@@ -106,12 +76,9 @@ class Model(ABC):
         only, and None leaves each at its method's default.
         """
         request = table.checked_request(**_given(locals(), keep=("method", "discretisation")))
-        distribution = self._distribution(request)
-        distribution.model = self
+        distribution = table.build(self, request)
+        distribution.model, distribution._request = self, request
         return distribution
-
-    def _distribution(self, request: Request) -> "Distribution":
-        return table.build(self, request)
 
     def derive(self, *, stable: bool = False) -> "Recurrence":
         """The proved recurrence for the pmf, in its classical form where it has one.
@@ -171,12 +138,14 @@ class Model(ABC):
         return model_with_terms(self, given)
 
     def pure_premium(self, method: str = "auto", **options: Any) -> Any:
-        """The expected payment under the terms. The arguments are those of `distribution`."""
-        if self.terms is not None and self.terms.side != "ceded":
-            raise UnsupportedError(
-                f"a premium is for the ceded side, not the {self.terms.side} one"
-            )
-        return self.distribution(method, **options).mean()
+        """The premium that, with any expected reinstatement premiums, pays the mean.
+
+        Each reinstatement costs its rate times that premium, in proportion to the cover used.
+        The arguments are those of `distribution`.
+        """
+        from symagg.models.premium import pure_premium
+
+        return pure_premium(self.distribution(method, **options)).value
 
     def tilt(self, theta: Any) -> "Model":
         """Esscher's transform: the model whose probabilities are these times exp(θx), rescaled."""
@@ -255,73 +224,6 @@ class Model(ABC):
 
         return raw_recursion(self, **given)
 
-    # Lowerings: the forms that the engines take.
-
-    def _law(self, step: Fraction, rule: str) -> "Law":
-        """The total in units of `step`, with claims between lattice points moved by the rule."""
-        raise self._lacks("distribution on a lattice")
-
-    def _components(self, tolerance: float) -> "list[Component]":
-        """The independent parts, for the continuous engine. A total on a lattice is one."""
-        from symagg.engines.continuous.components import LatticeComponent
-
-        if self.unit is None:
-            self._law(Fraction(1), "rounding")  # names a parameter that has no value
-            raise UnsupportedError(f"{self!r} needs a step")
-        return [LatticeComponent(partial(self._law, rule="rounding"), self.unit)]
-
-    def _cgf(self) -> "SumCgf":
-        """The cumulant generating function in numbers."""
-        raise self._lacks("moment generating function")
-
-    def _extent(self) -> "Extent":
-        """Where the total lies."""
-        raise self._lacks("counts and severities for this method to work from")
-
-    def _compounds(self) -> "list[Compound]":
-        """Independent compound models that add up to this one."""
-        raise self._lacks("counts and severities for this method to work from")
-
-    def _draw(self, sampler: Sampler) -> "np.ndarray":
-        """Random totals."""
-        raise self._lacks("way to be simulated")
-
-    def _of_total(self) -> "tuple[Model, Payment] | None":
-        """If this total is a payment for another model's total: that model, and the payment."""
-        return None
-
-    def _derive_in(self, unit: Fraction | None, stable: bool) -> "list[Recurrence]":
-        """The recurrence of each part, with an index that counts a unit that divides its own."""
-        raise UnsupportedError(
-            "only a sum of Compound models has one recurrence; derive each part, and the "
-            "total is their convolution"
-        )
-
-    def _check_known_beyond_moments(self) -> None:  # noqa: B027 - most models are
-        """Refuse if only the first moments are known."""
-
-    # Other models that follow from this one.
-
-    def _per_claim(self, payment: "Payment", label: str) -> "Model":
-        """The total of a payment for each claim. `label` is the call that asked for it."""
-        from symagg.models.terms import without_single_claims
-
-        return without_single_claims(self, payment, label)
-
-    def _tilted(self, theta: sympy.Expr) -> "Model":
-        """Esscher's transform by a θ that is not 0."""
-        raise self._lacks("tilt")
-
-    def _key(self) -> Hashable:
-        """What two equal models of this kind share. Sources and history take no part."""
-        return id(self)
-
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash((type(self), self._key()))
-
     def _as_model(self) -> "Model":
         return self
 
@@ -332,9 +234,6 @@ class Model(ABC):
 
     def __radd__(self, other: Literal[0]) -> "Model":
         return self if isinstance(other, int) and other == 0 else NotImplemented  # for sum()
-
-    def _lacks(self, what: str) -> UnsupportedError:
-        return UnsupportedError(f"a model of the kind {type(self).__name__} has no {what}")
 
 
 def joined_sources(models: Iterable[Model]) -> tuple[Source, ...]:

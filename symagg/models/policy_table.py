@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from symagg.base.numbers import as_fraction, show
 from symagg.engines.laws.life_table import LifeTable
-from symagg.errors import InputError, LimitError, SymaggError, excerpt
+from symagg.errors import LimitError
+from symagg.models.columns import aligned_columns, fractions, require
 
 LEAST_PROBABILITY = 1e-300  # of paying, or of not paying, that floats carry
 _PLAINLY_BELOW_ONE = 0.999  # a column below it needs no check of each entry
@@ -19,14 +19,7 @@ def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[LifeTable
     """The policies, and the greatest amount that divides theirs. One number fills a column."""
     given = {"amount": amounts, "probability": probabilities}
     given["count"] = 1 if counts is None else counts
-    columns = {name: _column(values, name) for name, values in given.items()}
-    lengths = {name: len(column) for name, column in columns.items() if column.ndim}
-    if len(set(lengths.values())) > 1:
-        listed = ", ".join(f"{length} for {name}" for name, length in lengths.items())
-        raise InputError(f"the columns differ in their number of entries: {listed}")
-    amount, q, count = np.broadcast_arrays(*map(np.atleast_1d, columns.values()))
-    if not len(amount):
-        raise InputError("there are no policies")
+    amount, q, count = aligned_columns(given, "policy", "there are no policies").values()
     _require(amount >= 0, amount, "amount", "zero or positive")
     least = LEAST_PROBABILITY
     if not least <= q.min() <= q.max() < _PLAINLY_BELOW_ONE:
@@ -46,6 +39,10 @@ def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[LifeTable
     return LifeTable.merged(ticks, q, count.astype(np.int64)), unit
 
 
+def _require(good: np.ndarray, column: np.ndarray, name: str, wanted: str) -> None:
+    require(good, column, "policy", name, wanted)
+
+
 def moved_sizes(sizes: np.ndarray, ratio: Fraction, rule: str) -> np.ndarray:
     """sizes·ratio as whole numbers, by `down`, `up` or `rounding`, which sends a tie down."""
     top, bottom = ratio.numerator, ratio.denominator
@@ -56,55 +53,6 @@ def moved_sizes(sizes: np.ndarray, ratio: Fraction, rule: str) -> np.ndarray:
         sizes = sizes.astype(object)
     lift = {"down": 0, "up": 2 * bottom - 1, "rounding": bottom - 1}[rule]
     return ((2 * top * sizes + lift) // (2 * bottom)).astype(np.int64)
-
-
-def _column(values: Any, name: str) -> np.ndarray:
-    """int64 or float64 where that is exact, else Fractions as objects."""
-    if isinstance(values, dict | set | bytes):
-        raise InputError(f"the {name} column must be a list of numbers, not {excerpt(values)}")
-    if hasattr(values, "to_numpy"):
-        values = values.to_numpy()
-    elif hasattr(values, "__iter__") and not isinstance(values, str | np.ndarray):
-        values = list(values)
-        kinds = set(map(type, values))
-        plain = kinds <= {int, float, np.int64, np.float64} and (
-            kinds <= {float, np.float64} or max(map(abs, values), default=0) < 2**53
-        )
-        values = np.array(values) if plain else np.fromiter(values, object, len(values))
-    if np.ma.is_masked(values):
-        raise InputError(f"the {name} column has masked entries")
-    column = np.asarray(values)
-    if column.ndim > 1:
-        raise InputError(f"the {name} column must be flat, not of shape {column.shape}")
-    if column.dtype.kind == "f":
-        if column.dtype != np.float64:  # each keeps its own shortest decimal
-            distinct, back = np.unique(column, return_inverse=True)
-            column = distinct.astype(str).astype(float)[back].reshape(column.shape)
-        _require(np.isfinite(column.ravel()), column.ravel(), name, "a finite number")
-        return column
-    if column.dtype.kind in "iu" and column.max(initial=0) < 2**63:
-        return column.astype(np.int64, copy=False)
-    return _fractions(column.ravel().tolist(), name).reshape(column.shape)
-
-
-def _fractions(values: list, name: str) -> np.ndarray:
-    result, known = np.empty(len(values), object), {}
-    for i, value in enumerate(values):
-        try:
-            key = (type(value), value if isinstance(value, str | int | float) else id(value))
-            if key not in known:
-                known[key] = as_fraction(value, f"the {name}")
-            result[i] = known[key]
-        except SymaggError as error:
-            raise type(error)(f"policy {i + 1}: {error}") from None
-    return result
-
-
-def _require(good: np.ndarray, column: np.ndarray, name: str, wanted: str) -> None:
-    if not good.all():
-        i = int(np.argmin(good))
-        shown = show(column[i]) if column.dtype == object else column[i].item()
-        raise InputError(f"policy {i + 1}: the {name} must be {wanted}, not {shown}")
 
 
 def _on_lattice(amounts: np.ndarray) -> tuple[np.ndarray, Fraction]:
@@ -125,7 +73,7 @@ def _whole_numbers(amounts: np.ndarray) -> tuple[np.ndarray, int]:
             if (ticks / scale == amounts).all():
                 return ticks.astype(np.int64), scale
         distinct, back = np.unique(amounts, return_inverse=True)
-        ticks, scale = _whole_numbers(_fractions(distinct.tolist(), "amount"))
+        ticks, scale = _whole_numbers(fractions(distinct.tolist(), "policy", "amount"))
         return ticks[back], scale
     scale = math.lcm(*{amount.denominator for amount in amounts})
     return np.array([a.numerator * (scale // a.denominator) for a in amounts], object), scale

@@ -12,12 +12,13 @@ from symagg.base.symbols import t
 from symagg.claims.payment import Payment
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.sum import SumLaw
-from symagg.models.model import Model, Sampler, joined_sources
+from symagg.models.lowering import Sampler
+from symagg.models.model import Model, joined_sources
 from symagg.symbolic.recurrences.recurrence import Recurrence
 from symagg.symbolic.recurrences.renaming import joined
 
 if TYPE_CHECKING:
-    from symagg.distributions.real_line import Extent
+    from symagg.distributions.support import Support
     from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound
@@ -30,7 +31,9 @@ class Sum(Model):
         self.parts: tuple[Model, ...] = tuple(
             inner for part in parts for inner in (part.parts if isinstance(part, Sum) else [part])
         )
-        units = [part.unit for part in self.parts]
+        # A part that is always 0 has no say in the lattice.
+        self._paying = [p for p in self.parts if not p._is_always_zero()] or self.parts[:1]
+        units = [part.unit for part in self._paying]
         self.unit = None if None in units else common_unit([unit for unit in units if unit])
         self.sources = joined_sources(parts)
 
@@ -50,20 +53,26 @@ class Sum(Model):
         return Sum([part.decompose() for part in self.parts])
 
     def _law(self, step: Fraction, rule: str) -> Law:
-        return SumLaw([part._law(step, rule) for part in self.parts])
+        return SumLaw([part._law(step, rule) for part in self._paying])
 
     def _components(self, tolerance: float) -> "list[Component]":
-        return [component for part in self.parts for component in part._components(tolerance)]
+        return [component for part in self._paying for component in part._components(tolerance)]
 
     def _cgf(self) -> "SumCgf":
         from symagg.engines.saddlepoint.compound_cgf import SumCgf
 
-        return SumCgf([one for part in self.parts for one in part._cgf().parts], self._extent())
+        return SumCgf([one for part in self.parts for one in part._cgf().parts], self._support())
 
-    def _extent(self) -> "Extent":
-        from symagg.models.extents import of_sum
+    def _support(self) -> "Support":
+        from symagg.models.supports import of_sum
 
-        return of_sum([part._extent() for part in self.parts])
+        return of_sum([part._support() for part in self.parts])
+
+    def _is_always_zero(self) -> bool:
+        return self._paying[0]._is_always_zero()
+
+    def _parts(self) -> tuple[Model, ...]:
+        return tuple(basic for part in self.parts for basic in part._parts())
 
     def _compounds(self) -> "list[Compound]":
         return [compound for part in self.parts for compound in part._compounds()]

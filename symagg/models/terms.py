@@ -8,7 +8,8 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from typing import Any
+from itertools import pairwise
+from typing import Any, Literal
 
 from symagg import limits
 from symagg.base.numbers import as_fraction, show
@@ -36,7 +37,7 @@ class Terms:
     layers: tuple[Layer, ...] = ()
     aggregate_deductible: Fraction = Fraction(0)
     aggregate_limit: Fraction | None = None
-    reinstatements: int | None = None
+    reinstatements: int | Literal["unlimited"] | None = None
     reinstatement_rates: tuple[Fraction, ...] = ()
     share: Fraction = Fraction(1)
     side: str = "ceded"
@@ -57,13 +58,19 @@ class Terms:
     def in_aggregate(self) -> Payment:
         """The ceded or the net part of the total of the covered claims."""
         limit, deductible = self.aggregate_limit, self.aggregate_deductible
-        if self.reinstatements is not None and self.limit is not None:
+        if isinstance(self.reinstatements, int) and self.limit is not None:
             limit = (self.reinstatements + 1) * self.limit
 
         def paid(total: Fraction) -> Fraction:
             return self.split(total, _layer(total, limit, deductible))
 
         return Payment.of(paid, (deductible, deductible + (limit or 0)))
+
+    def rate_changes(self) -> dict[int, Fraction]:
+        """By how much the reinstatement rate changes, once the limit is used so many times."""
+        after_the_last = [] if self.reinstatements == "unlimited" else [Fraction(0)]
+        rates = pairwise([Fraction(0), *self.reinstatement_rates, *after_the_last])
+        return {times: new - old for times, (old, new) in enumerate(rates) if new != old}
 
     def split(self, gross: Fraction, covered: Fraction) -> Fraction:
         ceded = self.share * covered
@@ -130,6 +137,8 @@ def checked_terms(given: dict[str, Any]) -> Terms:
     if terms.limit is None:
         raise InputError("reinstatements need a finite limit")
     rates, count = terms.reinstatement_rates, terms.reinstatements
+    if count == "unlimited":
+        return terms  # the last rate holds from there on
     if len(rates) not in (0, 1, count):
         raise InputError(f"there are {count} reinstatements but {len(rates)} reinstatement_rates")
     return replace(terms, reinstatement_rates=rates * count if len(rates) == 1 else rates)
@@ -172,13 +181,28 @@ def _number(wanted: str, allows: Callable[[Fraction], bool]) -> Callable[[Any, s
     return checked
 
 
+def _proportion(check: Callable[[Any, str], Fraction]) -> Callable[[Any, str], Fraction]:
+    """A check that also takes a percentage, such as "25%"."""
+
+    def checked(value: Any, name: str) -> Fraction:
+        if isinstance(value, str) and value.rstrip().endswith("%"):
+            value = as_fraction(value.rstrip()[:-1], f"the percentage for {name}") / 100
+        return check(value, name)
+
+    return checked
+
+
 _amount = _number("zero or positive", lambda v: v >= 0)
-_share = _number("from 0 to 1, such as 0.25", lambda v: 0 <= v <= 1)
+_share = _proportion(_number('from 0 to 1, such as 0.25 or "25%"', lambda v: 0 <= v <= 1))
+_rate = _proportion(_amount)
+
+
+def _is_unlimited(value: Any) -> bool:
+    return value is None or str(value).strip().lower() in ("inf", "oo", "unlimited")
 
 
 def _limit(value: Any, name: str) -> Fraction | None:
-    unlimited = value is None or str(value).lower() in ("inf", "oo", "unlimited")
-    return None if unlimited else _number("positive", lambda v: v > 0)(value, name)
+    return None if _is_unlimited(value) else _number("positive", lambda v: v > 0)(value, name)
 
 
 def _layers(value: Any, name: str) -> tuple[Layer, ...]:
@@ -200,7 +224,9 @@ def _layers(value: Any, name: str) -> tuple[Layer, ...]:
     return tuple(layers)
 
 
-def _reinstatements(value: Any, name: str) -> int:
+def _reinstatements(value: Any, name: str) -> int | str:
+    if _is_unlimited(value):
+        return "unlimited"
     count = _number("a whole number from 0 up", lambda v: v >= 0 and v.denominator == 1)(
         value, name
     )
@@ -211,7 +237,7 @@ def _reinstatements(value: Any, name: str) -> int:
 
 def _rates(value: Any, name: str) -> tuple[Fraction, ...]:
     is_list = hasattr(value, "__len__") and not isinstance(value, str)
-    return tuple(_amount(rate, name) for rate in (as_list(value, name) if is_list else [value]))
+    return tuple(_rate(rate, name) for rate in (as_list(value, name) if is_list else [value]))
 
 
 def _side(value: Any, name: str) -> str:
@@ -222,7 +248,7 @@ def _side(value: Any, name: str) -> str:
 
 _EXCLUSIVE = (("layers", "limit"), ("layers", "deductible"), ("reinstatements", "aggregate_limit"))
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
-    "inflation": _number("above -1, such as 0.05", lambda v: v > -1),
+    "inflation": _proportion(_number("above -1, such as 0.05", lambda v: v > -1)),
     "franchise": _amount,
     "deductible": _amount,
     "limit": _limit,

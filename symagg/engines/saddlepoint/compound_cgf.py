@@ -14,7 +14,7 @@ from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.symbols import z
 from symagg.claims.transforms import ClaimTransform, ClosedTransform
 from symagg.codegen.formula import Formula
-from symagg.distributions.real_line import Extent
+from symagg.distributions.support import Support
 from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.engines.saddlepoint.search import centred_on
 from symagg.errors import UnsupportedError
@@ -134,8 +134,9 @@ class LivesPart:
 class SumCgf:
     """K(θ) = log E[exp(θS)] for a sum of independent parts."""
 
-    def __init__(self, parts: Sequence[Part], extent: Extent) -> None:
-        self.parts, self.extent = parts, extent
+    def __init__(self, parts: Sequence[Part], support: Support) -> None:
+        self.parts, self.support = parts, support
+        self.extent = support
 
     @cached_property
     def bound(self) -> float:
@@ -155,11 +156,11 @@ class SumCgf:
 
     @property
     def least(self) -> float:
-        return self.extent.least
+        return self.support.least
 
     @property
     def greatest(self) -> float:
-        return self.extent.greatest
+        return self.support.greatest
 
     def saddle(self, theta: float) -> Saddle | None:
         return Saddle.of(theta, *self.cumulants(theta, 2)) if theta < self.bound else None

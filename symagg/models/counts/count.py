@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
 import sympy
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 
 class Count:
     """The distribution of the number of claims. Use a named family, or `Count.from_pgf`."""
+
+    # The formula's parameters that the user stated through others, by name, in those others.
+    _restated: Mapping[str, sympy.Expr] = MappingProxyType({})
 
     def __init__(self, formula: Pgf, label: str, proportions: frozenset = frozenset()) -> None:
         self._formula, self._label, self._proportions = formula, label, proportions
@@ -170,6 +174,10 @@ class Count:
     @property
     def _is_numeric(self) -> bool:
         return all(value.is_number for value in self._formula.values.values())
+
+    @property
+    def _is_always_zero(self) -> bool:
+        return self._is_numeric and self._formula.greatest == 0
 
     @cached_property
     def _numeric(self) -> Pgf:

@@ -28,9 +28,23 @@ from symagg.errors import InputError, LimitError
 from symagg.models.counts.count import Count
 from symagg.symbolic.pgf import Pgf
 
+_MEAN, _VARIANCE = POSITIVE.symbol("mean"), POSITIVE.symbol("variance")
+_SHAPE_BY_VARIANCE = _MEAN**2 / (_VARIANCE - _MEAN)
+
 
 class Poisson(Count):
-    """P(z) = exp(mean·(z - 1))."""
+    """P(z) = exp(mean·(z - 1)).
+
+    The mean may be uncertain: a uniform, beta, PERT, gamma or inverse Gaussian severity or a table.
+    """
+
+    def __new__(cls, mean: Any = None, *, zero: Any = None) -> Any:
+        if not hasattr(mean, "mgf"):
+            return super().__new__(cls)
+        from symagg.models.counts.mixing import mixed_poisson
+
+        count = mixed_poisson(mean, f"Poisson({mean!r})")
+        return count if zero is None else count.zero_modified(zero)
 
     def __init__(self, mean: Any, *, zero: Any = None) -> None:
         self._define(lambda mean: exp(mean * (z - 1)), {"mean": (mean, NONNEGATIVE)}, zero)
@@ -39,7 +53,7 @@ class Poisson(Count):
 class NegativeBinomial(Count):
     """P(z) = (1 + mean/shape·(1 - z))^-shape, or (prob/(1 - (1 - prob)·z))^size as in R and SciPy.
 
-    The variance is mean + mean²/shape.
+    The variance is mean + mean²/shape, and may be given in place of the shape.
     """
 
     def __init__(
@@ -47,19 +61,25 @@ class NegativeBinomial(Count):
         *,
         mean: Any = None,
         shape: Any = None,
+        variance: Any = None,
         size: Any = None,
         prob: Any = None,
         zero: Any = None,
     ) -> None:
-        match [value is not None for value in (mean, shape, size, prob)]:
-            case [True, True, False, False]:
+        if variance is not None and shape is None and mean is not None:
+            shape, variance = _shape_for(mean, variance), None
+            self._restated = {"shape": _SHAPE_BY_VARIANCE}
+        match [value is not None for value in (mean, shape, size, prob, variance)]:
+            case [True, True, False, False, False]:
                 given = {"mean": (mean, NONNEGATIVE), "shape": (shape, POSITIVE)}
                 self._define(_gamma_mixed, given, zero)
-            case [False, False, True, True]:
+            case [False, False, True, True, False]:
                 given = {"size": (size, POSITIVE), "prob": (prob, ABOVE_ZERO_TO_ONE)}
                 self._define(lambda size, prob: _failures(prob) ** size, given, zero)
             case _:
-                raise InputError("NegativeBinomial takes mean and shape, or size and prob")
+                raise InputError(
+                    "NegativeBinomial takes mean and shape, mean and variance, or size and prob"
+                )
 
 
 class Geometric(Count):
@@ -218,6 +238,18 @@ class Tabulated(Count):
         shown = ", ".join([*(f"{n}: {show(p)}" for n, p in pairs[:8]), *["..."][: len(pairs) > 8]])
         super().__init__(Pgf(expression, tuple((s, s) for s in free)), f"Tabulated({{{shown}}})")
         self._modify(zero)
+
+
+def _shape_for(mean: Any, variance: Any) -> sympy.Expr:
+    mean = POSITIVE.checked(mean, "NegativeBinomial's mean")
+    variance = exact(variance, "NegativeBinomial's variance")
+    if (variance - mean).is_positive is False:
+        other = "Poisson" if variance == mean else "Binomial"
+        raise InputError(
+            f"NegativeBinomial's variance must be above its mean {show(mean)}, not "
+            f"{show(variance)}; use {other} for such a count"
+        )
+    return _SHAPE_BY_VARIANCE.xreplace({_MEAN: mean, _VARIANCE: variance})
 
 
 def _gamma_mixed(mean: sympy.Expr, shape: Any) -> sympy.Expr:

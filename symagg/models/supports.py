@@ -9,15 +9,15 @@ from flint import arb
 
 from symagg.base.numbers import as_fraction
 from symagg.claims.claim_size import ClaimSize
-from symagg.distributions.real_line import Extent
+from symagg.distributions.support import Support
 from symagg.numerics import balls
 from symagg.symbolic.pgf import Pgf
 
-ALWAYS_ZERO = Extent(0.0, 0.0, 0.0, 1.0)
+ALWAYS_ZERO = Support(0.0, 0.0, 0.0, 1.0)
 _MOST_TYPICAL_CLAIMS = 1e18  # stands for the mean of a count that has none
 
 
-def of_compound(count: Pgf, size: ClaimSize) -> Extent:
+def of_compound(count: Pgf, size: ClaimSize) -> Support:
     size.require_numbers()
     smallest, largest = size.least, size.greatest
     if count.greatest == 0 or largest == 0:
@@ -27,20 +27,20 @@ def of_compound(count: Pgf, size: ClaimSize) -> Extent:
         greatest = float(count.greatest * _decimal(largest))
     typical_claims = min(max(float(count.moment_balls(1)[0]), 1.0), _MOST_TYPICAL_CLAIMS)
     least = float(count.least * _decimal(smallest))
-    return Extent(least, greatest, _log_least_mass(count, size), size.typical * typical_claims)
+    return Support(least, greatest, _log_least_mass(count, size), size.typical * typical_claims)
 
 
-def of_policies(amounts: np.ndarray, q: np.ndarray, p: np.ndarray, counts: np.ndarray) -> Extent:
+def of_policies(amounts: np.ndarray, q: np.ndarray, p: np.ndarray, counts: np.ndarray) -> Support:
     """Policies that pay with the probability q, and nothing with p = 1 - q."""
     is_sure, sums = p == 0, amounts * counts
     log_no_claim = np.where(q < 0.5, np.log1p(-q * (q < 0.5)), np.log(p + is_sure))
     least, greatest = float(sums[is_sure].sum()), float(sums.sum())
-    return Extent(least, greatest, float(counts @ log_no_claim), float(sums @ q) or 1.0)
+    return Support(least, greatest, float(counts @ log_no_claim), float(sums @ q) or 1.0)
 
 
-def of_sum(parts: Sequence[Extent]) -> Extent:
+def of_sum(parts: Sequence[Support]) -> Support:
     parts = [part for part in parts if part.greatest]
-    return Extent(
+    return Support(
         float(sum(_decimal(part.least) for part in parts)),
         float(sum(part.greatest for part in parts)),
         float(sum(part.log_least_mass for part in parts)),
