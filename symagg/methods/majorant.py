@@ -14,7 +14,6 @@ from symagg.models.compound import Compound
 from symagg.models.counts.families import Fixed, Poisson
 from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
-from symagg.models.severities.pgf import PgfSeverity
 from symagg.numerics.balls import rounded
 
 
@@ -28,7 +27,7 @@ def build(model: Model, request: Request, *, largest: Any = None) -> Distributio
     top = as_fraction(claims.greatest if largest is None else largest, "largest")
     if float(top) < claims.greatest:
         raise InputError(f"largest is {show(top)}, but a claim may be {claims.greatest:g}")
-    atoms = claims.atoms.table if not isinstance(compound.severity, PgfSeverity) else {}
+    atoms = {} if compound._has_severity_by_pgf else claims.atoms.table
     if largest is None:  # the amount itself, where its float is not
         top = next((a for a in atoms if isinstance(a, Fraction) and float(a) == float(top)), top)
     mean, size = rounded(compound.cumulant(1)), Discrete({top: 1})

@@ -15,10 +15,10 @@ from symagg.engines.classical import random_sums
 from symagg.errors import LimitError, unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
+from symagg.models.compound import ONE_CLAIM
 from symagg.models.counts.count import Count, panjer_parameters, poisson_mean
 from symagg.models.decomposition import band, claim_above
 from symagg.models.model import Model
-from symagg.models.severities.pgf import PgfSeverity
 from symagg.models.severities.severity import Severity
 
 SAMPLES = 100_000
@@ -103,8 +103,8 @@ class Simulation:
         """The sum of that many claims, for each count."""
         size, draws = severity._size(), counts.sum(dtype=float)
         by_powers = self.sampler == "powers" or (self.sampler == "auto" and draws > _FEW_DRAWS)
-        if isinstance(severity, PgfSeverity):
-            sizes, unit = severity.sizes, float(severity.unit)
+        if (pgf := severity._inside(ONE_CLAIM)) is not None:
+            sizes, unit = Count(pgf, repr(severity)), float(severity.unit or 1)
             if not by_powers:
                 return unit * random_sums.one_by_one(lambda n: self._by_inverse(sizes, n), counts)
             level = 1 - _CHANCE_OF_A_MISSED_CLAIM / max(draws, 1e6)

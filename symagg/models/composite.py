@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from symagg.engines.lattice.law import Law
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound
+    from symagg.models.maxima import Maximum
     from symagg.symbolic.recurrences.recurrence import Recurrence
 
 
@@ -74,6 +75,9 @@ class Composite(Model):
 
     def _compounds(self) -> "list[Compound]":
         return self._expanded._compounds()
+
+    def _maxima(self) -> "list[Maximum]":
+        return self._expanded._maxima()
 
     def _draw(self, sampler: Sampler) -> "np.ndarray":
         return self._expanded._draw(sampler)

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from symagg.base.parameters import checked_order
-from symagg.base.symbols import k, t
+from symagg.base.symbols import k, t, z
 from symagg.claims.atoms import AtomClaims
 from symagg.claims.payment import Payment
 from symagg.engines.lattice.law import Law
@@ -20,8 +20,8 @@ from symagg.models.counts.count import Count
 from symagg.models.lowering import Sampler
 from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
-from symagg.models.severities.pgf import PgfSeverity
 from symagg.models.severities.severity import Severity
+from symagg.symbolic.pgf import Pgf
 from symagg.symbolic.recurrences.derive import MASS_AT_ZERO, derive_form
 from symagg.symbolic.recurrences.recurrence import Recurrence
 
@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from symagg.distributions.support import Support
     from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import CompoundPart, SumCgf
+    from symagg.models.maxima import Maximum
 
+ONE_CLAIM = Pgf(z, ())  # the count of a single claim
 _NO_CLAIM = Discrete({0: 1})
 
 
@@ -62,8 +64,8 @@ class Compound(Model):
         return self._derive_in(self.unit, stable)[0]
 
     def _derive_in(self, unit: Fraction | None, stable: bool) -> list[Recurrence]:
-        if isinstance(self.severity, PgfSeverity) and unit == self.unit:
-            total = self.severity.inside(self.count._formula)
+        total = self.severity._inside(self.count._formula)
+        if total is not None and unit == self.unit:
             short = derive_form(total.expression, total.values, "short")
             short = short and replace(short, proportions=self.count._proportions)
             if short is not None and (short.stable or not stable):
@@ -92,16 +94,17 @@ class Compound(Model):
         return decomposed(self)
 
     def _law(self, step: Fraction, rule: str) -> Law:
-        pgf, severity = self.count._numeric, self.severity
-        if isinstance(severity, PgfSeverity) and (stride := severity.unit / step).denominator == 1:
-            severity.sizes._numeric  # noqa: B018 - refuses free parameters by name
-            return CompoundLaw(severity.inside(pgf), AtomClaims([int(stride)], [Fraction(1)]))
-        return CompoundLaw(pgf, severity._claims(step, rule))
+        count, severity = self.count._numeric, self.severity
+        total, stride = severity._inside(count), (self.unit or step) / step
+        if total is None or stride.denominator != 1:
+            return CompoundLaw(count, severity._claims(step, rule))
+        severity._size().require_numbers()
+        return CompoundLaw(total, AtomClaims([int(stride)], [Fraction(1)]))
 
     def _components(self, tolerance: float) -> "list[Component]":
         from symagg.engines.continuous.components import CompoundComponent
 
-        if isinstance(self.severity, PgfSeverity):
+        if self._has_severity_by_pgf:
             return super()._components(tolerance)
         return [CompoundComponent(self.count._numeric, self.severity._size())]
 
@@ -129,6 +132,20 @@ class Compound(Model):
     def _compounds(self) -> "list[Compound]":
         return [self]
 
+    def _maxima(self) -> "list[Maximum]":
+        from symagg.models.maxima import OfClaims, OfTotals
+
+        if self._is_always_zero():
+            return []
+        if self._has_severity_by_pgf:
+            return [OfTotals(self.count._numeric, self.severity._as_model())]
+        return [OfClaims(self.count._numeric, self.severity._size())]
+
+    @property
+    def _has_severity_by_pgf(self) -> bool:
+        """Such a severity has no table of amounts."""
+        return self.severity._inside(ONE_CLAIM) is not None
+
     def _draw(self, sampler: Sampler) -> np.ndarray:
         return sampler.compound(self.count, self.severity)
 
@@ -149,7 +166,7 @@ class Compound(Model):
 
     def _known_entries(self, unit: Fraction | None) -> dict[sympy.Expr, sympy.Expr]:
         """What a table of amounts tells the derivation."""
-        if unit is None or self.unit is None or isinstance(self.severity, PgfSeverity):
+        if unit is None or self.unit is None or self._has_severity_by_pgf:
             return {}
         atoms = self.severity._size().atoms
         amounts = atoms.amounts if atoms.blocks else atoms.table  # long arrays stay floats

@@ -28,6 +28,7 @@ from symagg.symbolic.pgf import Pgf
 if TYPE_CHECKING:
     from symagg.claims.claim_size import ClaimSize
     from symagg.engines.continuous.components import Component
+    from symagg.models.maxima import Maximum
 
 # An error in an event's total counts once for each event, so it gets this much tolerance to spare.
 _SPARE_PER_EVENT = 2
@@ -45,6 +46,11 @@ class EventTotals(Composite):
         if claims is None:
             return RandomSum(self.count, self.event)
         return Compound(_nested(self.count, claims.count), claims.severity)
+
+    def _maxima(self) -> "list[Maximum]":
+        from symagg.models.maxima import OfTotals
+
+        return [] if self._is_always_zero() else [OfTotals(self.count._numeric, self.event)]
 
     def _per_claim(self, payment: Payment, label: str) -> Model:
         paid = AggregateTerms(self.event, payment, Terms(), f"({self.event!r}).{label}")

@@ -17,19 +17,19 @@ from symagg.engines.laws.individual import IndividualLaw
 from symagg.engines.laws.life import LifeLaw
 from symagg.engines.laws.policies import Policy
 from symagg.errors import InputError, LimitError
-from symagg.models.compound import Compound
+from symagg.models.compound import ONE_CLAIM, Compound
 from symagg.models.counts.families import Binomial
 from symagg.models.lowering import Sampler
 from symagg.models.model import Model
 from symagg.models.policy_table import LEAST_PROBABILITY, life_table, moved_sizes
 from symagg.models.severities.discrete import Discrete
-from symagg.models.severities.pgf import PgfSeverity
 from symagg.models.severities.severity import Severity
 
 if TYPE_CHECKING:
     from symagg.distributions.support import Support
     from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
+    from symagg.models.maxima import Maximum
 
 # A claim probability, a severity and a number of policies.
 Class = tuple[sympy.Expr, Severity, sympy.Expr]
@@ -86,7 +86,7 @@ class Lives(Model):
             table = table.resized(moved_sizes(table.sizes, ratio, rule_for_lives))
         by_pgf, policies, claims = [], [], {}
         for q, severity, count in others:
-            if isinstance(severity, PgfSeverity):
+            if severity._inside(ONE_CLAIM) is not None:
                 by_pgf.append(as_compound(q, severity, count)._law(step, rule))
                 continue
             if severity not in claims:
@@ -116,6 +116,11 @@ class Lives(Model):
 
     def _compounds(self) -> list[Compound]:
         return [as_compound(*one) for one in self.classes()]
+
+    def _maxima(self) -> "list[Maximum]":
+        from symagg.models.maxima import OfPolicies
+
+        return [OfPolicies(*self._columns)] if len(self) else []
 
     def _draw(self, sampler: Sampler) -> np.ndarray:
         return sampler.policies(self.amounts, self.table.q, self.table.counts.astype(float))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound
     from symagg.models.counts.count import Count
+    from symagg.models.maxima import Maximum
     from symagg.models.model import Model
     from symagg.models.severities.severity import Severity
     from symagg.symbolic.recurrences.recurrence import Recurrence
@@ -86,6 +87,12 @@ class Lowerings:
     def _compounds(self) -> "list[Compound]":
         """Independent compound models that add up to this one."""
         raise self._lacks("counts and severities for this method to work from")
+
+    def _maxima(self) -> "list[Maximum]":
+        """The largest claim of each independent part that can have one."""
+        from symagg.models.terms import claims_before_aggregate_terms
+
+        return claims_before_aggregate_terms(cast("Model", self))._maxima()
 
     def _draw(self, sampler: Sampler) -> "np.ndarray":
         """Random totals."""

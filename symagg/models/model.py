@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, SupportsFloat
+from typing import TYPE_CHECKING, Any, Literal
 
 import sympy
 
@@ -14,6 +14,7 @@ from symagg.errors import UnsupportedError
 from symagg.methods import table
 from symagg.models.lowering import Lowerings
 from symagg.models.lowering import Sampler as Sampler
+from symagg.models.severities.severity import Number
 from symagg.symbolic.derivatives import last_derivative, logarithm
 
 if TYPE_CHECKING:
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
     from symagg.models.severities.severity import Severity
     from symagg.models.terms import Terms
     from symagg.symbolic.recurrences.recurrence import Recurrence
-
-Number = SupportsFloat | str  # text such as "3/20" is exact
 
 
 class Model(Lowerings, ABC):
@@ -146,6 +145,16 @@ class Model(Lowerings, ABC):
         from symagg.models.premium import pure_premium
 
         return pure_premium(self.distribution(method, **options)).value
+
+    def largest_claim(self) -> "Distribution":
+        """The distribution of the largest single claim or event, which is 0 if there is none.
+
+        Its tail is the occurrence exceedance curve. Terms for each claim and a ceded share apply;
+        aggregate deductibles and limits belong to no single claim, and do not.
+        """
+        from symagg.analysis.largest_claim import LargestClaim
+
+        return LargestClaim(self)
 
     def tilt(self, theta: Any) -> "Model":
         """Esscher's transform: the model whose probabilities are these times exp(θx), rescaled."""

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound
+    from symagg.models.maxima import Maximum
 
 
 class Sum(Model):
@@ -76,6 +77,9 @@ class Sum(Model):
 
     def _compounds(self) -> "list[Compound]":
         return [compound for part in self.parts for compound in part._compounds()]
+
+    def _maxima(self) -> "list[Maximum]":
+        return [maximum for part in self.parts for maximum in part._maxima()]
 
     def _draw(self, sampler: Sampler) -> np.ndarray:
         return sum((part._draw(sampler) for part in self.parts), np.zeros(sampler.size))

@@ -163,6 +163,16 @@ def without_single_claims(model: Model, payment: Payment, label: str) -> Model:
     )
 
 
+def claims_before_aggregate_terms(model: Model) -> Model:
+    """The claims as the terms for each, and a ceded share, leave them."""
+    of_total = model._of_total()
+    if of_total is None:
+        raise model._lacks("single claims")
+    inner, payment = of_total
+    share = max(stretch.slope for stretch in payment)
+    return _per_claim(inner, Payment.of(lambda loss: share * loss, ()), f"share={show(share)}")
+
+
 def _named(model: Model) -> str:
     return f"({model!r})" if isinstance(model, Sum) else repr(model)
 
