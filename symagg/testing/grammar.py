@@ -85,8 +85,8 @@ def draw_count(rng: Random, mean: float) -> Recipe:
 
 def draw_severity(rng: Random, claim: float) -> Recipe:
     """A severity whose claims are about this large."""
-    kinds = (_family,) * 6 + (_table, _table, _observed, _mixture, _splice, _scipy, _formula)
-    return rng.choice(kinds)(rng, claim)
+    others = (_changed, _table, _table, _observed, _mixture, _splice, _scipy, _formula)
+    return rng.choice((_family,) * 5 + others)(rng, claim)
 
 
 def draw_amount(rng: Random, typical: float, ratios: Sequence[float] = _RATIOS) -> Money:
@@ -136,6 +136,23 @@ def _family(rng: Random, claim: float) -> Recipe:
             ),
             call("InverseGaussian", scale, draw_amount(rng, claim)),
             call("Uniform", draw_amount(rng, scale, (0, 0.5, 0.9)), scale),
+        ]
+    )
+
+
+def _changed(rng: Random, claim: float) -> Recipe:
+    """A severity that is shifted, under terms or truncated."""
+    severity = rng.choice((_family, _family, _table, _mixture))(rng, claim)
+    scale, low = draw_amount(rng, claim), draw_amount(rng, claim, (0.5, 0.1, 1))
+    high = draw_amount(rng, low, (4, 1.5, 100))
+    # These have mass in every interval, which a truncation needs.
+    unbounded = (call("Gamma", 0.5, scale), call("Lomax", 0.9, scale), call("Weibull", 1.5, scale))
+    ends = rng.choice(({"high": high}, {"low": low}, {"low": low, "high": high}))
+    return rng.choice(
+        [
+            call(".shifted", severity, low),
+            severity.with_terms(**_terms_for_each_claim(rng, claim)),
+            call(".truncated", rng.choice(unbounded), **ends),
         ]
     )
 

@@ -12,6 +12,7 @@ from tests.sweep.twin.approx import INFINITE, Approx
 from tests.sweep.twin.atoms import SAME_PLACE, Atoms, exact
 from tests.sweep.twin.lattice import gauss_panels
 from tests.sweep.twin.names import provides
+from tests.sweep.twin.payments import payments
 from tests.sweep.twin.tables import Table, nothing, only_atoms
 
 _LEVELS = np.concatenate([np.geomspace(1e-16, 0.1, 70), np.linspace(0.1, 0.5, 12)])
@@ -32,6 +33,19 @@ class Claim:
         is_bounded = not payment.stretches[-1].slope
         tail_index = math.inf if is_bounded else self.tail_index
         return Claim(self.table.paid(payment), tail_index, self.grain)
+
+    def with_terms(self, **terms):
+        return self.paid(payments(**terms)[0])
+
+    def truncated(self, low=None, high=None):
+        return self.between(-1 if low is None else exact(low), exact(high) if high else math.inf)
+
+    def shifted(self, by):
+        table = self.table
+        atoms = table.atoms.moved(exact(by), 1)
+        kinks = np.append(0, table.kinks + by)
+        shifted = Table(atoms, lambda x: table.rest(np.maximum(x - by, 0)), kinks)
+        return Claim(shifted, self.tail_index, self.grain)
 
     def on_lattice(self, step, rule, points):
         """Moved to multiples of the step. Claims beyond the last point move to it."""
