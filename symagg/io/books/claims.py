@@ -1,14 +1,19 @@
 """Observed claims as a severity, and as a year's total with a Poisson count."""
 
+import re
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from symagg.base.numbers import show
-from symagg.errors import InputError
+from symagg.errors import InputError, excerpt
+from symagg.io.books.arrays import first_repeat
 from symagg.io.books.period import period_of
 from symagg.io.tables import kinds
 from symagg.io.tables.files import TableFile
-from symagg.io.tables.rows import counted
+from symagg.io.tables.headers import words
+from symagg.io.tables.rows import Rows, counted
 from symagg.io.tables.settings import remedy
 from symagg.io.tables.table import Table, read_table
 from symagg.models.compound import Compound
@@ -16,6 +21,9 @@ from symagg.models.counts.families import Poisson
 from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.severity import Severity
+
+_CLAIM_NUMBER = re.compile(r"(claim|loss) ?(id|no|nr|number|ref|reference)")
+_ROWS_SEARCHED = 50_000  # for a repeated claim number; a ledger shows one long before
 
 
 def observed(claims: Any, unit: Any, notes: list[str], counts: Any = None) -> Severity:
@@ -46,7 +54,22 @@ def claims_model(file: TableFile, unit: Any = None) -> tuple[Model, Table]:
 
 
 def _severity(table: Table, unit: Any) -> Severity:
+    _note_repeated_claims(table.rows)
     return observed(table.columns["amount"], unit, table.rows.notes, table.columns.get("count"))
+
+
+def _note_repeated_claims(rows: Rows) -> None:
+    """A ledger has a row for each payment, and a triangle one for each valuation."""
+    for index, header in rows.other_columns.items():
+        if _CLAIM_NUMBER.fullmatch(words(header.replace("#", " no"))):
+            numbers = rows.grid.texts(rows.kept[:_ROWS_SEARCHED], index)
+            filled = np.flatnonzero(numbers != b"")
+            if repeat := first_repeat(numbers[filled]):
+                first, second = rows.lines[filled[list(repeat)]]
+                rows.notes.append(
+                    f"lines {first} and {second} have the same {excerpt(header)}, but each row "
+                    "counts as a claim of its own"
+                )
 
 
 def _yearly_count(table: Table) -> Fraction:

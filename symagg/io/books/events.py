@@ -125,13 +125,13 @@ def _ids(rows: Rows) -> np.ndarray | None:
 
 
 def _listed_twice(rows: Rows, first: int, second: int) -> InputError:
-    cells = [
-        (i, *(rows.grid.cell(rows.kept[r], i) for r in (first, second))) for i in rows.other_columns
-    ]
-    parts = [(rows.layout.header[i], one) for i, one, other in cells if one != other]
-    choose = (
-        f", or choose one part with {remedy('where', parts[0][1], parts[0][0])}" if parts else ""
-    )
+    one, other = (rows.grid.row(rows.kept[i]) for i in (first, second))
+    differing = (i for i in rows.other_columns if one[i : i + 1] != other[i : i + 1])
+    choose = ""
+    if (index := next(differing, len(one))) < len(one):
+        choose = (
+            f", or choose one part with {remedy('where', one[index], rows.layout.header[index])}"
+        )
     return InputError(
         f"lines {rows.lines[first]} and {rows.lines[second]} are both the event "
         f"{excerpt(rows.text(first, 'id'))}. Add up each event's losses in one row{choose}; if the "

@@ -110,7 +110,7 @@ def family(name: Any, base: type) -> Any:
         found = getattr(symagg, public)
         return isinstance(found, type) and issubclass(found, base)
 
-    classes = [name for name in symagg.__all__ if name[0].isupper() and name not in _NOT_FAMILIES]
+    classes = [name for name in dir(symagg) if name[0].isupper() and name not in _NOT_FAMILIES]
     for public in classes:
         if same_name(name, public) and is_family(public):
             return getattr(symagg, public)

@@ -22,9 +22,15 @@ from symagg.io.tables.notation import Notation, notation, shape_of
 EXACT_ROWS = 50_000  # in a longer table, decimals of more than 15 digits are read as floats
 _WIDEST = 48  # bytes in a cell that NumPy reads
 _CHUNK = 2**16  # rows at a time, which stay in the processor's cache
-_MASKS = np.array([2 ** (8 * n) - 1 for n in range(9)], np.uint64)
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_INT64_DIGITS = 18  # so many always fit
+_FLOAT_DIGITS = 15  # a decimal with no more is the shortest repr of its float
+_EXACT_TENS = 22  # the highest power of ten that a float holds exactly
 _TENS = np.array([10**n for n in range(250)], float)
+_LONGEST_MANTISSA = 1e50  # whose product with any of those is still a float
+_INT_TEXT = 600  # digits that int() takes under Python's lowest limit
+_FIRST_BYTES = np.array([2 ** (8 * n) - 1 for n in range(9)], np.uint64)  # masks for 0 to 8
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in Knuth's hashing
+_HASH_BITS = 14  # a table with far more slots than a column has shapes
 
 
 class Column:
@@ -76,14 +82,18 @@ class Column:
         exponents = np.array(shifts, np.int32)[self.kinds] if any(shifts) else 0
         exponents += self.exponents
         span = max(-exponents.min(), exponents.max())
-        is_short = max(-self.mantissas.min(), self.mantissas.max()) < 10**15 and span < 23
-        if is_short and rest == 1 and not self.long:
+        is_short = max(-self.mantissas.min(), self.mantissas.max()) < 10**_FLOAT_DIGITS
+        if is_short and span <= _EXACT_TENS and rest == 1 and not self.long:
             return _floats(self.mantissas, exponents) if span else self.mantissas
-        is_moderate = span < len(_TENS) and all(abs(long) < 1e50 for long in self.long.values())
-        if len(exponents) > EXACT_ROWS and rest == 1 and is_moderate:
+        longest = max(map(abs, self.long.values()), default=0)
+        fits_floats = span < len(_TENS) and longest < _LONGEST_MANTISSA
+        if len(exponents) > EXACT_ROWS and rest == 1 and fits_floats:
             self.is_rounded, mantissas = True, self.mantissas.astype(float)
             mantissas[list(self.long)] = list(map(float, self.long.values()))
             return _floats(mantissas, exponents)
+        return self._fractions(exponents, rest)
+
+    def _fractions(self, exponents: np.ndarray, factor: Fraction) -> np.ndarray:
         powers = {e: Fraction(10) ** e for e in np.unique(exponents).tolist()}
         exact = np.empty(len(exponents), object)
         exact[:] = [
@@ -92,8 +102,8 @@ class Column:
         ]
         for i, mantissa in self.long.items():
             exact[i] = mantissa * powers[exponents[i]]
-        if rest != 1:
-            exact[np.array([not (n and n.power) for n in self._kinds])[self.kinds]] *= rest
+        if factor != 1:
+            exact[np.array([not (n and n.power) for n in self._kinds])[self.kinds]] *= factor
         return exact
 
     def _read(self, grid: Grid, part: slice, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -119,7 +129,7 @@ class Column:
             elif style.tail:
                 is_long[rows] = True
             if style.is_ambiguous:
-                padded = rows[digits[rows] < 10 ** min(style.digits - 1, 18)]
+                padded = rows[digits[rows] < 10 ** min(style.digits - 1, _INT64_DIGITS)]
                 kinds[padded] = self._kind(notation(shape, leading_zero=True))
             digits[rows] *= style.sign
         self.kinds[part], self.mantissas[part] = kinds, digits
@@ -133,7 +143,7 @@ class Column:
             top, tail = _whole(digits[: style.digits]), _whole(digits[style.digits :] or "1")
             if divisor := 1 if style.exponent_sign else tail:
                 self.kinds[i], self.exponents[i] = self._kind(style), style.exponent_sign * tail
-                if divisor == 1 and top < 10**18:
+                if divisor == 1 and top < 10**_INT64_DIGITS:
                     self.mantissas[i] = style.sign * top
                 else:
                     self.long[i] = Fraction(style.sign * top, divisor)
@@ -146,14 +156,18 @@ class Column:
 def _taken_apart(
     grid: Grid, starts: np.ndarray, lengths: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each cell's digits as a number, its shape as rows of words, and whether int64 overflows."""
+    """Each cell's digits as a number, its shape as rows of words, and whether int64 overflows.
+
+    A word is eight bytes. In it each digit has the weight 10 and any other byte the weight 1, so
+    joining neighbours as left × weight of right + right skips all that is not a digit.
+    """
     count = max(1, -(-int(lengths.max()) // 8))
     shapes = np.ascontiguousarray(grid.leading(starts, 8 * count).view("<u8").reshape(-1, count).T)
     total, is_long = np.zeros(len(starts), np.int64), np.zeros(len(starts), bool)
     shortest = int(lengths.min())
     for offset, word in zip(range(0, 8 * count, 8), shapes, strict=True):
         if shortest < offset + 8:
-            word &= _MASKS.take(lengths - offset, mode="clip")
+            word &= _FIRST_BYTES.take(lengths - offset, mode="clip")
         values = word.view(np.uint8) - np.uint8(ord("0"))
         is_digit = (values < 10).view(np.uint8)
         values *= is_digit
@@ -168,8 +182,8 @@ def _taken_apart(
             values += second
             weights &= low
             weights *= later
-        if offset >= 16:
-            is_long |= total * weights.astype(float) >= 9e18
+        if offset + 8 > _INT64_DIGITS:
+            is_long |= total * weights.astype(float) >= 9 * 10.0**_INT64_DIGITS
         total *= weights.view(np.int64)
         total += values.view(np.int64)
     return total, shapes, is_long
@@ -177,11 +191,11 @@ def _taken_apart(
 
 def _alike(shapes: np.ndarray) -> np.ndarray:
     """For each cell, the index of the one cell that stands for its shape, by a hash table."""
-    keys = shapes[0] * _MIXER
+    keys = shapes[0] * _HASH_FACTOR
     for word in shapes[1:]:
-        keys = (keys + word) * _MIXER
-    slots, indices = (keys >> np.uint64(50)).view(np.int64), np.arange(len(keys))
-    table = np.empty(2**14, np.int64)
+        keys = (keys + word) * _HASH_FACTOR
+    slots, indices = (keys >> np.uint64(64 - _HASH_BITS)).view(np.int64), np.arange(len(keys))
+    table = np.empty(2**_HASH_BITS, np.int64)
     table[slots] = indices
     likes = table.take(slots)
     clashes = np.flatnonzero(reduce(or_, (word != word.take(likes) for word in shapes)))
@@ -191,7 +205,7 @@ def _alike(shapes: np.ndarray) -> np.ndarray:
 
 
 def _whole(digits: str) -> int:
-    return int(digits if len(digits) < 600 else Decimal(digits))  # int() refuses long text
+    return int(digits if len(digits) < _INT_TEXT else Decimal(digits))
 
 
 def _floats(mantissas: np.ndarray, exponents: np.ndarray) -> np.ndarray:

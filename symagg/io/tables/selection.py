@@ -147,13 +147,18 @@ def _report_unread(
             return f"{rows.cell(i, role)} is not a number"
         return f"{rows.place(i, role)} is empty"
 
+    is_all_text = len(rows) > 1 and rows.columns[role].unread.all()
+    hint = f"if that is not the {role}, name its column with {remedy('columns', 'HEADER', role)}"
+    if rows.kind.roles[role] in rows.kind.optional:
+        hint += ", or give none"
+    hint = hint if is_all_text and not rows.is_named(role) else ""
+    others = bad & ~total & ~blank
+    if others.any() and rows.text(int(others.argmax()), role) == UNCALCULATED:
+        hint = "open the workbook in a spreadsheet program, recalculate it and save it"
     as_total = f"the row looks like totals, so leave it out with {remedy('totals', 'skip')}"
     faults.add(bad & total, describe, hint=as_total)
-    faults.add(bad & ~total & blank, describe, drop="blank")
-    others = bad & ~total & ~blank
-    is_formula = others.any() and rows.text(int(others.argmax()), role) == UNCALCULATED
-    to_calculate = "open the workbook in a spreadsheet program, recalculate it and save it"
-    faults.add(others, describe, hint=to_calculate if is_formula else "")
+    faults.add(bad & ~total & blank, describe, drop="blank", hint=hint)
+    faults.add(others, describe, hint=hint)
 
 
 def check_widths(rows: Rows, kept: np.ndarray) -> None:

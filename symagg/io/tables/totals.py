@@ -145,7 +145,8 @@ def _subtotals_in_a_chain(rows: Rows, amounts: np.ndarray) -> np.ndarray:
     running = np.cumsum(amounts, dtype=float)
 
     def chain(needs_label: bool) -> list[int]:
-        found, start = [], 0
+        found: list[int] = []
+        start = 0
         while len(found) < _MOST_SUBTOTALS and start < len(amounts):
             before = running[start:-1] - (running[start - 1] if start else 0)
             equal = np.abs(before - amounts[start + 1 :]) <= _FLOAT_NOISE * before

@@ -70,6 +70,15 @@ def test_policies_and_loans_with_dates_are_not_taken_for_claims(refusal, text):
     assert "no header names the probability" in refusal(text)
 
 
+def test_a_claim_in_several_rows_gets_a_note(table):
+    (source,) = table("Claim #,Paid\nA1,100\n,7\n,9\nA1,250\n", count=1).sources
+    assert source.notes[0].startswith("lines 2 and 5 have the same 'Claim #'")
+
+
+def test_a_column_of_text_suggests_another_column(refusal):
+    assert "--column amount=" in refusal("Claim,Gross\nC-1,100\nC-2,250\n", count=1)
+
+
 def test_the_model_keeps_its_sources_through_sums_and_terms(table):
     model = table(CLAIMS, SEVERITY + "unit = 100\n[terms]\nlimit = 150")
     (source,) = (
