@@ -11,13 +11,13 @@ from symagg.distributions.measures import as_floats, chances
 from symagg.numerics.logs import EPSILON, Logs
 
 if TYPE_CHECKING:
-    from symagg.distributions.distribution import Distribution
+    from symagg.distributions.primitives import Primitives
 
 MODEL_MOMENT_ERROR = 2.0**-44  # relative; cumulants are settled to at least these bits
 _CHANCE_ERROR = 1e-14  # relative, of `chances`
 
 
-def shortfalls(distribution: "Distribution", levels: np.ndarray, quantiles: Estimate) -> Estimate:
+def shortfalls(distribution: "Primitives", levels: np.ndarray, quantiles: Estimate) -> Estimate:
     """VaR + E[(S - VaR)+]/(1 - p).
 
     That is the least value of the convex function x + E[(S - x)+]/(1 - p). So an error in the
@@ -49,7 +49,7 @@ def shortfalls(distribution: "Distribution", levels: np.ndarray, quantiles: Esti
 
 
 def layers(
-    distribution: "Distribution", lows: np.ndarray, high: float, tolerance: float | None
+    distribution: "Primitives", lows: np.ndarray, high: float, tolerance: float | None
 ) -> Logs:
     """∫ sf from each low to high: a difference of premiums, unless that cancels."""
     premiums = distribution._logs("stop_loss", lows)
@@ -66,14 +66,14 @@ def layers(
     return result
 
 
-def stop_loss_variances(distribution: "Distribution", deductibles: np.ndarray) -> Estimate:
+def stop_loss_variances(distribution: "Primitives", deductibles: np.ndarray) -> Estimate:
     """The variance of (S - deductible)+."""
     found = [_excess_variance(distribution, d) for d in as_floats(deductibles).tolist()]
     values, errors = np.array(found).reshape(-1, 2).T
     return Estimate(values, None if distribution.error_kind == "unknown" else errors)
 
 
-def _excess_variance(distribution: "Distribution", deductible: float) -> tuple[float, float]:
+def _excess_variance(distribution: "Primitives", deductible: float) -> tuple[float, float]:
     """The variance of max(S, d), by parts around its mean m."""
     support = distribution._support
     if deductible >= support.greatest:

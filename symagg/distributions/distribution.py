@@ -1,104 +1,50 @@
-"""The query interface that every method's result shares.
+"""The queries that every method's result answers. primitives.py says what a method supplies."""
 
-A method supplies a few primitive measures with their errors, and never warns. Logarithms, expected
-shortfall, warnings and results are derived from those here, once.
-"""
-
-from abc import ABC, abstractmethod
-from fractions import Fraction
+from collections.abc import Callable, Iterable, Mapping
+from inspect import signature
 from typing import Any
 
 import numpy as np
 import sympy
 
-from symagg.base.parameters import checked_order
+from symagg import limits
+from symagg.base.numbers import as_fraction, show
+from symagg.base.parameters import checked_order, whole_option
 from symagg.base.threads import Lock
-from symagg.distributions import derived
-from symagg.distributions.estimate import Estimate, Result, beyond_floats, float_if_it_fits
+from symagg.distributions.answering import Answering
+from symagg.distributions.distortions import distortion_of
+from symagg.distributions.estimate import Result, beyond_floats
 from symagg.distributions.measures import (
     LEVELS,
     LOGARITHM_OF,
-    PLAIN,
-    as_float,
+    MEASURES,
     measure_named,
     points_of,
     shaped,
 )
-from symagg.distributions.support import Support
-from symagg.errors import AccuracyWarning, RangeWarning, UnsupportedError, warn
-from symagg.numerics.logs import Logs
+from symagg.distributions.premiums import corners_of
+from symagg.distributions.primitives import Primitives
+from symagg.distributions.sampling import generator_of
+from symagg.errors import AccuracyWarning, InputError, UnsupportedError, excerpt, warn
 
+# Measures that take other arguments than points. The method `_<name>` gives each as a Result.
+_OTHER_MEASURES = ("distortion_premium", "expect")
 _NEAR_UNDERFLOW = 1e-280  # below this, the error of a float has lost digits
 
 
-class Distribution(ABC):
+class Distribution(Primitives):
     """The distribution of total claims. Each query takes a number or an array of them.
 
-    `method` names the method, `reason` says why it was chosen, and `error_kind` is `exact`,
-    `certified`, `estimated` or `unknown`. `unit` divides every total, if they are on a lattice.
+    `method` names the method, and `reason` says why it was chosen. `error_kind` is `exact`,
+    `certified`, `guaranteed`, `estimated` or `unknown`. `unit` divides every total, or is None.
     """
 
-    method: str
-    error_kind: str
-    reason: str = ""
-    model: Any = None
-    unit: Fraction | None = None
-    tolerance: float | None = None  # the relative error above which an answer warns
-    _support = Support(-np.inf, np.inf)
-
-    _is_guaranteed = False
     _turn: Lock
 
     def __new__(cls, *_: Any, **__: Any) -> Any:
         distribution = super().__new__(cls)
         distribution._turn = Lock()  # engines keep tables and windows, so threads take turns
         return distribution
-
-    def _estimate(self, measure: str, at: np.ndarray) -> Estimate:
-        """pmf, pdf, cdf, sf or stop_loss at the points of `points_of`.
-
-        Raise `self._lacks(measure)` for a measure that the method lacks.
-        """
-        return Estimate(self._values(measure, at), lambda: self._errors(measure, at))
-
-    def _quantiles(self, levels: np.ndarray) -> Estimate:
-        """The least amounts at which the cdf reaches these levels."""
-        return self._estimate("quantile", levels)
-
-    def _values(self, measure: str, points: np.ndarray) -> Any:
-        return self._unwarned(measure, points)[0].values
-
-    def _errors(self, measure: str, points: np.ndarray) -> Any:
-        return self._unwarned(measure, points)[0].errors
-
-    @abstractmethod
-    def _cumulant(self, order: int) -> Any:
-        """A cumulant, in the number type of this distribution's answers."""
-
-    def _logs(self, measure: str, at: np.ndarray) -> Logs:
-        """A primitive measure in the form for further arithmetic in floats."""
-        return self._estimate(measure, at).logs()
-
-    def _log_estimate(self, measure: str, at: np.ndarray) -> Estimate:
-        return self._estimate(measure, at).logarithm()
-
-    def _shortfalls(self, levels: np.ndarray, quantiles: Estimate) -> Estimate:
-        return derived.shortfalls(self, levels, quantiles)
-
-    def _stop_loss_variances(self, deductibles: np.ndarray) -> Estimate:
-        return derived.stop_loss_variances(self, deductibles)
-
-    def _doubt(self, measure: str, amounts: np.ndarray) -> str | None:
-        """Why an approximation is out of its range at some of these amounts, if it is."""
-        return None
-
-    def _statistic(self, formula: sympy.Expr, cumulants: tuple[sympy.Symbol, ...]) -> Any:
-        """A formula in the cumulants of orders 1, 2, ..., in the number type of the answers."""
-        used = formula.free_symbols
-        values = {c: self._cumulant(i) for i, c in enumerate(cumulants, 1) if c in used}
-        return float_if_it_fits(
-            formula.xreplace({c: sympy.Float(v, 30) for c, v in values.items()})
-        )
 
     def pmf(self, x: Any) -> Any:
         """P(S = x)."""
@@ -156,53 +102,105 @@ class Distribution(ABC):
         """Λ^order f(x): the pmf summed `order` times from the right."""
         return self._on_lattice().tail(order, x)
 
-    def error(self, measure: str, at: Any) -> Any:
-        """The absolute error of a query, as in `error("sf", 300)`; None where none is known."""
-        measure = measure_named(measure)
-        points, shape = points_of(measure, at)
-        with self._turn:
-            errors = self._errors(measure, points)
-        return None if errors is None else shaped(errors, shape)
+    def distortion_premium(
+        self, distortion: str | Callable[[Any], Any], parameter: Any = None
+    ) -> Any:
+        """The integral of g(sf) over all amounts.
 
-    def result(self, measure: str, at: Any) -> Result:
+        g is `"wang"`, `"proportional-hazard"` or `"dual-power"` with its parameter, or your own
+        function, which rises from g(0) = 0 to g(1) = 1.
+        """
+        return self.result("distortion_premium", distortion, parameter).value
+
+    def expect(self, function: Mapping[Any, Any] | Iterable[tuple[Any, Any]]) -> Any:
+        """E[f(S)], where f joins the points {amount: value} by lines, and is flat beyond them."""
+        return self.result("expect", function).value
+
+    def sample(self, size: int, rng: Any = None, *, seed: Any = None) -> np.ndarray:
+        """Random totals, as floats. `rng`, or else `seed`, is a NumPy Generator or a seed."""
+        size, generator = whole_option(size, "size", 0, limits.SAMPLES), generator_of(rng, seed)
+        with self._answering("sample"):
+            return self._draw(generator, size)
+
+    def error(self, measure: str, at: Any, *more: Any) -> Any:
+        """The absolute error of a query, as in `error("sf", 300)`; None where none is known.
+
+        The arguments after the name are the query's own: `error("distortion_premium", "wang", 1)`.
+        """
+        measure = measure_named(measure, (*MEASURES, *_OTHER_MEASURES))
+        if measure in _OTHER_MEASURES:
+            return self._other(measure, at, *more).error
+        points, shape = _one_argument(measure, at, more)
+        with self._answering(measure):
+            found = self._unwarned(measure, points)[0]
+            if self._is_guaranteed:
+                return _in_shape(self._reported(measure, points, found), shape).error
+            return None if found.errors is None else shaped(found.errors, shape)
+
+    def result(self, measure: str, at: Any, *more: Any) -> Result:
         """One query's value and error together, as in `result("sf", 300)`."""
-        measure = measure_named(measure)
-        points, shape = points_of(measure, at)
-        with self._turn:
-            result = self._as_result(self._answer(measure, points), shape)
+        measure = measure_named(measure, (*MEASURES, *_OTHER_MEASURES))
+        if measure in _OTHER_MEASURES:
+            result = self._other(measure, at, *more)
+            if self._has_promise and _misses(result, self.tolerance or 0):
+                given = (excerpt(argument) for argument in (at, *more) if argument is not None)
+                warn(str(self._miss(measure, ", ".join(given))), AccuracyWarning)
+            return result
+        points, shape = _one_argument(measure, at, more)
+        with self._answering(measure) as due:
+            found = self._answer(measure, points, due)
+            result = _in_shape(self._reported(measure, points, found), shape)
             is_tiny = isinstance(result.value, float) and 0 <= result.value < _NEAR_UNDERFLOW
             if is_tiny and measure in LOGARITHM_OF:
-                logarithm = self._as_result(self._log_estimate(measure, points), shape)
-                if logarithm.value > -np.inf:
-                    return beyond_floats(logarithm)
+                found = self._log_estimate(measure, points)
+                if found.values[0] > -np.inf:
+                    logarithm = self._reported(LOGARITHM_OF[measure], points, found)
+                    return beyond_floats(_in_shape(logarithm, shape))
         return result
+
+    def bracket(self, measure: str, at: Any, step: Any = None) -> tuple[Any, Any]:
+        """Guaranteed lower and upper bounds of a query, as in `bracket("quantile", 0.995)`.
+
+        They hold for the model itself, whatever the method. They come from its claims moved to
+        multiples of `step`; by default the bounds of a quantile are under 0.1% apart.
+        """
+        measure = measure_named(measure)
+        points, shape = points_of(measure, at)
+        if step is not None and (step := as_fraction(step, "step")) <= 0:
+            raise InputError(f"step must be positive, not {show(step)}")
+        with self._answering("bracket"):
+            low, high = self._bounds(measure, points, step)
+        return shaped(low, shape), shaped(high, shape)
 
     def cumulant(self, order: int) -> Any:
         """The cumulant of that order."""
-        return self._cumulant(checked_order(order))
+        with self._answering("moments"):
+            return self._cumulant(checked_order(order))
 
     def moment(self, order: int) -> Any:
         """E[S^order]."""
         from symagg.symbolic.derivatives import last_derivative
 
-        cumulants = _cumulant_symbols(checked_order(order))
-        top = self._cumulant(order)
+        top = self.cumulant(order)
         if top == np.inf or top is sympy.oo:
             return top
-        return self._statistic(last_derivative([1] * order, cumulants), cumulants)
+        cumulants = _cumulant_symbols(order)
+        with self._answering("moments"):
+            return self._statistic(last_derivative([1] * order, cumulants), cumulants)
 
     def mean(self) -> Any:
         """E[S]."""
-        return self._cumulant(1)
+        return self.cumulant(1)
 
     def variance(self) -> Any:
         """E[(S - E[S])²]."""
-        return self._cumulant(2)
+        return self.cumulant(2)
 
     def std(self) -> Any:
         """The standard deviation."""
         cumulants = _cumulant_symbols(2)
-        return self._statistic(sympy.sqrt(cumulants[1]), cumulants)
+        with self._answering("moments"):
+            return self._statistic(sympy.sqrt(cumulants[1]), cumulants)
 
     def skewness(self) -> Any:
         """The third cumulant of the standardised total."""
@@ -235,74 +233,63 @@ class Distribution(ABC):
 
         return distribution_html(self)
 
+    def _query(self, measure: str, at: Any) -> Any:
+        points, shape = points_of(measure, at)
+        with self._answering(measure) as due:
+            return shaped(self._answer(measure, points, due).values, shape)
+
+    def _other(self, measure: str, *arguments: Any) -> Result:
+        if len(arguments) == 1 and measure != "expect" and isinstance(arguments[0], tuple):
+            arguments = arguments[0]
+        method = getattr(self, f"_{measure}")
+        try:
+            signature(method).bind(*arguments)
+        except TypeError:
+            raise InputError(f"give the arguments that {measure} itself takes") from None
+        with self._answering(measure):
+            return method(*arguments)
+
+    def _distortion_premium(self, distortion: Any, parameter: Any = None) -> Result:
+        return self._distorted_mean(distortion_of(distortion, parameter))
+
+    def _expect(self, function: Any) -> Result:
+        return self._expectation(corners_of(function))
+
     def _standardised(self, order: int, name: str) -> Any:
-        variance = self._cumulant(2)
+        variance = self.variance()
         if variance == 0 or variance == np.inf or variance is sympy.oo:
             state = "zero" if variance == 0 else "infinite"
             raise UnsupportedError(f"the {name} does not exist: the variance is {state}")
         cumulants = _cumulant_symbols(order)
-        return self._statistic(cumulants[-1] / cumulants[1] ** sympy.Rational(order, 2), cumulants)
+        formula = cumulants[-1] / cumulants[1] ** sympy.Rational(order, 2)
+        with self._answering("moments"):
+            return self._statistic(formula, cumulants)
 
-    def _query(self, measure: str, at: Any) -> Any:
-        points, shape = points_of(measure, at)
-        with self._turn:
-            return shaped(self._answer(measure, points).values, shape)
+    def _answering(self, what: str) -> Answering:
+        return Answering(self._turn, what)
 
-    def _answer(self, measure: str, points: np.ndarray) -> Estimate:
-        """What the user asked for, with the warnings that are due."""
-        found, amounts = self._unwarned(measure, points)
-        self._warn_if_missed(measure, points, found)
-        if len(points) and (doubt := self._doubt(PLAIN.get(measure, measure), amounts)):
-            warn(doubt, RangeWarning)
-        return found
 
-    def _unwarned(self, measure: str, points: np.ndarray) -> tuple[Estimate, np.ndarray]:
-        """Any measure, and the amounts that it rests on."""
-        if type(self)._values is not Distribution._values:
-            return self._estimate(measure, points), points
-        if measure in LEVELS:
-            quantiles = self._quantiles(points)
-            found = quantiles if measure == "quantile" else self._shortfalls(points, quantiles)
-            return found, quantiles.values
-        if measure == "stop_loss_variance":
-            return self._stop_loss_variances(points), points
-        if measure in PLAIN:
-            return self._log_estimate(PLAIN[measure], points), points
-        return self._estimate(measure, points), points
+def _one_argument(measure: str, at: Any, more: tuple) -> tuple[np.ndarray, tuple[int, ...]]:
+    if more:
+        kind = "levels" if measure in LEVELS else "amounts"
+        raise InputError(f"{measure} takes one argument; give several {kind} as a list")
+    return points_of(measure, at)
 
-    def _warn_if_missed(self, measure: str, points: np.ndarray, found: Estimate) -> None:
-        if self.tolerance is None or self.error_kind == "unknown":
-            return
-        missed = found.misses(self.tolerance)
-        if missed.any():
-            at = f"{as_float(points[missed][0]):.15g}"
-            others = f" and {missed.sum() - 1} more" if missed.sum() > 1 else ""
-            warn(
-                f"{measure}({at}){others} misses the relative error of {self.tolerance:g} by the "
-                f"method {self.method!r}; error({measure!r}, {at}) gives the error reached",
-                AccuracyWarning,
-            )
 
-    def _as_result(self, found: Estimate, shape: tuple[int, ...]) -> Result:
-        errors = None if found.errors is None else shaped(found.errors, shape)
-        return Result(shaped(found.values, shape), errors, self.error_kind)
+def _in_shape(flat: Result, shape: tuple[int, ...]) -> Result:
+    errors = None if flat.error is None else shaped(flat.error, shape)
+    return Result(shaped(flat.value, shape), errors, flat.error_kind)
 
-    def _on_lattice(self) -> "Distribution":
-        """The same distribution as a table on its lattice."""
-        raise self._not_a_table()
 
-    def _not_a_table(self) -> UnsupportedError:
-        return UnsupportedError(
-            "this needs the true distribution on a lattice: a method such as auto, and a step "
-            "if the severity is continuous"
-        )
-
-    def _lacks(self, measure: str) -> UnsupportedError:
-        return UnsupportedError(f"the method {self.method!r} gives no {measure} for this model")
+def _misses(result: Result, tolerance: float) -> bool:
+    """The parts of a whole are judged together, since one of them may be zero."""
+    values, errors = result.value, result.error
+    if isinstance(values, Mapping):
+        values, errors = [*values.values()], errors and [*errors.values()]
+    if errors is None or not len(np.atleast_1d(errors)):
+        return False
+    return not np.all(np.array(errors, float) <= tolerance * np.abs(np.array(values, float)).sum())
 
 
 def _cumulant_symbols(order: int) -> tuple[sympy.Symbol, ...]:
     return sympy.symbols(f"kappa1:{order + 1}")
-
-
-_points, _shaped = points_of, shaped

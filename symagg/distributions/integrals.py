@@ -17,11 +17,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 
-from symagg.errors import LimitError
+from symagg.errors import LimitError, UnsupportedError
 from symagg.numerics.logs import EPSILON, Logs
 
 if TYPE_CHECKING:
-    from symagg.distributions.distribution import Distribution
+    from symagg.distributions.primitives import Primitives
 
 _NODES = (chebpts2(17) + 1) / 2
 _TO_SERIES = np.linalg.inv(chebvander(chebpts2(len(_NODES)), len(_NODES) - 1)).T
@@ -59,7 +59,7 @@ class Integral:
 
 
 def tail_integral(
-    distribution: "Distribution",
+    distribution: "Primitives",
     measure: str,
     low: float,
     high: float,
@@ -68,11 +68,13 @@ def tail_integral(
     powers: Sequence[int] = (1,),
     distortion: Callable[[np.ndarray], np.ndarray] | None = None,
     beside: np.ndarray | float = 0.0,
+    scale: float | None = None,
 ) -> Integral:
     """∫ distortion(measure) d|x - centre|^power from low to high, for the `cdf` or the `sf`.
 
     The distortion maps logarithms to logarithms. By default the centre is the end where the tail
     is greatest. The error is kept small against the integral plus `beside`, the rest of a sum.
+    `scale` is about the distance over which the tail falls, for a caller that has no premiums yet.
     """
     support = distribution._support
     if measure == "sf":
@@ -84,12 +86,12 @@ def tail_integral(
         return Integral.zero(len(powers))
     centre = start if centre is None else centre
     integrand = _Integrand(distribution, measure, centre, np.array(powers)[:, None], distortion)
-    return _Crossing(integrand, start, end, beside).run()
+    return _Crossing(integrand, start, end, beside, scale).run()
 
 
 @dataclass(frozen=True)
 class _Integrand:
-    distribution: "Distribution"
+    distribution: "Primitives"
     measure: str
     centre: float
     powers: np.ndarray  # a column
@@ -130,7 +132,12 @@ class _Crossing:
     """From `start`, where the tail is greatest, towards `end`."""
 
     def __init__(
-        self, integrand: _Integrand, start: float, end: float, beside: np.ndarray | float
+        self,
+        integrand: _Integrand,
+        start: float,
+        end: float,
+        beside: np.ndarray | float,
+        scale: float | None,
     ) -> None:
         self.integrand, self.start, self.end, self.beside = integrand, start, end, beside
         distribution = integrand.distribution
@@ -138,7 +145,8 @@ class _Crossing:
         self.unit, self.atom_unit = distribution.unit, distribution._support.atom_unit
         self.atom_unit = self.atom_unit or getattr(distribution, "atom_unit", None)
         self.side = 1 if end > start else -1
-        self.scale = self._scale()
+        self.has_premiums = scale is None
+        self.scale = self._scale(scale)
         # Nodes are even in the logarithm of the distance from here, which suits a power tail.
         self.origin = start - self.side * self.scale
         self.total = Integral.zero(len(integrand.powers))
@@ -162,17 +170,42 @@ class _Crossing:
                 rest = decay.rest()
             else:
                 rest = self._bounded_rest(far, height)
-            if (rest.errors <= self._allowance(rest.values)).all():
+            if (rest.errors <= self._allowance(rest.values)).all() and self._is_all(
+                rest, far, height
+            ):
                 return self.total + rest
+            if not np.isfinite(self.total.values).all():
+                break
+        if decay.is_growing and self.unit is None:  # as far as floats go
+            return Integral(
+                np.full(len(self.total.values), np.inf), 0 * self.integrand.powers[:, 0]
+            )
         return self.total + decay.rest()
 
-    def _scale(self) -> float:
-        """The mean excess over the start, which is about the distance over which a tail falls."""
-        distribution, at = self.integrand.distribution, np.array([self.start])
-        typical = max(abs(self.start), distribution._support.scale, float(self.unit or 0))
-        with np.errstate(invalid="ignore", over="ignore"):
+    def _is_all(self, rest: Integral, edge: float, height: Logs) -> bool:
+        """Whether no heavier tail hides behind the one seen. The mean excess would show it."""
+        if self.end != math.inf or not (excess := self._mean_excess(edge)) < math.inf:
+            return True
+        slopes = self.integrand.log_slopes(np.array([edge]))[:, 0]
+        suggested = np.exp(height.values + slopes) * excess
+        return bool((suggested <= 2 * rest.values + self._allowance(rest.values)).all())
+
+    def _mean_excess(self, amount: float) -> float:
+        """NaN where the method gives none."""
+        distribution, at = self.integrand.distribution, np.array([amount])
+        if not self.has_premiums:
+            return math.nan
+        try:
             premium, chance = (distribution._logs(name, at).values for name in ("stop_loss", "sf"))
-            excess = float(np.exp(premium - chance)[0])
+        except UnsupportedError:
+            return math.nan
+        with np.errstate(invalid="ignore", over="ignore"):
+            return float(np.exp(premium - chance)[0])
+
+    def _scale(self, given: float | None) -> float:
+        """The mean excess over the start, which is about the distance over which a tail falls."""
+        usual = self.integrand.distribution._support.scale
+        typical, excess = given or max(abs(self.start), usual), self._mean_excess(self.start)
         scale = excess if 0 < excess < math.inf else typical
         return max(min(scale, abs(self.end - self.start)), 64 * EPSILON * abs(self.start))
 
@@ -300,6 +333,10 @@ class _Decay:
     @property
     def is_known(self) -> bool:
         return len(self.places) >= 3
+
+    @property
+    def is_growing(self) -> bool:
+        return self.is_known and bool((self.sizes[-1] > self.sizes[-2] - _STEADY).all())
 
     def note(self, amount: float, height: Logs, log_slopes: np.ndarray) -> None:
         self.places.append(math.log(abs(amount - self.origin)))

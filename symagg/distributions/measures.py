@@ -18,6 +18,8 @@ LOGARITHM_OF = {
 PLAIN = {logarithm: measure for measure, logarithm in LOGARITHM_OF.items()}
 LEVELS = ("quantile", "expected_shortfall")
 MEASURES = (*LOGARITHM_OF, *PLAIN, *LEVELS, "stop_loss_variance")
+# Those that move one way as the total grows, so that smaller and greater totals bound them.
+MONOTONE = ("cdf", "logcdf", "sf", "logsf", "stop_loss", "log_stop_loss", *LEVELS)
 
 # Above this level, 1 - level in floats is off by more than 1e-14 of the decimal's complement.
 _NEARLY_ONE = 0.99

@@ -10,12 +10,12 @@ import numpy as np
 from symagg.base.caching import cached_property
 from symagg.base.numbers import as_fraction, common_unit, show
 from symagg.claims.payment import Payment, Stretch
-from symagg.distributions.bracket import Bracketed
 from symagg.distributions.derived import layers
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate
 from symagg.distributions.measures import as_floats, chances
 from symagg.distributions.payment_moments import PaymentMoments
+from symagg.distributions.real_line import RealLineDistribution
 from symagg.distributions.support import Support
 from symagg.errors import AccuracyWarning, UnsupportedError, warn
 from symagg.numerics.logs import EPSILON, Logs
@@ -24,7 +24,7 @@ _ROUNDING = 6 * EPSILON  # a float that misses a possible payment by this share 
 _SURELY_PAST = 1e-9  # a relative margin by which a level lies inside the atom at the limit
 
 
-class PaymentDistribution(Bracketed):
+class PaymentDistribution(RealLineDistribution):
     """`payment` is continuous, so quantiles map straight through it.
 
     Taking off a deductible loses digits. `sharper` gives the total to more of them, for the
@@ -42,7 +42,8 @@ class PaymentDistribution(Bracketed):
     ) -> None:
         self.total, self.payment, self.model = total, payment, model
         self.tolerance = tolerance or total.tolerance  # type: ignore[assignment]
-        self.error_kind, self._build_sharper, self._build_table = total.error_kind, sharper, table
+        self.error_kind = total._own_error_kind
+        self._build_sharper, self._build_table = sharper, table
         self.unit = total.unit and payment.unit_on(total.unit)
         self._rising = [stretch for stretch in payment if stretch.slope]
         self._total_atoms = total.unit or total._support.atom_unit or getattr(total, "atom_unit", 0)
@@ -189,7 +190,7 @@ class PaymentDistribution(Bracketed):
         return chances(levels)[1] < surely
 
     def _paid_quantiles(self, total: Distribution, levels: np.ndarray) -> Estimate:
-        losses = total._quantiles(levels)
+        losses = total._checked("quantile", levels)
         values = self._all_paid(losses.values)
         if losses.errors is None:
             return Estimate(values)
@@ -219,12 +220,20 @@ class PaymentDistribution(Bracketed):
         losses = losses[np.isfinite(losses)]
         return self.total._doubt(measure, losses) if len(losses) else None
 
-    def _reach(self, amounts: np.ndarray) -> float:
-        return super()._reach(np.append(self._losses(amounts)[0], float(self.payment.bends[-1])))
+    def _has_moment(self, order: int) -> bool:
+        return self._support.greatest < math.inf or self.total._has_moment(order)
+
+    def _mean_range(self) -> tuple[float, float] | None:
+        """The payment's own mean is an answer like any other, so the total's bounds it."""
+        inner = self.total._mean_range()
+        if inner is None:
+            return None
+        most = inner[1] * float(max(stretch.slope for stretch in self._rising))
+        return self._support.least, min(most, self._support.greatest)
 
     def _cumulant(self, order: int) -> float:
         value, error, size = self._moments.cumulant(order)
-        if self.tolerance and self.error_kind != "unknown" and error > self.tolerance * size:
+        if self._has_promise and error > self.tolerance * size:
             name = {1: "mean", 2: "variance"}.get(order, f"cumulant of order {order}")
             warn(
                 f"the {name} misses the relative error of {self.tolerance:g}: it is "
@@ -247,6 +256,11 @@ class PaymentDistribution(Bracketed):
         values, errors = np.array(found).reshape(-1, 2).T
         return Estimate(values, None if self.error_kind == "unknown" else errors)
 
+    def _draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        if self.payment.greatest is not None:  # it spares the total's tail beyond the limit
+            return super()._draw(generator, size)
+        return paid_for(self.total._draw(generator, size), self.payment, self.unit)
+
     def _on_lattice(self) -> Distribution:
         return self._table if self._build_table else super()._on_lattice()
 
@@ -265,13 +279,15 @@ class PaymentDistribution(Bracketed):
         return self._build_table()
 
 
-def paid_for(totals: np.ndarray, payment: Payment) -> np.ndarray:
-    """A continuous payment for simulated totals."""
+def paid_for(totals: np.ndarray, payment: Payment, unit: Fraction | None = None) -> np.ndarray:
+    """A continuous payment for random totals; on multiples of `unit`, where a query finds them."""
     lows, slopes, starts = np.array([(s.low, s.slope, s.at(s.low)) for s in payment], float).T
     which = np.maximum(np.searchsorted(lows, totals, "right") - 1, 0)
     paid = starts[which]
     rising = np.flatnonzero((slopes[which] > 0) & (totals > 0))
     paid[rising] += slopes[which[rising]] * (totals[rising] - lows[which[rising]])
+    if unit is not None and paid.max(initial=0) < 2**48 * float(unit):
+        return np.rint(paid / float(unit)) * float(unit)
     return paid
 
 

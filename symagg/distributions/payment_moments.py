@@ -22,7 +22,7 @@ from symagg.numerics.power_series import cumulants_from_moments, moment_from_cum
 from symagg.numerics.precision import precision
 
 if TYPE_CHECKING:
-    from symagg.distributions.distribution import Distribution
+    from symagg.distributions.primitives import Primitives
 
 
 class Cumulant(NamedTuple):
@@ -34,7 +34,7 @@ class Cumulant(NamedTuple):
 
 
 class PaymentMoments:
-    def __init__(self, total: "Distribution", payment: Payment, tolerance: float | None) -> None:
+    def __init__(self, total: "Primitives", payment: Payment, tolerance: float | None) -> None:
         self.total, self.payment, self.tolerance = total, payment, tolerance
         self.rising = [stretch for stretch in payment if stretch.slope]
         self.known: dict[int, Cumulant] = {}
@@ -59,7 +59,7 @@ class PaymentMoments:
 
     def _higher(self, order: int) -> Cumulant:
         is_unlimited = self.payment.greatest is None
-        if is_unlimited and self.total._cumulant(order) == math.inf:
+        if is_unlimited and not self.total._has_moment(order):
             return Cumulant(math.inf, 0.0, math.inf)
         powers = range(1, order + 1)
         best = None

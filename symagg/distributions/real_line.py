@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symagg.base.caching import PicklesWithoutCaches, cached_property
+from symagg.base.caching import cached_property
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate, LogEstimate, float_if_it_fits
 from symagg.distributions.measures import as_floats, chances
@@ -23,7 +23,7 @@ _LEAST_MASS_ERROR = 16 * EPSILON
 Extent = Support
 
 
-class WithModelMoments(PicklesWithoutCaches, Distribution):
+class WithModelMoments(Distribution):
     """A distribution whose moments are its model's own."""
 
     def _cumulant(self, order: int) -> float:
@@ -64,6 +64,9 @@ class RealLineDistribution(WithModelMoments):
         x = as_floats(amounts)
         x = x[self._is_inside(measure, x)]
         return self._doubt_inside(measure, x) if len(x) else None
+
+    def _mean_range(self) -> tuple[float, float] | None:
+        return (float(self._cumulant(1)),) * 2 if self._has_promise else None
 
     def _is_inside(self, measure: str, x: np.ndarray) -> np.ndarray:
         return (x > self._support.least) & (x < self._support.greatest)

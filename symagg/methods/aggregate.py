@@ -58,8 +58,8 @@ def _refined(model: Model, inner: Model, payment: Payment, request: Request) -> 
 
 
 def _total(inner: Model, request: Request) -> Distribution:
-    total = distribution(inner, request) if inner._of_total() else table.build(inner, request)
-    total.model = inner
+    total = table.build(inner, request)
+    total.model, total._request = inner, request
     return total
 
 

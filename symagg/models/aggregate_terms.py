@@ -1,10 +1,9 @@
 """A total under an aggregate deductible, an aggregate limit or reinstatements."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from fractions import Fraction
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
@@ -13,14 +12,11 @@ from symagg.base.caching import cached_property
 from symagg.base.numbers import common_unit
 from symagg.base.parameters import TIGHTEST_TOLERANCE, checked_order
 from symagg.claims.payment import Payment
-from symagg.distributions.distribution import Distribution
 from symagg.distributions.payment import PaymentDistribution, paid_for
 from symagg.engines.continuous.components import Component
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.payment import paid_law
-from symagg.errors import UnsupportedError
 from symagg.models.model import Model, Sampler
-from symagg.numerics.precision import for_user, mp, mp_digits
 
 if TYPE_CHECKING:
     from symagg.models.terms import Terms
@@ -36,37 +32,6 @@ class AggregateTerms(Model):
         self.inner, self.payment, self._terms, self._label = inner, payment, terms, label
         self.unit = inner.unit and self.payment.unit_on(inner.unit)
 
-    def pure_premium(self, method: str = "auto", **options: Any) -> Any:
-        """The initial premium that, with the expected reinstatement premiums, pays the mean.
-
-        Each reinstatement costs its rate times that premium, in proportion to the cover used.
-        The arguments are those of `distribution`.
-        """
-        for terms in (self._terms, self.terms):
-            if terms is not None and terms.side != "ceded":
-                raise UnsupportedError(f"a premium is for the ceded side, not the {terms.side} one")
-        if self._is_share_of_layer:  # it gets the same share of the reinstatement premiums
-            premium, share = self.inner.pure_premium(method, **options), self.payment(Fraction(1))
-            return _combined([premium], lambda p: p * share.numerator / share.denominator, options)
-        ceded = self.distribution(method, **options)
-        width = self._terms.share * (self._terms.limit or 0)
-        # A stop-loss premium's factor is the change of rate at that multiple of the layer's width.
-        rates = pairwise([Fraction(0), *self._terms.reinstatement_rates, Fraction(0)])
-        factors = {k: (new - old) / width for k, (old, new) in enumerate(rates) if new != old}
-        premiums = [ceded.mean(), *(ceded.stop_loss(k * width) for k in factors)]
-
-        def premium(mean: Any, *excesses: Any) -> Any:
-            pairs = zip(excesses, factors.values(), strict=True)
-            return mean / (1 + sum(x * f.numerator / f.denominator for x, f in pairs))
-
-        return _combined(premiums, premium, options)
-
-    @property
-    def _is_share_of_layer(self) -> bool:
-        inner = self.inner
-        is_ceded = isinstance(inner, AggregateTerms) and inner._terms.side == "ceded"
-        return self.payment.is_proportional and is_ceded
-
     def cumulant(self, order: int) -> sympy.Expr:
         """Exact on a short lattice, and else a float."""
         order = checked_order(order)
@@ -80,11 +45,6 @@ class AggregateTerms(Model):
             self._float_cumulants[order] = self.distribution().cumulant(order)
         value = self._float_cumulants[order]
         return sympy.oo if value == math.inf else sympy.Float(value)
-
-    def _distribution(self, request: Any) -> Distribution:
-        from symagg.methods.aggregate import distribution
-
-        return distribution(self, request)
 
     def _of_total(self) -> tuple[Model, Payment]:
         return self.inner, self.payment
@@ -128,11 +88,3 @@ class AggregateTerms(Model):
 
     def __repr__(self) -> str:
         return self._label
-
-
-def _combined(numbers: list, formula: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """A formula in some answers, without losing the digits that the options asked for."""
-    if not options.get("digits"):
-        return formula(*numbers)
-    with mp_digits(int(options["digits"]) + 3):
-        return for_user(formula(*map(mp.mpf, numbers)))

@@ -39,7 +39,7 @@ class EsscherDistribution(RealLineDistribution):
     error_kind = "unknown"
 
     def __init__(self, model: Any, generating: SumCgf, method: str, order: int) -> None:
-        super().__init__(model, generating.extent, method)
+        super().__init__(model, generating.support, method)
         self._generating, self._order = generating, order
         self.reason = f"Esscher's approximation of order {order}"
 

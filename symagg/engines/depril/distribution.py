@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symagg.base.caching import PicklesWithoutCaches, cached_property
+from symagg.base.caching import cached_property
 from symagg.base.numbers import as_fraction
 from symagg.distributions.estimate import Estimate
 from symagg.distributions.measures import LEVELS, measure_named, objects, points_of, shaped
@@ -28,14 +28,14 @@ from symagg.engines.depril.sums import (
 )
 from symagg.engines.lattice.cumulative import cumulative_order
 from symagg.engines.lattice.distribution import LatticeDistribution
-from symagg.engines.lattice.places import FAR
+from symagg.engines.lattice.law import FAR
 from symagg.engines.lattice.proved_distributions import (
     CertifiedDistribution,
     ExactDistribution,
 )
 from symagg.errors import InputError, UnsupportedError
 from symagg.numerics import balls
-from symagg.numerics.logs import EPSILON
+from symagg.numerics.logs import EPSILON, Logs
 from symagg.numerics.precision import for_user, mp, mp_digits
 
 # The measures that have intervals, and the power of money that each is in.
@@ -44,10 +44,11 @@ _DIMENSIONS = (
 )
 
 
-class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
+class BoundedDistribution(LatticeDistribution):
     """An approximation whose `error` is a bound. Its moments are those of the true model."""
 
     error_kind = "unknown"
+    _is_table = False
 
     def __init__(
         self, bounds: Bounds, unit: Fraction, method: str, exact: bool, digits: int | None
@@ -114,6 +115,9 @@ class BoundedDistribution(PicklesWithoutCaches, LatticeDistribution):
         return Estimate(
             lambda: self._approximate(measure, amounts), lambda: self._errors_at(measure, amounts)
         )
+
+    def _logs(self, measure: str, at: np.ndarray) -> Logs:
+        return Logs.of(self._estimate(measure, at).values.astype(float))
 
     def _stop_loss_variances(self, deductibles: np.ndarray) -> Estimate:
         """By (3.5.3)."""

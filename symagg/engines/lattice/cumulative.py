@@ -15,9 +15,9 @@ from flint import arb
 
 from symagg import limits
 from symagg.distributions.estimate import Estimate, LogEstimate, certified, exact
-from symagg.engines.lattice.law import Law
-from symagg.engines.lattice.places import FAR
+from symagg.engines.lattice.law import FAR, Law, Solver
 from symagg.errors import InputError, LimitError
+from symagg.kernels.arithmetic import BALLS, EXACT
 from symagg.numerics import balls
 from symagg.numerics.logs import Logs, join
 from symagg.symbolic.formulas import cumulative as identities
@@ -46,10 +46,10 @@ def shortfall_moment(power: int, gamma: Gamma, deductible: Fraction, number: Cal
 
 def float_cumulative(distribution: Any, order: int, n: int) -> Logs:
     """Γ^order f at 0..n-1, by the recursion of that order if one was asked for."""
-    law, method = distribution.law, _recursion_of(distribution)
-    found = _by_recursion().logs_by_recursion(law, n, method, order) if method else Logs.unknown(n)
+    law, solver = distribution.law, _solver_of(distribution)
+    found = solver.logs(law, n, order) if solver else Logs.unknown(n)
     if not found.accurate().all():
-        sums, top = Logs.full(n, -np.inf), n if law.greatest is None else min(n, law.greatest + 1)
+        sums, top = Logs.full(n, -np.inf), law.length(n)
         sums[law.least : top] = distribution._evaluated("pmf", np.arange(min(law.least, n), top))
         for _ in range(order):
             sums = sums.cumulative()
@@ -57,25 +57,17 @@ def float_cumulative(distribution: Any, order: int, n: int) -> Logs:
     return found
 
 
-def _by_recursion() -> Any:
-    from symagg.engines.laws import individual
-
-    return individual
-
-
-def _recursion_of(distribution: Any) -> str | None:
-    from symagg.engines.laws.policies import is_portfolio
-
-    method, law = distribution.requested, distribution.law
-    by_classes = method in _by_recursion().BY_CLASSES and is_portfolio(law)
-    return method if (by_classes or method == "de-pril") and law.least != law.greatest else None
+def _solver_of(distribution: Any) -> Solver | None:
+    """The named recursion that the user asked for, if it gives cumulative functions itself."""
+    law = distribution.law
+    return law.solvers.get(distribution.requested) if law.least != law.greatest else None
 
 
 class Sums:
     """In ball arithmetic, by identities that may cancel: the precision makes up for it."""
 
     def __init__(self, distribution: Any) -> None:
-        self.distribution, self.method = distribution, _recursion_of(distribution)
+        self.distribution, self.solver = distribution, _solver_of(distribution)
         self.law: Law = distribution.law
 
     def cumulative(self, order: int, points: np.ndarray) -> Estimate:
@@ -120,8 +112,8 @@ class Sums:
         return self.law.cumulant(order)
 
     def table(self, order: int, n: int) -> Any:
-        if self.method:
-            return _by_recursion().balls_by_recursion(self.law, n, self.method, order)
+        if self.solver:
+            return self.solver.table(self.law, n, BALLS, order)
         return _summed(self.proof().sums[0], order, n, arb(0))
 
     def proof(self) -> Any:
@@ -132,7 +124,7 @@ class Sums:
 
     def enclose(self, order: int, points: np.ndarray, compute: Callable, bits: int) -> list[arb]:
         n = self.length(order, points)
-        size = n if self.law.greatest is None else min(n, self.law.greatest + 1)
+        size = self.law.length(n)
         return self.proof().refined(size, lambda: compute(self.gamma(n)), bits)
 
     def length(self, order: int, points: np.ndarray) -> int:
@@ -170,10 +162,12 @@ class ExactSums(Sums):
         return self.law.exact_cumulant(order)
 
     def table(self, order: int, n: int) -> list[sympy.Expr]:
-        if self.method:
-            return _by_recursion().exact_by_recursion(self.law, n, self.method, order)
-        size = n if self.law.greatest is None else min(n, self.law.greatest + 1)
-        return _summed(self.law.exact(size, self.distribution.requested), order, n, sympy.S.Zero)
+        if self.solver:
+            return self.solver.table(self.law, n, EXACT, order)
+        size = self.law.length(n)
+        return _summed(
+            self.law.masses(size, EXACT, self.distribution.requested), order, n, sympy.S.Zero
+        )
 
     def solve(self, order: int, points: np.ndarray, compute: Callable[[Gamma], list]) -> Estimate:
         return exact([*map(sympy.expand, compute(self.gamma(self.length(order, points))))])

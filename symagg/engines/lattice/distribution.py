@@ -16,9 +16,8 @@ from symagg.distributions.measures import as_float, points_of, shaped
 from symagg.distributions.support import Support
 from symagg.engines.lattice.cumulative import Sums, cumulative_order
 from symagg.engines.lattice.float_engine import FloatEngine
-from symagg.engines.lattice.law import Law
-from symagg.engines.lattice.places import FAR, Places, places_of, ratio_of
-from symagg.engines.lattice.quantiles import lattice_quantiles
+from symagg.engines.lattice.law import FAR, Law
+from symagg.engines.lattice.places import Places, places_of, ratio_of
 from symagg.errors import AccuracyWarning, InputError, LimitError, UnsupportedError, warn
 
 
@@ -26,6 +25,7 @@ class LatticeDistribution(Distribution):
     """Totals are whole multiples of `unit`. It extends itself as far as a query needs."""
 
     unit: Fraction
+    _is_table = True
 
     def __init__(self, law: Law, unit: Fraction, method: str = "auto") -> None:
         self.law, self.unit, self.requested = law, unit, method
@@ -54,7 +54,8 @@ class LatticeDistribution(Distribution):
         points = self._places(amounts).points
         if len(points) and np.abs(points).max() >= FAR:
             raise InputError("the amount must be finite, and within 2^62 lattice points")
-        found = getattr(self._sums(), name)(order, points)
+        with self._answering(name):
+            found = getattr(self._sums(), name)(order, points)
         if self.tolerance is not None and found.misses(self.tolerance).any():
             message = f"{name}({order}, ...) misses the relative error of {self.tolerance:g}"
             warn(message, AccuracyWarning)
@@ -97,12 +98,3 @@ class LatticeDistribution(Distribution):
             raise LimitError("that amount is beyond 2^62 lattice points; give a larger step")
         inside = (points >= min(self.law.least, FAR)) & (points < top)
         return inside & places.on_lattice if kind == "pmf" else inside
-
-    def _quantile_points(self, levels: np.ndarray) -> list[int | None]:
-        """None stands for infinity."""
-        inner = (levels > 0) & (levels < 1)
-        if self.law.least == self.law.greatest:
-            return [self.law.least] * len(levels)
-        found = iter(lattice_quantiles(self._engine, levels[inner]).tolist())
-        ends = (self.law.least, self.law.greatest)
-        return [next(found) if i else ends[int(p)] for i, p in zip(inner, levels, strict=True)]

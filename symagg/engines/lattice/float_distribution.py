@@ -1,12 +1,16 @@
 """A lattice distribution in float64."""
 
+from fractions import Fraction
+from functools import partial
+
 import numpy as np
 
 from symagg.distributions.estimate import Estimate, LogEstimate, float_if_it_fits
 from symagg.engines.lattice.cumulative import FloatSums
 from symagg.engines.lattice.distribution import LatticeDistribution
-from symagg.engines.lattice.places import FAR, amounts_of
-from symagg.engines.lattice.quantiles import lattice_quantiles
+from symagg.engines.lattice.law import FAR, Law
+from symagg.engines.lattice.places import amounts_of
+from symagg.engines.lattice.quantiles import quantile_points, routes_used
 from symagg.numerics import balls
 from symagg.numerics.logs import PROMISE, Logs
 from symagg.symbolic.recurrences.recurrence import Recurrence
@@ -16,7 +20,13 @@ class FloatDistribution(LatticeDistribution):
     """pmf, cdf, sf and stop-loss to a relative 1e-10, or a warning and the error that holds."""
 
     error_kind = "estimated"
-    tolerance = PROMISE
+    tolerance: float
+
+    def __init__(
+        self, law: Law, unit: Fraction, method: str = "auto", tolerance: float = PROMISE
+    ) -> None:
+        super().__init__(law, unit, method)
+        self.tolerance = tolerance
 
     @property
     def method(self) -> str:  # type: ignore[override]
@@ -26,10 +36,10 @@ class FloatDistribution(LatticeDistribution):
     @property
     def reason(self) -> str:  # type: ignore[override]
         first, *others = (reason for _, reason in self._routes())
-        chosen = "least predicted time" if self.requested == "auto" else "as asked"
+        chosen = "the quickest way for this model" if self.requested == "auto" else "as asked"
         planned = next((reason for _, reason in self._engine.table.used), first)
         if planned != first:
-            chosen = f"{planned} could not keep the accuracy promise"
+            chosen = f"{planned} was tried first, and lost too many digits"
         return f"{first} ({chosen})" + "".join(f"; some points by {other}" for other in others)
 
     @property
@@ -38,9 +48,7 @@ class FloatDistribution(LatticeDistribution):
         return self._engine.table.recurrence
 
     def _routes(self) -> list[tuple[str, str]]:
-        if not self._engine.table.used.total() and self.law.least != self.law.greatest:
-            self._quantile_points(np.array([0.6]))
-        served = [route for route, points in self._engine.table.used.most_common() if points]
+        served = routes_used(self._engine)
         method = self.law.methods[0] if self.requested == "auto" else self.requested
         return served or [(method, "the ends of the support alone")]
 
@@ -50,10 +58,11 @@ class FloatDistribution(LatticeDistribution):
     def _quantiles(self, levels: np.ndarray) -> Estimate:
         support = self._support
         values = np.where(levels > 0, support.greatest, support.least)
-        inner = (levels > 0) & (levels < 1)
+        errors, inner = np.zeros(len(levels)), (levels > 0) & (levels < 1)
         if self.law.least != self.law.greatest:
-            values[inner] = amounts_of(lattice_quantiles(self._engine, levels[inner]), self.unit)
-        return Estimate(values, np.zeros(len(values)))
+            points, doubts = quantile_points(self._engine, levels[inner])
+            values[inner], errors[inner] = amounts_of(points, self.unit), doubts * support.scale
+        return Estimate(values, errors)
 
     def _sums(self) -> FloatSums:
         return FloatSums(self)
@@ -108,7 +117,8 @@ class FloatDistribution(LatticeDistribution):
     def _evaluated(self, kind: str, points: np.ndarray) -> Logs:
         if not len(points) or self.law.least == self.law.greatest:
             return Logs.full(len(points), 0.0)
+        enough = partial(Logs.accurate, tolerance=self.tolerance)
         if (points[1:] > points[:-1]).all():
-            return self._engine.evaluate(kind, points)
+            return self._engine.evaluate(kind, points, enough)
         unique, back = np.unique(points, return_inverse=True)
-        return self._engine.evaluate(kind, unique)[back]
+        return self._engine.evaluate(kind, unique, enough)[back]

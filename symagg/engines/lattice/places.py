@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from symagg.base.numbers import as_fraction
+from symagg.engines.lattice.law import FAR
 from symagg.numerics.logs import EPSILON
 
-FAR = 2**62  # stands for every point that is further out
 _ROUNDING = 6 * EPSILON  # a float that misses a lattice point by this share of it is on it
 _TOLD_APART = 2**48  # up to this point, that share is a small part of a step
 _FLOAT_UNITS = (1e-290, 1e290)  # within these, dividing by the unit keeps every digit

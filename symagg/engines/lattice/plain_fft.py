@@ -12,7 +12,7 @@ from symagg import limits
 from symagg.engines.lattice.float_distribution import FloatDistribution
 from symagg.engines.lattice.law import Law
 from symagg.engines.lattice.pmf_table import PmfTable
-from symagg.engines.lattice.window import TILT_BITS
+from symagg.engines.saddlepoint.cgf import TILT_BITS
 from symagg.engines.saddlepoint.search import Saddles
 from symagg.errors import LimitError, UnsupportedError
 from symagg.numerics import balls

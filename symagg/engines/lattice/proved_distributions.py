@@ -11,16 +11,23 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy
-from flint import arb
+from flint import arb, ctx
 
 from symagg.base.numbers import as_fraction
-from symagg.distributions.estimate import Estimate, certified, exact
+from symagg.distributions.distortions import Distortion
+from symagg.distributions.estimate import Estimate, Result, certified, exact
 from symagg.distributions.measures import LOGARITHM_OF, PLAIN, objects
-from symagg.engines.lattice.ball_table import BallTable
+from symagg.distributions.premiums import Corners, is_infinite
+from symagg.engines.lattice.ball_table import TYPICAL_POINTS, BallTable
 from symagg.engines.lattice.cumulative import ExactSums, Sums
 from symagg.engines.lattice.distribution import LatticeDistribution
+from symagg.engines.lattice.float_distribution import FloatDistribution
 from symagg.engines.lattice.law import Law
-from symagg.engines.lattice.quantiles import least_point, reaches
+from symagg.engines.lattice.proved_premiums import cut_off, expectation_reach, expectation_terms
+from symagg.engines.lattice.quantiles import quantile_points
+from symagg.engines.lattice.ties import least_point, reaches
+from symagg.errors import UnsupportedError
+from symagg.kernels.arithmetic import EXACT
 from symagg.numerics import balls
 
 _NO_POINTS = np.zeros(0, np.int64)
@@ -32,9 +39,11 @@ class ProvedDistribution(LatticeDistribution):
     def __init__(self, law: Law, unit: Fraction, method: str) -> None:
         super().__init__(law, unit)
         self.requested = method if method in law.methods else "auto"
-        self.method = law.methods[0] if self.requested == "auto" else method
         self._table = BallTable(law, self.requested)
-        self._points_at: dict[Fraction, int | None] = {}  # each level's quantile
+        self._points_at: dict[Fraction, int | None] = {
+            Fraction(0): law.least,
+            Fraction(1): law.greatest,
+        }
 
     @abstractmethod
     def _number(self, value: Fraction | float) -> Any:
@@ -96,12 +105,61 @@ class ProvedDistribution(LatticeDistribution):
     def _proved_points(self, levels: np.ndarray) -> list[int | None]:
         """The floats' quantiles, moved until this arithmetic confirms them."""
         wanted = [as_fraction(level, "a probability level") for level in levels.tolist()]
+        least, greatest = self.law.least, self.law.greatest
+        if least == greatest:
+            return [least] * len(wanted)
         new = [level for level in dict.fromkeys(wanted) if level not in self._points_at]
-        for level, point in zip(new, self._quantile_points(objects(new)), strict=True):
-            if point is not None and 0 < level < 1:
-                point = least_point(partial(reaches, self._table, level=level), point)
-            self._points_at[level] = point
+        guesses = quantile_points(self._engine, objects(new))[0].tolist()
+        for level, guess in zip(new, guesses, strict=True):
+            self._points_at[level] = least_point(partial(reaches, self._table, level=level), guess)
         return [self._points_at[level] for level in wanted]
+
+    def _expectation(self, corners: Corners) -> Result:
+        def total() -> list:
+            terms = expectation_terms(self.law, self.unit, corners, self._lookup, self._number)
+            return [self._sum(terms)]
+
+        last = expectation_reach(self.law, self.unit, corners)
+        return self._one(self._finished(np.array([max(last - 1, 0)]), total, "expect"))
+
+    def _distorted_mean(self, distortion: Distortion) -> Result:
+        if distortion.is_identity:
+            return self._one(self._at_amounts("stop_loss", np.zeros(1)))
+        if is_infinite(self, distortion):
+            infinite = self._finished(_NO_POINTS, lambda: [self._amount(None)], "quantile")
+            return self._one(infinite)
+        count, rest = self._cut_off(distortion)
+
+        def total() -> list:
+            tails = (self._lookup("sf", k) for k in range(self.law.least, count))
+            terms = [self._number(Fraction(self.law.least)), rest]
+            terms += [self._distorted(distortion, tail) for tail in tails]
+            return [self._sum(terms) * self._number(self.unit)]
+
+        return self._one(self._finished(np.array([max(count - 1, 0)]), total, "premium"))
+
+    @abstractmethod
+    def _cut_off(self, distortion: Distortion) -> tuple[int, Any]:
+        """How many terms of a distortion premium to sum, and what stands for the rest."""
+
+    @abstractmethod
+    def _distorted(self, distortion: Distortion, tail: Any) -> Any:
+        """g(tail)."""
+
+    @abstractmethod
+    def _sum(self, terms: list) -> Any:
+        """In this arithmetic."""
+
+    def _one(self, found: Estimate) -> Result:
+        assert found.errors is not None
+        return Result(found.values[0], found.errors[0], self.error_kind)
+
+    def _draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return FloatDistribution(self.law, self.unit)._draw(generator, size)
+
+    def _has_moment(self, order: int) -> bool:
+        with balls.precision(64):
+            return self.law.greatest is not None or self.law.cumulant(order).is_finite()
 
     def _amount(self, point: int | None) -> Any:
         return self._number(math.inf if point is None else point * self.unit)
@@ -127,6 +185,10 @@ class ExactDistribution(ProvedDistribution):
         super().__init__(law, unit, method)
         self._running: list[list[sympy.Expr]] = [[]]
 
+    @property
+    def method(self) -> str:  # type: ignore[override]
+        return self.law.method_of(len(self._running[0]) or TYPICAL_POINTS, EXACT, self.requested)
+
     def _number(self, value: Fraction | float) -> sympy.Expr:
         return sympy.oo if value == math.inf else sympy.Rational(*value.as_integer_ratio())
 
@@ -143,13 +205,8 @@ class ExactDistribution(ProvedDistribution):
     def _finished(self, points: np.ndarray, compute: Callable[[], list], measure: str) -> Estimate:
         n, size = int(points.max(initial=-1)) + 1, len(self._running[0])
         if n > size:
-            n = max(n, size + size // 4)
-            self._running = [
-                self.law.exact(
-                    n if self.law.greatest is None else min(n, self.law.greatest + 1),
-                    self.requested,
-                )
-            ]
+            n = self.law.length(max(n, size + size // 4))
+            self._running = [self.law.masses(n, EXACT, self.requested)]
         values = compute()
         if measure.startswith("log"):
             values = [-sympy.oo if value == 0 else sympy.log(value) for value in values]
@@ -157,6 +214,19 @@ class ExactDistribution(ProvedDistribution):
 
     def _sums(self) -> Sums:
         return ExactSums(self)
+
+    def _cut_off(self, distortion: Distortion) -> tuple[int, sympy.Expr]:
+        if self.law.greatest is None:
+            raise UnsupportedError(
+                "this premium is an endless sum with no closed form; give digits in place of exact"
+            )
+        return self.law.greatest, sympy.S.Zero
+
+    def _distorted(self, distortion: Distortion, tail: sympy.Expr) -> sympy.Expr:
+        return tail if tail in (0, 1) else distortion.exact(tail)
+
+    def _sum(self, terms: list) -> sympy.Expr:
+        return sympy.Add(*terms)
 
     def _cumulant(self, order: int) -> sympy.Expr:
         return self.law.exact_cumulant(order) * self._number(self.unit**order)
@@ -178,6 +248,10 @@ class CertifiedDistribution(ProvedDistribution):
         super().__init__(law, unit, method)
         self.digits = digits
         self._bits = math.ceil((digits + 3) * math.log2(10))
+
+    @property
+    def method(self) -> str:  # type: ignore[override]
+        return self._table.method_used
 
     def _number(self, value: Fraction | float) -> arb:
         return arb.pos_inf() if value == math.inf else balls.rational_ball(Fraction(value))
@@ -205,6 +279,26 @@ class CertifiedDistribution(ProvedDistribution):
     def _sums(self) -> Sums:
         return Sums(self)
 
+    def _cut_off(self, distortion: Distortion) -> tuple[int, arb]:
+        if self.law.greatest is not None:
+            return self.law.greatest, arb(0)
+        # The premium is at least its first term, and at least the median times g(1/2).
+        point = self._proved_points(np.array([0.5]))[0] or 0
+        tail = self._engine.evaluate("sf", np.array([self.law.least])).values
+        logs = distortion.logs(np.append(tail, math.log(0.5)))
+        log_least = max(logs[0], logs[1] + math.log(point) if point else -math.inf)
+        count, rest = cut_off(self.law, distortion, log_least - (self._bits + 8) * math.log(2))
+        return count, arb(0).union(rest)
+
+    def _distorted(self, distortion: Distortion, tail: arb) -> arb:
+        return distortion.ball(tail)
+
+    def _sum(self, terms: list) -> arb:
+        total = sum(terms, arb(0))
+        # Terms of both signs may cancel exactly, which no precision would show.
+        is_zero = 0 in total and ctx.prec > balls.ZERO_TEST_BITS + self._bits
+        return arb(0) if is_zero and total.rad() < arb(2) ** -(ctx.prec // 2) else total
+
     def _has_no_mean(self, measure: str) -> bool:
         premium = measure.endswith(("stop_loss", "shortfall"))
         return premium and not self.law.cumulant(1).is_finite()
@@ -228,6 +322,3 @@ class CertifiedDistribution(ProvedDistribution):
             return [balls.evaluate(formula, found)]
 
         return balls.as_mpf(balls.settle(compute, self._bits)[0].mid())
-
-
-_objects = objects

@@ -58,7 +58,7 @@ class Edgeworth(MomentDistribution):
         slope = self._arithmetic.apply(sympy.exp, self._fit("logpdf", x) - logs)
         return targets - logs if above else logs - targets, slope
 
-    def _draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
+    def _draw_block(self, generator: np.random.Generator, size: int) -> np.ndarray:
         levels = generator.random(size) + 2.0**-54  # never 0
         return self._from_tails(np.minimum(levels, 1 - levels + 2.0**-54), levels > 0.5)
 
@@ -143,6 +143,6 @@ class TranslatedGamma(MomentDistribution):
             )
         return fit("value", u)
 
-    def _draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
+    def _draw_block(self, generator: np.random.Generator, size: int) -> np.ndarray:
         shape = self._fit["shape"]
         return self._fit("value", np.log(generator.standard_gamma(shape, size) / shape))

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symagg import limits
 from symagg.base.caching import cached_property
 from symagg.base.numbers import as_fraction
 from symagg.codegen.formula import Formula
@@ -15,7 +14,7 @@ from symagg.distributions.estimate import Estimate
 from symagg.distributions.measures import LOGARITHM_OF, PLAIN, chances
 from symagg.distributions.support import Support
 from symagg.engines.moments.fit import Fit
-from symagg.errors import InputError, LimitError, RangeWarning, UnsupportedError, excerpt, warn
+from symagg.errors import RangeWarning, UnsupportedError, warn
 from symagg.numerics.logs import Logs
 from symagg.numerics.precision import for_user, mp, mp_digits
 
@@ -55,32 +54,20 @@ class MomentDistribution(Distribution):
         """The amounts with these probabilities, of at most 1/2, above them or else below."""
 
     @abstractmethod
-    def _draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
+    def _draw_block(self, generator: np.random.Generator, size: int) -> np.ndarray:
         """Random totals."""
 
     def _is_improper(self, amounts: np.ndarray) -> bool:
         """Whether the formula fails to be a distribution between these two amounts."""
         return False
 
-    def sample(self, size: int, seed: Any = None) -> np.ndarray:
-        """Random totals from the approximation. `seed` is what `numpy.random.default_rng` takes."""
+    def _draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
         if self._fit.digits:
-            raise UnsupportedError("samples are float64; drop digits")
-        count = as_fraction(size, "size")
-        if count.denominator != 1 or count < 0:
-            raise InputError(f"size must be a whole number from 0 up, not {excerpt(size)}")
-        if (size := int(count)) > limits.SAMPLES:
-            raise LimitError(f"size is above the limit of {limits.SAMPLES}")
-        try:
-            generator = np.random.default_rng(seed)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"seed must be a whole number from 0 up, not {excerpt(seed)}"
-            ) from None
+            return super()._draw(generator, size)
         result = np.empty(size)
         with self._arithmetic.working():
             for block in _blocks(size):
-                result[block] = self._draw(generator, len(result[block]))
+                result[block] = self._draw_block(generator, len(result[block]))
         return result
 
     def _doubts(self) -> list[str]:

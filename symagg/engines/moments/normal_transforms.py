@@ -51,7 +51,7 @@ class NormalTransform(MomentDistribution):
         scores = self._arithmetic.normal_quantile(tails)
         return self._value(np.where(upper, -scores, scores))
 
-    def _draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
+    def _draw_block(self, generator: np.random.Generator, size: int) -> np.ndarray:
         return self._value(generator.standard_normal(size))
 
     def _log_premiums(self, deductibles: np.ndarray) -> np.ndarray:

@@ -135,7 +135,7 @@ def test_the_result_says_what_it_chose():
         "recursion"
     )
     unstable.pmf(range(1000))
-    assert "could not keep the accuracy promise" in unstable.reason
+    assert "was tried first, and lost too many digits" in unstable.reason
 
 
 @pytest.mark.parametrize(
