@@ -303,16 +303,20 @@ class _Crossing:
         return list(pairwise([low, *cuts, high]))
 
     def _atoms_inside(self, low: float, high: float, most: int) -> list[float]:
-        """The possible atoms, or none if there are more than that."""
+        """The possible atoms, or else the known heavy ones; none if there are more than that."""
         unit = self.atom_unit
         if unit is None or high - low > most * unit:
-            return []
+            heavy = self.integrand.distribution._atoms_between(low, high)
+            return heavy[heavy < high].tolist() if len(heavy) <= most else []
         atoms = _multiples(unit, math.floor(low / unit), math.ceil(high / unit)).tolist()
         return [atom for atom in atoms if low < atom < high]
 
     def _may_be_atom(self, amount: float) -> bool:
-        if self.atom_unit is None or self.unit is not None:
-            return False  # a fine lattice's masses are costly, and halving finds a large one
+        if self.atom_unit is None:
+            return False
+        if self.unit is not None:  # a fine lattice's masses are costly
+            just_below = amount * (1 - 256 * EPSILON)
+            return amount in self.integrand.distribution._atoms_between(just_below, amount)
         return float(round(amount / self.atom_unit) * self.atom_unit) == amount
 
 

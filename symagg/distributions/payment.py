@@ -220,6 +220,15 @@ class PaymentDistribution(RealLineDistribution):
         losses = losses[np.isfinite(losses)]
         return self.total._doubt(measure, losses) if len(losses) else None
 
+    def _atoms_between(self, low: float, high: float) -> np.ndarray:
+        first, last = self._losses(np.array([low, high], float))[0].tolist()
+        if self.payment.greatest is not None:
+            last = min(last, float(self.payment.bends[-1]))
+        atoms = self._all_paid(self.total._atoms_between(first, last)) if first < last else []
+        flats = [float(stretch.shift) for stretch in self.payment if not stretch.slope]
+        atoms = np.union1d(atoms, flats)
+        return atoms[(atoms > low) & (atoms <= high)]
+
     def _has_moment(self, order: int) -> bool:
         return self._support.greatest < math.inf or self.total._has_moment(order)
 

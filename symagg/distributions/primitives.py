@@ -31,6 +31,7 @@ class Primitives(PicklesWithoutCaches, ABC):
     tolerance: float | None = None  # the relative error above which an answer warns
     _support = Support(-math.inf, math.inf)
     _request: Any = None  # the checked arguments of `Model.distribution`
+    _rounding = ""  # how `reason` begins, if the user's step has moved the claims
     _is_table = False  # whether it is the true distribution on a lattice
 
     # What every method supplies.
@@ -94,6 +95,10 @@ class Primitives(PicklesWithoutCaches, ABC):
     def _mean_range(self) -> tuple[float, float] | None:
         """Bounds on the mean that cost next to nothing; None if answers are not checked by it."""
         return None
+
+    def _atoms_between(self, low: float, high: float) -> np.ndarray:
+        """The heavier atoms above low and up to high, ascending, as far as they are known."""
+        return np.zeros(0)
 
     def _doubt(self, measure: str, amounts: np.ndarray) -> str | None:
         """Why an approximation is out of its range at some of these amounts, if it is."""

@@ -30,6 +30,7 @@ from symagg.distributions.payment import PaymentDistribution
 from symagg.distributions.primitives import Primitives
 from symagg.distributions.shifted import Shifted
 from symagg.engines.lattice.float_distribution import FloatDistribution
+from symagg.engines.lattice.pmf_table import TILTED
 from symagg.errors import UnsupportedError
 from symagg.methods.rounding_moves import Drift, Moves, greatest_slope, moves_of
 from symagg.models.model import Model
@@ -38,6 +39,7 @@ from symagg.numerics.logs import EPSILON, Logs
 _WIDTH = 8e-4  # that the default step aims at, as a share of the amount
 _FEWEST_POINTS, _MOST_POINTS = 2**16, 2**21  # below the amount, for the default step
 _TOLERANCE = 1e-5  # of the lattice totals; their errors are added, and more digits would not show
+_POINTS_IN_A_SUM = 2**16  # a part with aggregate terms needs its total's whole table
 _ONE_LATTICE = 64  # amounts within this factor of each other share a step
 _EXCEPTED = 1e-4  # δ, as a share of the tail in question
 _LOG_LEAST_TAIL = -650.0  # δ must be a float
@@ -135,8 +137,10 @@ class _RoundedTotal:
             self.step, self.moves, rules = unit, None, ["rounding"]
         else:
             rules = ["mean-preserving"] if self.moves else ["down", "up"]
+        # With many claims one tilted window serves a query, where a table would be very long.
+        method = TILTED if self.moves else "auto"
         tables = [
-            FloatDistribution(self.model._law(self.step, rule), self.step, tolerance=_TOLERANCE)
+            FloatDistribution(self.model._law(self.step, rule), self.step, method, _TOLERANCE)
             for rule in rules
         ]
         self.below, self.above = tables[0], tables[-1]
@@ -241,6 +245,8 @@ def _default_steps(
     least = 0.0
     if payments and PLAIN.get(measure, measure) in ("stop_loss", "expected_shortfall"):
         least = float(payments[0].bends[-1]) / _MOST_POINTS  # the lattice must reach every bend
+    if counted is not None and not counted.is_linear:
+        least = max(least, max(reaches.max(initial=0), counted.last_bend) / _POINTS_IN_A_SUM)
     # A step that divides the atoms leaves them where they are.
     atom_unit = model.unit or before_terms(distribution)._support.atom_unit
     steps = np.empty(len(points), object)

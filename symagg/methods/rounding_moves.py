@@ -40,6 +40,7 @@ class _Group:
 
     count: Distribution | None  # None for a single move
     width: Fraction
+    last_bend: float = 0.0  # of the payment whose single move it is
 
     def drift(self, step: Fraction, chance: float) -> Drift:
         size = float(step * self.width)
@@ -65,6 +66,10 @@ class Moves:
     def is_linear(self) -> bool:
         """Whether the moves simply add to the total, with no aggregate terms in between."""
         return len(self.groups) == 1
+
+    @property
+    def last_bend(self) -> float:
+        return max(group.last_bend for group in self.groups)
 
     @property
     def mean_count(self) -> float:
@@ -95,7 +100,7 @@ def _groups(model: Model, width: Fraction) -> list[_Group]:
         inner, payment = found
         # The total before the terms is on a lattice that the last stretch takes to the step.
         factor = greatest_slope(payment) / (payment.stretches[-1].slope or 1)
-        return [_Group(None, width), *_groups(inner, width * factor)]
+        return [_Group(None, width, float(payment.bends[-1])), *_groups(inner, width * factor)]
     parts = model.parts if isinstance(model, Sum) else (model,)
     paid = [part for part in parts if part._of_total() is not None]
     groups = [group for part in paid for group in _groups(part, width)]

@@ -17,8 +17,10 @@ from symagg.distributions.support import Support
 from symagg.engines.lattice.cumulative import Sums, cumulative_order
 from symagg.engines.lattice.float_engine import FloatEngine
 from symagg.engines.lattice.law import FAR, Law
-from symagg.engines.lattice.places import Places, places_of, ratio_of
+from symagg.engines.lattice.places import Places, amounts_of, places_of, ratio_of
 from symagg.errors import AccuracyWarning, InputError, LimitError, UnsupportedError, warn
+
+_MOST_ATOMS = 2**18
 
 
 class LatticeDistribution(Distribution):
@@ -78,6 +80,17 @@ class LatticeDistribution(Distribution):
         top = math.inf if self.law.greatest is None else as_float(self.law.greatest * self.unit)
         least = as_float(self.law.least * self.unit)
         return Support(least, top, scale=as_float(self.unit), atom_unit=self.unit)
+
+    def _atoms_between(self, low: float, high: float) -> np.ndarray:
+        """Every lattice point, unless they are too many for any to be heavy."""
+        low, high = (
+            max(low, self._support.least - float(self.unit)),
+            min(high, self._support.greatest),
+        )
+        if not 0 < high - low <= _MOST_ATOMS * self.unit:
+            return np.zeros(0)
+        first, last = self._places(np.array([low, high])).points
+        return amounts_of(np.arange(first + 1, last + 1), self.unit)
 
     def _places(self, amounts: np.ndarray) -> Places:
         return places_of(amounts, self.unit)

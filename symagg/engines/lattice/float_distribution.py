@@ -40,7 +40,8 @@ class FloatDistribution(LatticeDistribution):
         planned = next((reason for _, reason in self._engine.table.used), first)
         if planned != first:
             chosen = f"{planned} was tried first, and lost too many digits"
-        return f"{first} ({chosen})" + "".join(f"; some points by {other}" for other in others)
+        rest = "".join(f"; some points by {other}" for other in others)
+        return f"{self._rounding}{first} ({chosen}){rest}"
 
     @property
     def recurrence(self) -> Recurrence | None:

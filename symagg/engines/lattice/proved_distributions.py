@@ -36,6 +36,8 @@ _NO_POINTS = np.zeros(0, np.int64)
 class ProvedDistribution(LatticeDistribution):
     """Queries in terms of sums of masses, for any arithmetic in which subtracting is safe."""
 
+    _arithmetic: str
+
     def __init__(self, law: Law, unit: Fraction, method: str) -> None:
         super().__init__(law, unit)
         self.requested = method if method in law.methods else "auto"
@@ -44,6 +46,10 @@ class ProvedDistribution(LatticeDistribution):
             Fraction(0): law.least,
             Fraction(1): law.greatest,
         }
+
+    @property
+    def reason(self) -> str:  # type: ignore[override]
+        return self._rounding + self._arithmetic
 
     @abstractmethod
     def _number(self, value: Fraction | float) -> Any:
@@ -179,7 +185,7 @@ class ExactDistribution(ProvedDistribution):
     """Answers are SymPy numbers: rationals, with constants such as exp(-4) where they arise."""
 
     error_kind = "exact"
-    reason = "exact arithmetic"
+    _arithmetic = "exact arithmetic"
 
     def __init__(self, law: Law, unit: Fraction, method: str = "auto") -> None:
         super().__init__(law, unit, method)
@@ -242,7 +248,7 @@ class CertifiedDistribution(ProvedDistribution):
     """Answers are mpmath numbers with `digits` right significant digits, whatever mp.dps is."""
 
     error_kind = "certified"
-    reason = "ball arithmetic at raised precision"
+    _arithmetic = "ball arithmetic at raised precision"
 
     def __init__(self, law: Law, unit: Fraction, method: str, digits: int) -> None:
         super().__init__(law, unit, method)
