@@ -30,7 +30,6 @@ from symagg.distributions.payment import PaymentDistribution
 from symagg.distributions.primitives import Primitives
 from symagg.distributions.shifted import Shifted
 from symagg.engines.lattice.float_distribution import FloatDistribution
-from symagg.engines.lattice.pmf_table import TILTED
 from symagg.errors import UnsupportedError
 from symagg.methods.rounding_moves import Drift, Moves, greatest_slope, moves_of
 from symagg.models.model import Model
@@ -137,10 +136,8 @@ class _RoundedTotal:
             self.step, self.moves, rules = unit, None, ["rounding"]
         else:
             rules = ["mean-preserving"] if self.moves else ["down", "up"]
-        # With many claims one tilted window serves a query, where a table would be very long.
-        method = TILTED if self.moves else "auto"
         tables = [
-            FloatDistribution(self.model._law(self.step, rule), self.step, method, _TOLERANCE)
+            FloatDistribution(self.model._law(self.step, rule), self.step, tolerance=_TOLERANCE)
             for rule in rules
         ]
         self.below, self.above = tables[0], tables[-1]
