@@ -3,13 +3,16 @@
 import inspect
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from symagg import limits
+from symagg.base.numbers import show
 from symagg.errors import InputError, LimitError, SymaggError, excerpt, suggestion, unknown
 from symagg.io.text import decode, read_bytes
 
@@ -56,6 +59,25 @@ def choice(what: str, word: Any, known: Iterable[str]) -> str:
     return names[_letters(word)]
 
 
+def by_name(given: Any, key: str, example: str) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{key} must be a table such as {{ {example} }}, not {excerpt(given)}")
+    return {str(name): value for name, value in given.items()}
+
+
+def as_typed(entries: Mapping[str, Any]) -> str:
+    """Keys and values much as a file has them, for a summary."""
+
+    def typed(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(map(typed, value))}]"
+        if isinstance(value, Mapping):
+            return f"{{ {as_typed(value)} }}"
+        return show(value) if isinstance(value, Fraction) else str(value)
+
+    return ", ".join(f"{key} = {typed(value)}" for key, value in entries.items())
+
+
 def same_name(word: Any, name: str) -> bool:
     """Whether the word spells the name, in any case and with or without hyphens."""
     return isinstance(word, str) and _letters(word) == _letters(name)
@@ -99,6 +121,10 @@ class Section:
             raise InputError(f"{key} must be text in quotes, not {excerpt(value)}")
         return value
 
+    def named(self, key: str, example: str) -> dict[str, Any]:
+        """The table under this key, if any. Its keys are the user's names, and keep their case."""
+        return by_name(self.take(key, {}), key, example)
+
     def tables(self, key: str) -> list[Any]:
         """The entries of `[[key]]`, or the one of `[key]`."""
         value = self.take(key, [])
@@ -141,7 +167,10 @@ class Section:
 
     def call(self, function: Callable[..., Any]) -> Any:
         """Call a function with the keys that are left as its arguments."""
-        parameters = {folded(p.name): p for p in inspect.signature(function).parameters.values()}
+        declared = function
+        if isinstance(function, type):  # __new__, if it has one, may take anything
+            declared = partial(function.__init__, None)  # type: ignore[misc]
+        parameters = {folded(p.name): p for p in inspect.signature(declared).parameters.values()}
         self.allow(parameters)
         wanted = [key for key, p in parameters.items() if key in self or p.default is p.empty]
         return function(**{parameters[key].name: self.need(key) for key in wanted})

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-import symagg
+from symagg.base.parameters import SUM_TOLERANCE
 from symagg.errors import InputError, excerpt
 from symagg.io.books.arrays import as_decimals, first_repeat, floats, names
 from symagg.io.tables import kinds, roles
@@ -13,8 +13,7 @@ from symagg.io.tables.settings import remedy
 from symagg.io.tables.table import Table, read_table
 from symagg.models.individual import Individual
 from symagg.models.model import Model
-
-_WEIGHT_NOISE = 1e-9  # by which weights such as 1/3, written out, may add up to more than 1
+from symagg.models.portfolio import Portfolio
 
 
 def loans_model(file: TableFile) -> tuple[Model, Table]:
@@ -61,7 +60,7 @@ def _credit_risk_plus(table: Table, lgd: np.ndarray | None) -> Model:
     columns, ids = table.columns, names(table.rows)
     if "count" in columns:
         raise InputError("CreditRisk+ takes one loan in each row, and no column of counts")
-    return symagg.Portfolio.from_loans(
+    return Portfolio.from_loans(
         columns["exposure"],
         columns["probability"],
         1 if lgd is None else lgd,
@@ -83,7 +82,7 @@ def _weights(table: Table) -> dict[str, np.ndarray]:
         weights[sector] = table.columns[role]
     total, faults = np.sum([floats(column) for column in weights.values()], axis=0), Faults(rows)
     faults.add(
-        total > 1 + _WEIGHT_NOISE,
+        total > 1 + float(SUM_TOLERANCE),
         lambda i: f"line {rows.lines[i]}: the sectors' weights add up to {total[i]:.12g}, above 1",
     )
     faults.refuse()

@@ -1,7 +1,8 @@
 """[count] and [severity]. A family is a public class, and its keys are that class's arguments."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -33,19 +34,32 @@ class FamilyReader:
 
     def count(self, section: Section) -> Count:
         if section.kind(["family", "pgf"]) == "family":
+            if isinstance(section.entries.get("mean"), dict):  # an uncertain mean
+                section.entries["mean"] = section.within("mean", self.severity)
             return section.call(family(section.take("family"), Count))
         zero = section.take("zero")
         count = _from_formula(section, "pgf", Count.from_pgf)
         return count if zero is None else count.zero_modified(zero)
 
     def severity(self, section: Section) -> Severity:
+        changes = Section({key: section.take(key) for key in _CHANGES if key in section})
+        with self.nested():
+            return _changed(self._plain_severity(section), changes)
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        """One level deeper in the severities that hold others."""
         if self._depth > limits.MODEL_NESTING:
             raise LimitError(f"severities are nested more than {limits.MODEL_NESTING} deep")
-        changes = Section({key: section.take(key) for key in _CHANGES if key in section})
         self._depth += 1
-        severity = self._plain_severity(section)
+        yield
         self._depth -= 1
-        return _changed(severity, changes)
+
+    def factor(self, section: Section) -> Severity:
+        """A severity whose mean is 1, which a family that is given by its spread need not say."""
+        if "family" in section and ("cv" in section or "std" in section):
+            section.entries.setdefault("mean", 1)
+        return self.severity(section)
 
     def _plain_severity(self, section: Section) -> Severity:
         match section.kind(_SEVERITIES):

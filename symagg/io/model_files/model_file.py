@@ -29,13 +29,14 @@ class ModelFile:
     model: Model
     name: str
     text: str  # empty for a table
-    lines: dict[str, Model]
+    lines: dict[str, Model]  # each alone, with the factors that it loads on
     contents: dict[Path, bytes]
     notes: tuple[str, ...]  # how its tables were read, and terms that its lines do not show
     cautions: tuple[str, ...]  # what was left out of them, rounded or assumed
+    outline: tuple[str, ...] = ()  # its lines and factors
 
     def description(self) -> str:
-        parts = [f"{name}: {line!r}" for name, line in self.lines.items()] or [repr(self.model)]
+        parts = self.outline or [repr(self.model)]
         return "\n".join(filter(None, [self.name, *parts, *self.notes]))
 
     def not_an_input(self, output: Any) -> Path:
@@ -107,9 +108,8 @@ def read_model_file(path: Any, settings: Mapping[str, Any]) -> ModelFile:
     notes = (*map(str, model.sources), *reader.notes)
     of_tables = (f"{source.file}: {note}" for source in model.sources for note in source.notes)
     contents = {path: data} | tables.contents
-    return ModelFile(
-        model, name, text, reader.lines, contents, notes, (*of_tables, *reader.cautions)
-    )
+    cautions = (*of_tables, *reader.cautions)
+    return ModelFile(model, name, text, reader.lines, contents, notes, cautions, (*reader.outline,))
 
 
 def _looks_like_toml(data: bytes) -> bool:

@@ -9,13 +9,16 @@ from symagg.errors import InputError, excerpt
 from symagg.io.model_files.families import FamilyReader
 from symagg.io.model_files.table_reader import TableReader
 from symagg.io.model_files.terms import with_terms
-from symagg.io.toml import Section, located
+from symagg.io.toml import Section, as_typed, located
 from symagg.models.compound import Compound
 from symagg.models.model import Model
-from symagg.models.sum import Sum
+from symagg.models.severities.severity import Severity
 
-_MODELS = ("count", "policies", "claims", "events", "loans", "class", "cumulants", "line")
-MODEL_KEYS = (*_MODELS, "severity", "terms")
+_MODELS = (
+    "count", "policies", "claims", "events", "loans", "class", "tweedie", "cumulants", "line",
+)  # fmt: skip
+MODEL_KEYS = (*_MODELS, "severity", "factors", "terms")
+_LINE_KEYS = [key for key in MODEL_KEYS if key not in ("line", "factors")]
 
 
 class Reader:
@@ -23,14 +26,15 @@ class Reader:
 
     def __init__(self, tables: TableReader) -> None:
         self.tables = tables
-        self.lines: dict[str, Model] = {}
+        self.lines: dict[str, Model] = {}  # each alone, with the factors that it loads on
+        self.outline: list[str] = []  # the lines and factors, as the file gives them
         self.notes: list[str] = []
         self.cautions: list[str] = []
         self.families = FamilyReader(tables, self.cautions)
 
     def model(self, section: Section) -> Model:
         section.allow(MODEL_KEYS)
-        earlier_sources = len(self.tables.sources)
+        earlier_sources, kind = len(self.tables.sources), _kind(section)
         builders: dict[str, Callable[[Section], Model]] = {
             "count": self._compound,
             "policies": partial(self._book, key="policies"),
@@ -38,13 +42,10 @@ class Reader:
             "events": partial(self._book, key="events"),
             "loans": partial(self._book, key="loans"),
             "class": self._classes,
+            "tweedie": _tweedie,
             "cumulants": _cumulants,
-            "line": self._lines,
+            "line": self._portfolio,
         }
-        is_one_claim = "severity" in section and not any(key in section for key in _MODELS)
-        kind = "count" if is_one_claim else section.kind(_MODELS)
-        if "severity" in section and kind != "count":
-            raise InputError(f"give either {kind!r} or 'severity', not both")
         model = builders[kind](section)
         model.sources = tuple(self.tables.sources[earlier_sources:])
         for entries in section.tables("terms"):
@@ -52,8 +53,7 @@ class Reader:
                 with located("[terms]"):
                     model = with_terms(model, Section(entries))
                 if kind == "line":
-                    listed = ", ".join(f"{key} = {value}" for key, value in entries.items())
-                    self.notes.append(f"Terms on all these lines: {listed}")
+                    self.notes.append(f"Terms on all these lines: {as_typed(entries)}")
         return model
 
     def _compound(self, section: Section) -> Model:
@@ -65,7 +65,20 @@ class Reader:
         if "severity" not in section:
             self.cautions.append("a [count] with no [severity] is the number of claims")
             return count._as_model()
-        return Compound(count, section.within("severity", self.families.severity))
+        return Compound(count, section.within("severity", self._size_of_an_event))
+
+    def _size_of_an_event(self, section: Section) -> Severity | Model:
+        """A severity, or a whole model under the key `total`."""
+
+        def build(total: Section) -> Model:
+            total.allow(_LINE_KEYS)
+            return self.model(total)
+
+        if "total" not in section:
+            return self.families.severity(section)
+        section.allow(["total"])
+        with self.families.nested():
+            return section.within("total", build)
 
     def _book(self, section: Section, key: str) -> Model:
         """A table's name, a section with the key `table` and its settings, or a few rows."""
@@ -90,17 +103,52 @@ class Reader:
 
         return symagg.Individual(section.each("class", build))
 
-    def _lines(self, section: Section) -> Model:
+    def _portfolio(self, section: Section) -> Model:
+        from symagg.models.portfolio import Portfolio
+
+        lines: dict[str, Model] = {}
+        loadings: dict[str, dict[str, Any]] = {}
+
         def add(line: Section) -> None:
-            name = line.text("name", f"line {len(self.lines) + 1}")
-            if name in self.lines:
+            name = line.text("name", f"line {len(lines) + 1}")
+            if name in lines:
                 raise InputError(f"two lines are named {excerpt(name)}")
-            line.allow([key for key in (*MODEL_KEYS, "name") if key != "line"])
-            self.lines[name] = self.model(line)
+            line.allow([*_LINE_KEYS, "name", "loadings"])
+            loadings[name] = line.named("loadings", "weather = 0.4")
+            lines[name] = self.model(line)
+            loads = f", loading {as_typed(loadings[name])}" if loadings[name] else ""
+            self.outline.append(f"{name}: {lines[name]!r}{loads}")
 
         section.each("line", add)
-        parts = list(self.lines.values())
-        return Sum(parts) if len(parts) > 1 else parts[0]
+        factors = self._factors(section)
+        portfolio = Portfolio(lines, factors, loadings)
+        self.lines = {name: portfolio.alone(name) for name in lines}
+        return portfolio if factors or len(lines) > 1 else lines.popitem()[1]
+
+    def _factors(self, section: Section) -> dict[str, Severity]:
+        factors = {}
+        for name, entries in section.named("factors", 'weather = { family = "gamma" }').items():
+            with located(f"[factors] {excerpt(name)}"):
+                factors[name] = self.families.factor(Section(entries))
+            self.outline.append(f"Factor {name}: {factors[name]!r}")
+        return factors
+
+
+def _kind(section: Section) -> str:
+    """The key that says what the model is."""
+    is_one_claim = "severity" in section and not any(key in section for key in _MODELS)
+    kind = "count" if is_one_claim else section.kind(_MODELS)
+    if "severity" in section and kind != "count":
+        raise InputError(f"give either {kind!r} or 'severity', not both")
+    if "factors" in section and kind != "line":
+        raise InputError("[factors] are shared by lines; give each [[line]] its loadings on them")
+    return kind
+
+
+def _tweedie(section: Section) -> Model:
+    from symagg.models.tweedie import Tweedie
+
+    return section.within("tweedie", lambda parameters: parameters.call(Tweedie))
 
 
 def _cumulants(section: Section) -> Model:

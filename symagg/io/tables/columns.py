@@ -5,7 +5,6 @@ shapes, and the notation of each says where the point, the exponent or the divis
 """
 
 import re
-import threading
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
@@ -15,7 +14,7 @@ from operator import or_
 import numpy as np
 
 from symagg import limits
-from symagg.base.threads import over_blocks
+from symagg.base.threads import Lock, over_blocks
 from symagg.io.tables.grid import Grid
 from symagg.io.tables.notation import Notation, notation, shape_of
 
@@ -46,7 +45,7 @@ class Column:
         self.exponents = np.zeros(len(rows), np.int32)
         self.long: dict[int, Fraction] = {}
         self.is_rounded = False
-        self._numbering = threading.Lock()
+        self._numbering = Lock()
 
         def read(part: slice) -> None:
             starts, lengths = grid.spans(rows[part], index)

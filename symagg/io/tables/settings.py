@@ -8,7 +8,7 @@ from typing import Any
 from symagg.base.numbers import as_fraction
 from symagg.errors import InputError, excerpt
 from symagg.io.tables.kinds import ROLE_NAMES
-from symagg.io.toml import Section, choice, folded
+from symagg.io.toml import Section, by_name, choice, folded
 
 KINDS = ("policies", "claims", "events", "loans")  # the tables that are a model by themselves
 DROPS = ("blank", "negative", "zero")
@@ -81,13 +81,6 @@ def _by_role(given: Any) -> dict[str, Any]:
     return {choice("column", _OTHER_ROLE_NAMES.get(r, r), ROLE_NAMES): v for r, v in entries}
 
 
-def _by_name(given: Any, key: str, example: str) -> dict[str, Any]:
-    """A table whose keys are the user's own names, so they keep their case."""
-    if not isinstance(given, Mapping):
-        raise InputError(f"{key} must be a table such as {{ {example} }}, not {excerpt(given)}")
-    return {str(name): value for name, value in given.items()}
-
-
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
@@ -128,12 +121,12 @@ def _scale(given: Any) -> dict[str, Fraction]:
 
 
 def _where(given: Any) -> dict[str, tuple[str, ...]]:
-    wanted = _by_name(given, "where", 'Currency = "EUR"').items()
+    wanted = by_name(given, "where", 'Currency = "EUR"').items()
     return {header: tuple(map(str, _listed(values))) for header, values in wanted}
 
 
 def _variances(given: Any) -> dict[str, Fraction]:
-    variances = _by_name(given, "variances", "Retail = 0.2").items()
+    variances = by_name(given, "variances", "Retail = 0.2").items()
     return {name: as_fraction(v, f"the variance of {excerpt(name)}") for name, v in variances}
 
 

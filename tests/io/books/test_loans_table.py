@@ -50,3 +50,33 @@ def test_named_amounts_stay_policies(table):
 )
 def test_a_loss_given_default_is_never_overlooked(refusal, text, model, words):
     assert words in refusal(text, model)
+
+
+def variance(sectors, variances):
+    """Of CreditRisk+ for the two loans: Σ p·x², and each sector's variance times its mean²."""
+    means = {name: 0.1 * 500 * one + 0.2 * 300 * two for name, (one, two) in sectors.items()}
+    return 0.1 * 500**2 + 0.2 * 300**2 + sum(variances[n] * means[n] ** 2 for n in means)
+
+
+def test_sectors_by_weights_or_by_name(table):
+    variances = {"A": 0.2, "B": 0.5}
+    by_weights = table(WEIGHTED, '[loans]\ntable = "table.csv"\nvariances = { A = 0.2, B = 0.5 }')
+    by_name = table(WEIGHTED, variances=variances, columns={"sector": "Business"})
+    for model, sectors in (
+        (by_weights, {"A": (1, 0.25), "B": (0, 0.5)}),
+        (by_name, {"A": (1, 0), "B": (0, 1)}),
+    ):
+        expected = variance(sectors, variances)
+        assert float(model.cumulant(2)) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("EAD,PD,A\n1,0.1,1\n", "no column is headed 'B'"),
+        ("EAD,PD,A,B\n1,0.1,0.7,0.7\n", "line 2: the sectors' weights add up to 1.4"),
+        ("EAD,PD,Sector\n1,0.1,a\n1,0.1,Retail\n", "'Retail' has no variance"),
+    ],
+)
+def test_sectors_that_do_not_fit(refusal, text, words):
+    assert words in refusal(text, variances={"A": 0.2, "B": 0.5})
