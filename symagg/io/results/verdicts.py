@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from symagg.models.sum import Sum
 from symagg.symbolic.recurrences.recurrence import Recurrence
 
 
@@ -32,7 +31,7 @@ def derivable_parts(model: Any) -> list[tuple[str, Any]]:
             (f"{heading or 'The total'}, before the aggregate terms", part)
             for heading, part in derivable_parts(inner)
         ]
-    if not isinstance(model, Sum):
+    if len(getattr(model, "parts", ())) < 2:
         return [("", model)]
     return [
         (f"Part {number} of {len(model.parts)}" + f". {heading}" * bool(heading), part)
