@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import symagg as sa
+from symagg.distributions.answering import ComputationError
 from symagg.testing.recipes import Money
 from tests.sweep import twin
 from tests.sweep.twin.approx import ROUNDING, Abstain, Approx
@@ -88,8 +89,11 @@ class Subject:
                 value, error = map(float, query(self.distribution))
             except Exception as raised:
                 self.is_broken = "distribution" not in vars(self)
-                outcome = REFUSED if isinstance(raised, sa.SymaggError) else TRACEBACK
-                self.case.record(outcome, code, described(raised))
+                if isinstance(raised, ComputationError):
+                    self.case.record(TRACEBACK, code, described(raised.__cause__ or raised))
+                else:
+                    outcome = REFUSED if isinstance(raised, sa.SymaggError) else TRACEBACK
+                    self.case.record(outcome, code, described(raised))
                 return None
         warning = f"{caught[0].category.__name__}: {caught[0].message}" if caught else ""
         return Answer(value, 0.0 if math.isinf(value) else error, code, warning)
@@ -176,6 +180,6 @@ def verdict(found, truth):
 
 
 def described(raised):
-    frame = traceback.extract_tb(raised.__traceback__)[-1]
-    place = "/".join(Path(frame.filename).parts[-2:])
-    return f"{type(raised).__name__}: {str(raised)[:200]} ({place}:{frame.lineno})"
+    frames = traceback.extract_tb(raised.__traceback__)[-1:]
+    place = "".join(f" ({Path(frame.filename).name}:{frame.lineno})" for frame in frames)
+    return f"{type(raised).__name__}: {str(raised)[:200]}{place}"

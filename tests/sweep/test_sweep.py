@@ -1,15 +1,20 @@
 """A seeded slice of the sweep, and proof that the sweep can fail."""
 
-import time
+import os
+import re
+import signal
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 import symagg as sa
-from symagg.testing.recipes import Money, call
+from symagg.distributions.answering import ComputationError
+from symagg.testing.recipes import Money, Recipe, call
 from tests.sweep.__main__ import main
 from tests.sweep.case import (
-    FAULTS,
     NOT_JUDGED,
     REFUSED,
     RIGHT,
@@ -20,7 +25,7 @@ from tests.sweep.case import (
     Case,
     verdict,
 )
-from tests.sweep.examine import drawn, examine
+from tests.sweep.examine import examine
 from tests.sweep.shrink import shrunk
 from tests.sweep.twin.approx import Approx
 
@@ -39,12 +44,18 @@ def plant(monkeypatch, change):
     )
 
 
-@pytest.mark.parametrize("index", range(24))
-def test_a_random_model_is_answered_rightly(index):
-    report = examine(drawn(0, index, "grammar"))
-    faults = [f"{v.code}\n{v.detail}" for v in report.verdicts if v.outcome in (*FAULTS, REFUSED)]
-    assert not faults, "\n".join(faults)
-    assert any(found.outcome == RIGHT for found in report.verdicts)
+def test_random_models_are_answered_rightly():
+    """In a process of its own, since the time limit may interrupt symagg anywhere."""
+    options = ["--kind", "grammar", "--models", "20", "--seconds", "3"]
+    run = subprocess.run(
+        [sys.executable, "-m", "tests.sweep", *options],
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        encoding="utf-8",
+        env=os.environ | {"PYTHONUTF8": "1"},
+    )
+    assert run.returncode == 0 and f", {REFUSED}," not in run.stdout, run.stdout + run.stderr
+    assert int(re.search(r"^queries +(\d+)", run.stdout, re.MULTILINE)[1]) > 100, run.stdout
 
 
 @pytest.mark.parametrize(
@@ -80,6 +91,14 @@ def test_exceptions_are_told_apart(monkeypatch, raised, outcome):
     assert outcomes(PLAIN, "quantile") == {outcome}
 
 
+def test_a_fault_dressed_as_a_refusal_is_a_traceback(monkeypatch):
+    def change(name, found):
+        raise ComputationError("no") from IndexError()
+
+    plant(monkeypatch, change)
+    assert outcomes(PLAIN, "quantile") == {TRACEBACK}
+
+
 def test_a_warning_is_counted_and_excuses_no_wrong_answer(monkeypatch):
     def change(name, found):
         sa.errors.warn("unsure", sa.AccuracyWarning)
@@ -90,13 +109,13 @@ def test_a_warning_is_counted_and_excuses_no_wrong_answer(monkeypatch):
     assert outcomes(PLAIN, "stop_loss") == {WRONG}
 
 
-@pytest.mark.skipif(not hasattr(time, "pthread_getcpuclockid"), reason="needs a CPU timer")
-def test_an_endless_query_is_stopped(monkeypatch):
-    def change(name, found):
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a CPU timer")
+def test_an_endless_model_is_stopped(monkeypatch):
+    def endless(recipe):
         while True:
             pass
 
-    plant(monkeypatch, change)
+    monkeypatch.setattr(Recipe, "build", endless)
     assert outcomes(PLAIN, "quantile", seconds=0.2) == {SLOW}
 
 

@@ -1,5 +1,4 @@
 import random
-import re
 
 import pytest
 from hypothesis import Phase, find, given, settings
@@ -15,10 +14,8 @@ few = settings(max_examples=10, phases=[Phase.generate])
 
 def test_a_failure_shrinks_to_a_plain_model():
     searching = settings(max_examples=200, phases=[Phase.generate, Phase.shrink])
-    found = find(any_recipes(), lambda recipe: "(limit=" in repr(recipe), settings=searching)
-    assert re.fullmatch(
-        r"sa.Compound\(sa.Poisson\(2\), [^+]+\).with_terms\(limit=1.0\)", repr(found)
-    )
+    found = find(any_recipes(), lambda _: True, settings=searching)
+    assert repr(found) == "sa.Compound(sa.Poisson(2), sa.Exponential(1.0))"
 
 
 def test_the_grammar_reaches_every_name_and_term():

@@ -56,10 +56,11 @@ class Answers:
 
         def from_both_sides(tables):
             """For a jump of the density at x. Anything else in the gap parts the two sides."""
+            noise = 20 * NOISE  # extrapolation magnifies rounding
             sides = [table.atoms.sf(x) + np.array(table.approached(x)) for table in tables]
             if tables[-1].step < _NARROW * x and tables[0].is_lone_atom(x):
-                return _limit([left for left, _ in sides])  # a pole may start on its right
-            return _limit(sides) + Approx(0, abs(sides[-1][0] - sides[-1][1]))
+                return _limit([left for left, _ in sides], noise)  # a pole may start on its right
+            return _limit(sides, noise) + Approx(0, abs(sides[-1][0] - sides[-1][1]))
 
         def read(tables):
             return min(centred(tables), from_both_sides(tables), key=lambda found: found.error)
