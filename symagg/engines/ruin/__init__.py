@@ -1,0 +1,1 @@
+"""Ruin of a surplus with Poisson arrivals and claims on a lattice."""
