@@ -5,6 +5,7 @@ from symagg import verify as verify
 from symagg.analysis.comparison import compare as compare
 from symagg.analysis.depril_transform import DePrilTransform as DePrilTransform
 from symagg.analysis.extreme_kurtosis import extreme_kurtosis as extreme_kurtosis
+from symagg.analysis.ruin import Ruin as Ruin
 from symagg.distributions.distribution import Distribution as Distribution
 from symagg.errors import AccuracyWarning as AccuracyWarning
 from symagg.errors import InputError as InputError
@@ -33,6 +34,7 @@ from symagg.models.cumulants import Cumulants as Cumulants
 from symagg.models.cumulants import MixedPoisson as MixedPoisson
 from symagg.models.individual import Individual as Individual
 from symagg.models.model import Model as Model
+from symagg.models.portfolio import Portfolio as Portfolio
 from symagg.models.severities.bohman_esscher import BohmanEsscher as BohmanEsscher
 from symagg.models.severities.combinations import Mixture as Mixture
 from symagg.models.severities.combinations import Splice as Splice
@@ -48,6 +50,8 @@ from symagg.models.severities.families import Pareto as Pareto
 from symagg.models.severities.families import Uniform as Uniform
 from symagg.models.severities.families import Weibull as Weibull
 from symagg.models.severities.severity import Severity as Severity
+from symagg.models.tower import Tower as Tower
+from symagg.models.tweedie import Tweedie as Tweedie
 from symagg.symbolic.formulas.expansions import expansion as expansion
 from symagg.symbolic.recurrences.recurrence import Recurrence as Recurrence
 
