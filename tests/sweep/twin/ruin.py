@@ -1,4 +1,4 @@
-"""Ruin with exponential claims, in closed form (Asmussen and Albrecher, Ruin Probabilities, V.1)."""
+"""Ruin with exponential claims, by the classical integral over an angle."""
 
 import math
 
