@@ -77,9 +77,25 @@ class _Printer:
             sides = ", ".join(f"[{', '.join(map(self.constant, s))}]" for s in (e.ap, e.bq))
             inner = f"{self.constant(e.argument)}, {self.increment(e.argument, sympy.S.One)}"
             return f"scaled({self.constant(e / per)}, hypergeometric({sides}, {inner}))"
+        if (split := _split_at_root(e)) is not None:  # a zero has no logarithm
+            root, rest = split
+            both = f"product([{self.increment(root, sympy.S.One)}, {self.increment(rest, per)}])"
+            return _total(
+                [self.increment(root, per / rest), self.increment(rest, per / root), both]
+            )
         if e.is_Mul or e.is_Pow or isinstance(e, sympy.exp | sympy.besselk):
             return f"scaled({self.constant(e / per)}, expm1({self.log_ratio(e, whole=True)}))"
         raise UnsupportedError(f"unsupported function {e.func.__name__!r} in the pgf")
+
+
+def _split_at_root(e: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr] | None:
+    """A factor that is zero at z = 1, where an untilted law is evaluated; and the rest."""
+    for factor in sympy.Mul.make_args(e):
+        base, exponent = factor.as_base_exp()
+        is_factor = base != e and exponent.is_Integer and exponent > 0
+        if is_factor and base.xreplace({z: sympy.S.One}) == 0:
+            return base, e / base
+    return None
 
 
 def _total(parts: list[str]) -> str:

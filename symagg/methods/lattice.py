@@ -3,10 +3,12 @@
 from fractions import Fraction
 from typing import Any
 
+from symagg.base.numbers import show
 from symagg.distributions.distribution import Distribution
 from symagg.engines.lattice.law import Law
 from symagg.engines.lattice.pmf_table import TILTED
 from symagg.errors import InputError, UnsupportedError
+from symagg.methods import continuous
 from symagg.methods.request import Request
 from symagg.models.model import Model
 
@@ -15,16 +17,16 @@ def build(
     model: Model, request: Request, *, tolerance: Any = None, bracket: bool = False
 ) -> Distribution:
     if model.unit is None and request.step is None:
-        from symagg.methods.continuous import to_tolerance
-
-        return to_tolerance(model, request, tolerance, bracket)
+        return continuous.to_tolerance(model, request, tolerance, bracket)
+    is_free = request.step is None and not (request.exact or request.digits)
+    if is_free and request.method in ("auto", TILTED):
+        found = continuous.in_real_amounts(model, request, tolerance, bracket)
+        if found is not None:
+            return found
     if tolerance is not None or bracket:
-        raise InputError("tolerance and bracket are for a continuous model with no step")
-    if request.step is None and not (request.exact or request.digits):
-        from symagg.methods.rounded import rounded_distribution
-
-        if (rounded := rounded_distribution(model, request)) is not None:
-            return rounded
+        raise InputError(
+            "tolerance and bracket are for a continuous model, or real amounts, with no step"
+        )
     law, unit = lattice_law(model, request)
     if request.method == TILTED:
         request.floats_only()
@@ -33,7 +35,13 @@ def build(
             f"the method {request.method!r} does not apply to this model; "
             f"use auto, {', '.join(law.methods)} or {TILTED}"
         )
-    return lattice_distribution(law, unit, request)
+    distribution = lattice_distribution(law, unit, request)
+    if unit != model.unit:
+        distribution._rounding = (
+            f"the answers are those of the model with its claims rounded to multiples of "
+            f"{show(unit)}; "
+        )
+    return distribution
 
 
 def lattice_law(model: Model, request: Request) -> tuple[Law, Fraction]:

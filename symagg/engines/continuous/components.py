@@ -1,251 +1,231 @@
-"""The independent parts of a continuous total, and their claims up to a cap as weighted nodes."""
+"""Components that are a count of like claims."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from abc import abstractmethod
 from fractions import Fraction
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 import sympy
 from flint import arb
 
-from symagg import limits
-from symagg.base.caching import PicklesWithoutCaches, cached_property
+from symagg.base.caching import cached_property
 from symagg.base.symbols import z
-from symagg.claims.atoms import AtomClaims
-from symagg.claims.segment import Segment
-from symagg.engines.lattice.float_distribution import FloatDistribution
+from symagg.claims.claim_size import ClaimSize
+from symagg.claims.nodes import Nodes
+from symagg.engines.continuous.capped_claims import CappedClaims
+from symagg.engines.continuous.combs import roundness
+from symagg.engines.continuous.interface import Capped, Component, LargeClaims
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.compound import CompoundLaw
 from symagg.engines.saddlepoint.count_function import CountFunction
-from symagg.errors import LimitError
 from symagg.numerics import balls
-from symagg.numerics.quadrature import Panels, ball_of_log, gauss
+from symagg.numerics.logs import EPSILON, Logs
+from symagg.numerics.quadrature import ball_of_log, log_sum
 from symagg.symbolic.pgf import Pgf
 
-_NODES = 16
-_NEGLIGIBLE = 70.0  # nats below the largest panel
+ONE_CLAIM = Pgf(z, ())
+_LINEAR_BITS = 160  # a chance of a large claim below 2^-this acts linearly, for counts up to 2^60
+_BITS = 96  # for numbers that end as floats
 
 
-@dataclass
-class Nodes:
-    """Masses at amounts, as logarithms. `spans` are the widths over which the density is smooth."""
-
-    amounts: np.ndarray
-    logs: np.ndarray
-    spans: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.amounts)
-
-    @staticmethod
-    def join(parts: Sequence["Nodes"]) -> "Nodes":
-        fields = ("amounts", "logs", "spans")
-        return Nodes(*(np.concatenate([[], *(getattr(p, f) for p in parts)]) for f in fields))
-
-
-class Component(PicklesWithoutCaches, ABC):
-    """A count of claims. A claim is 0 with the probability `origin`, an atom, or in a piece."""
+class CountedClaims(Component):
+    """A claim is zero with the probability `origin`, or else an atom, or from a density."""
 
     pgf: Pgf
-    pieces: Sequence[Segment] = ()
-    origin: sympy.Expr = sympy.S.Zero
-    unit: Fraction | None  # divides the atoms; None if there are none beside `origin`
-    least: float  # of the claims; and of the positive ones
-    least_positive: float
-    greatest: float
 
-    @abstractmethod
-    def atoms(self, cap: float) -> Nodes:
-        """The atoms up to a cap."""
-
-    @abstractmethod
-    def beyond(self, cap: float, order: int) -> list[arb]:
-        """P(X > cap), and for order 1 also E[X; X > cap]."""
-
-    @abstractmethod
-    def atom_law(self, unit: Fraction) -> Law:
-        """The defective law of the total with no claim in a piece, if there are positive atoms."""
-
-    @cached_property
-    def count_mean(self) -> float:
-        with balls.precision(96):
-            return float(self.pgf.moment_balls(1)[0])
+    def _place(self, least: float, least_claim: float, greatest: float, has_density: bool) -> None:
+        """Set the ends of the total from those of a claim."""
+        most = math.inf if self.pgf.greatest is None else self.pgf.greatest
+        self.least, self.greatest = self.pgf.least * least, most and greatest and most * greatest
+        self.least_claim, self.greatest_claim = least_claim, greatest
+        self.most_from_density = most if has_density else 0
 
     @property
-    def mean(self) -> float:
-        return self.count_mean * float(self.claim_mean)
+    @abstractmethod
+    def origin(self) -> arb: ...
+
+    @abstractmethod
+    def atoms(self, cap: float) -> tuple[np.ndarray, np.ndarray]:
+        """The positive atoms up to a cap: their ascending amounts, and their log masses."""
+
+    @abstractmethod
+    def beyond(self, cap: float) -> tuple[arb, arb, float]:
+        """P(X > cap), E[X; X > cap], and their relative error."""
+
+    @abstractmethod
+    def density(self, cap: float, theta: float, widest: float = math.inf) -> tuple[Nodes, float]:
+        """The density up to a cap, as `Segment.nodes` gives it, and the claims' relative error."""
+
+    @abstractmethod
+    def density_end(self, cap: float) -> float:
+        """The greatest claim from a density under a cap; 0 if there is none."""
+
+    @abstractmethod
+    def claim_measure(self, order: int, side: int, at: np.ndarray, cap: float) -> Logs:
+        """The density up to a cap (order 0), its mass on one side (1), or its premium there (2)."""
+
+    def roundness(self, amounts: np.ndarray) -> np.ndarray:
+        return roundness(amounts, self.atom_unit)
+
+    @cached_property
+    def count_mean(self) -> arb:
+        with balls.precision(3 * _LINEAR_BITS):
+            return self.pgf.moment_balls(1)[0]
 
     @cached_property
     def claim_mean(self) -> arb:
-        return self.beyond(0.0, 1)[1]
+        return self.beyond(0.0)[1]
+
+    @property
+    def mean(self) -> float:
+        return float(self.count_mean) * float(self.claim_mean)
+
+    @cached_property
+    def log_least_mass(self) -> float:
+        if self.least == 0:
+            return self.log_at_origin(self.pgf)
+        amounts, logs = self.atoms(self.least_claim)
+        if not len(amounts):
+            return -math.inf
+        count = self.pgf.least
+        return (
+            _log(balls.settle(lambda: self.pgf.taylor(arb(0), count + 1)[-1:])[0]) + count * logs[0]
+        )
+
+    def expected_above(self, amount: float) -> float:
+        if amount >= self.greatest_claim:
+            return 0.0
+        return min(float(self.count_mean), 2.0**100) * float(self.beyond(amount)[0])
+
+    def large_claims(self, cap: float) -> LargeClaims:
+        mass, large, error = self.beyond(cap) if cap < self.greatest_claim else (arb(0), arb(0), 0)
+        if not mass > 0:
+            return LargeClaims(0.0, -math.inf, math.log(self.mean or 1e-300), -math.inf, 0.0)
+        claim_mean, count_mean = self.claim_mean, self.count_mean
+        with balls.precision(3 * _LINEAR_BITS):
+            # From midpoints: the parts then cancel exactly, whatever their own small errors.
+            lift = (2.0**-_LINEAR_BITS / mass).max(1).mid() if count_mean < 2**60 else arb(1)
+            none, slope = self.pgf.taylor((1 - mass.mid() * lift).max(0).mid(), 2)
+            small = (claim_mean.mid() - large.mid()).max(0) if large.is_finite() else arb(0)
+            if count_mean.is_finite() and large.is_finite():
+                if_some = (count_mean - slope) / lift * small + count_mean * large.mid()
+            else:
+                if_some = arb.pos_inf()
+            found = [_log(ball) for ball in (none, (1 - none) / lift, slope * small, if_some)]
+        return LargeClaims(found[0], found[1], found[2], found[3], error + 64 * EPSILON)
 
     def count_function(self, pgf: Pgf) -> CountFunction:
-        if pgf not in self._counts:
-            origin = balls.settle(lambda: [balls.evaluate(self.origin)], 128)[0]
-            self._counts[pgf] = CountFunction(pgf, origin)
-        return self._counts[pgf]
+        if pgf not in self._count_functions:
+            self._count_functions[pgf] = CountFunction(pgf, self.origin)
+        return self._count_functions[pgf]
+
+    def log_at_origin(self, pgf: Pgf) -> float:
+        """log P(every claim is zero), for this count or one that is derived from it."""
+        with balls.precision(3 * _LINEAR_BITS):
+            return _log(pgf.taylor(self.origin, 1)[0])
 
     @cached_property
     def slope(self) -> Pgf:
-        return self.pgf.with_expression(sympy.powsimp(self.pgf.expression.diff(z)))
+        """P′, which counts the other claims beside one that is singled out."""
+        return self.pgf.with_expression(derivative(self.pgf.expression))
+
+    def _capped(self, cap: float, theta: float) -> Capped:
+        return CappedClaims(self, self.pgf, cap, theta)
 
     @cached_property
-    def log_no_claims(self) -> float:
-        """log P(every claim is in `origin`)."""
-        return self.log_at_origin(self.pgf)
-
-    def log_at_origin(self, pgf: Pgf) -> float:
-        if pgf not in self._at_origin:
-            found = balls.settle(lambda: pgf.taylor(balls.evaluate(self.origin), 1))[0]
-            with balls.precision(96):
-                self._at_origin[pgf] = float(found.log()) if found > 0 else -math.inf
-        return self._at_origin[pgf]
-
-    @cached_property
-    def _counts(self) -> dict[Pgf, CountFunction]:
-        return {}
-
-    @cached_property
-    def _at_origin(self) -> dict[Pgf, float]:
+    def _count_functions(self) -> dict[Pgf, CountFunction]:
         return {}
 
 
-class CompoundComponent(Component):
+class CompoundComponent(CountedClaims):
     """A compound total."""
 
-    def __init__(self, pgf: Pgf, size: Any, atoms: Any = None, unit: Any = None) -> None:
-        pieces = size
-        if atoms is None:
-            size.require_numbers()
-            pieces, unit = size.segments, size.atoms.unit
-            atoms = {amount: sympy.S(mass) for amount, mass in size.atoms.table.items()}
-        self.pgf, self.pieces, self.table = pgf, pieces, dict(sorted(atoms.items()))
-        self.origin = self.table.pop(Fraction(0), sympy.S.Zero)
-        self.unit = unit if self.table else None
-        ends = [*map(float, self.table), *(end for p in pieces for end in (p.start, p.end))]
-        self.least_positive, self.greatest = min(ends, default=0.0), max(ends, default=0.0)
-        self.least = self.least_positive if self.origin == 0 else 0.0
-
-    def atoms(self, cap: float) -> Nodes:
-        amounts, logs, _ = self._atoms
-        count = np.searchsorted(amounts, cap, "right")
-        return Nodes(amounts[:count], logs[:count], np.zeros(count))
-
-    def beyond(self, cap: float, order: int) -> list[arb]:
-        amounts, _, tails = self._atoms
-
-        def compute() -> list[arb]:
-            parts = [piece.moments(order, Fraction(cap)) for piece in self.pieces]
-            atoms = tails[np.searchsorted(amounts, cap, "right")]
-            return [sum((part[k] for part in parts), atoms[k]) for k in range(order + 1)]
-
-        return balls.settle(compute, 56)
-
-    def atom_law(self, unit: Fraction) -> Law:
-        table = ({Fraction(0): self.origin} if self.origin != 0 else {}) | self.table
-        return CompoundLaw(self.pgf, AtomClaims([int(a / unit) for a in table], [*table.values()]))
+    def __init__(self, pgf: Pgf, size: ClaimSize) -> None:
+        size.require_numbers()
+        self.pgf, self.size = pgf, size
+        first = np.searchsorted(size.atoms.amounts, 0, "right")
+        self._amounts, self._logs = size.atoms.amounts[first:], size.atoms.log_masses[first:]
+        self.atom_unit = size.atoms.unit if len(self._amounts) else None
+        self.is_atomic = not size.segments
+        self.density_start = size.continuous.least
+        least_claim = min(self.density_start, self._amounts.min(initial=math.inf))
+        self._place(size.least, float(least_claim), size.greatest, bool(size.segments))
 
     @cached_property
-    def _atoms(self) -> tuple[np.ndarray, np.ndarray, list[tuple[arb, arb]]]:
-        """The positive atoms' amounts and log masses, and the mass and mean from each one on."""
-        masses = balls.settle(lambda: [*map(balls.evaluate, self.table.values())])
-        tails = [(arb(0), arb(0))]
-        with balls.precision(128):
-            for amount, mass in zip(reversed(self.table), reversed(masses), strict=True):
-                tails.append(
-                    (tails[-1][0] + mass, tails[-1][1] + mass * balls.rational_ball(amount))
-                )
-            logs = [float(mass.log()) for mass in masses]
-        return np.array([*self.table], float), np.array(logs), tails[::-1]
+    def origin(self) -> arb:
+        return balls.settle(lambda: [self.size.mass_at(0.0)], 2 * _LINEAR_BITS)[0]
 
+    @cached_property
+    def _density_error(self) -> float:
+        densities = [segment.density for segment in self.size.segments]
+        return max((d.epsilon + EPSILON * d.magnitude for d in densities), default=0.0)
 
-class LatticeComponent(Component):
-    """Any total on a lattice, taken as one claim."""
+    @cached_property
+    def typical_claim(self) -> float:
+        mean = float(self.claim_mean) / max(1 - float(self.origin), EPSILON)
+        return min(mean, self.greatest_claim) if 0 < mean < math.inf else self.size.typical
 
-    unit: Fraction
+    def atoms(self, cap: float) -> tuple[np.ndarray, np.ndarray]:
+        count = np.searchsorted(self._amounts, cap, "right")
+        return self._amounts[:count], self._logs[:count]
 
-    def __init__(self, law_at: Callable[[Fraction], Law], unit: Fraction) -> None:
-        self.law_at, law = law_at, law_at(unit)
-        self.pgf, self.unit, self.total = Pgf(z, ()), unit, FloatDistribution(law, unit)
-        self.least, self.least_positive = float(law.least * unit), float(max(law.least, 1) * unit)
-        self.greatest = math.inf if law.greatest is None else float(law.greatest * unit)
+    def roundness(self, amounts: np.ndarray) -> np.ndarray:
+        return self._roundness[: len(amounts)]
 
-    def atoms(self, cap: float) -> Nodes:
-        count = math.floor(min(cap, self.greatest) / self.unit + 1e-9) + 1
-        if count > limits.GRID_POINTS:
-            raise LimitError(f"a part of the model needs {count} lattice points; give a step")
-        amounts = np.arange(count) * float(self.unit)
-        logs = self.total.logpmf(amounts)
-        return Nodes(
-            amounts[logs > -np.inf], logs[logs > -np.inf], np.zeros((logs > -np.inf).sum())
-        )
+    def beyond(self, cap: float) -> tuple[arb, arb, float]:
+        first = np.searchsorted(self._amounts, cap, "right")
+        amounts, logs = self._amounts[first:], self._logs[first:]
+        mass, mean = balls.settle(lambda: self.size.continuous.moments(1, Fraction(cap)), 56)
+        with balls.precision(_BITS):
+            if len(amounts):
+                mass += ball_of_log(log_sum(logs))
+                mean += ball_of_log(log_sum(logs + np.log(amounts)))
+            return mass, mean, self._density_error
 
-    def beyond(self, cap: float, order: int) -> list[arb]:
-        return tails_of(self.total, float(math.floor(cap / self.unit + 1e-9) * self.unit), order)
+    def density(self, cap: float, theta: float, widest: float = math.inf) -> tuple[Nodes, float]:
+        segments = (segment for segment in self.size.segments if segment.start < cap)
+        nodes = [s.nodes(min(cap - s.start, s.width), theta, widest) for s in segments]
+        return Nodes.join(nodes), self._density_error
+
+    def density_end(self, cap: float) -> float:
+        return max((min(s.end, cap) for s in self.size.segments if s.start < cap), default=0.0)
+
+    def claim_measure(self, order: int, side: int, at: np.ndarray, cap: float) -> Logs:
+        logs = np.full(len(at), -np.inf)
+        for segment in (segment for segment in self.size.segments if segment.start < cap):
+            if order:
+                own = segment.log_tails(at - segment.start, side > 0, cap - segment.start)[
+                    order - 1
+                ]
+            else:
+                own = segment.log_density(np.where(at < cap, at, -1.0))
+            logs = np.logaddexp(logs, own)
+        return Logs(logs, np.full(len(at), self._density_error))
 
     def atom_law(self, unit: Fraction) -> Law:
-        return self.law_at(unit)
+        return CompoundLaw(self.pgf, self.size.atoms.on_lattice(unit, "rounding"))
+
+    @cached_property
+    def _roundness(self) -> np.ndarray:
+        return roundness(self._amounts, self.atom_unit)
 
 
-def tails_of(total: Any, cap: float, order: int) -> list[arb]:
-    """`Component.beyond` from a float distribution."""
-    logs = [
-        total._logs(kind, np.array([cap])).values[0] for kind in ("sf", "stop_loss")[: order + 1]
-    ]
-    with balls.precision(96):
-        mass, *excess = (ball_of_log(logarithm) for logarithm in logs)
-        return [mass, *(premium + mass * cap for premium in excess)]
+@lru_cache(maxsize=512)
+def derivative(expression: sympy.Expr) -> sympy.Expr:
+    return sympy.powsimp(expression.diff(z))
 
 
-class CappedComponent:
-    """A line's claims up to a cap, on panels that suit a tilt. `pgf` may lack a mass at zero."""
+def _log(ball: arb) -> float:
+    with balls.precision(_BITS):
+        if not ball > 0:
+            return -math.inf
+        return float(ball.mid().log()) if ball.is_finite() else math.inf
 
-    def __init__(self, line: Component, pgf: Pgf, cap: float, theta: float) -> None:
-        self.line, self.pgf, self.cap, self.theta = line, pgf, cap, theta
-        self.count, self.atoms = line.count_function(pgf), line.atoms(cap)
-        self.pieces = [piece for piece in line.pieces if piece.start < cap]
-        self._panels = [self._resolved(piece) for piece in self.pieces]
-        self.nodes = Nodes.join([self.atoms, self.continuous()])
-        ends = [*self.atoms.amounts[-1:], *(min(piece.end, cap) for piece in self.pieces)]
-        self.greatest = max(ends, default=0.0)
 
-    def continuous(self, widest: float = math.inf) -> Nodes:
-        """Gauss's nodes on the panels. With `widest`, on those that matter, cut down to it."""
-        nodes, weights = (part.astype(float) for part in gauss(_NODES))
-        parts = []
-        for piece, (panels, lumps) in zip(self.pieces, self._panels, strict=True):
-            if widest < math.inf:
-                panels = panels[panels.sizes > panels.sizes.max() - _NEGLIGIBLE]
-            cuts = np.maximum(np.ceil(panels.widths / widest), 1).astype(np.int64)
-            widths = np.repeat(panels.widths / cuts, cuts)[:, None]
-            within = np.arange(cuts.sum()) - np.repeat(cuts.cumsum() - cuts, cuts)
-            offsets = np.repeat(panels.lows, cuts)[:, None] + widths * (within[:, None] + nodes)
-            logs = piece.integrand().log(offsets) + np.log(widths * weights)
-            spans = np.repeat(panels.widths, cuts * _NODES)
-            logs = np.where(logs < np.inf, logs, -np.inf)
-            parts.append(Nodes(piece.start + offsets.ravel(), logs.ravel(), spans))
-            centres, logs = lumps.lows + lumps.widths / 2, lumps.logs() - self.theta * lumps.lows
-            parts.append(Nodes(piece.start + centres, logs, lumps.widths))
-        return Nodes.join(parts)
+def __getattr__(name: str) -> type:  # goes when its callers have moved
+    if name != "LatticeComponent":
+        raise AttributeError(name)
+    from symagg.engines.continuous.total_component import LatticeComponent
 
-    def cumulants(self, theta: float, scale: float) -> tuple[float, float, float] | None:
-        """log E[exp(θS)], and the mean and variance of S/scale under that tilt."""
-        logs = self.nodes.logs + theta * self.nodes.amounts
-        top = logs.max(initial=-np.inf)
-        if top == -np.inf:
-            return self.line.log_at_origin(self.pgf), 0.0, 0.0
-        shares, sizes = np.exp(logs - top), self.nodes.amounts / scale
-        total = shares.sum()
-        count = self.count.cumulants(top + math.log(total))
-        if count is None:
-            return None
-        mean = float(shares @ sizes / total)
-        variance = float(shares @ (sizes - mean) ** 2 / total)
-        return count[0], count[1] * mean, count[2] * mean * mean + count[1] * variance
-
-    def _resolved(self, piece: Segment) -> tuple[Panels, Panels]:
-        reach = np.array([min(self.cap - piece.start, piece.width)])
-        return piece.panels(np.zeros(1), reach, self.theta)
+    return LatticeComponent

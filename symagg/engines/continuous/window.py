@@ -1,259 +1,265 @@
-"""A continuous total near one amount, from its tilted Fourier series on ever finer grids.
+"""A capped and tilted total over a range of amounts, from its Fourier series on ever finer grids.
 
-Totals with no continuous claim are atoms, and those with exactly one have that claim's jumps and
-poles; both are summed directly. The series serves the rest, which is smoother. It is summed under
-four smooth cut-offs, each twice the last: their differences give the error, and at a kink, where
-they shrink by a constant ratio, the limit.
+A series converges slowly at atoms and jumps. So the heavier atoms are listed and summed directly,
+and if that is not enough, so are the totals with exactly one claim from a density, which have that
+density's jumps and poles. The series serves whatever is left. Each refinement takes a finer grid
+and a longer list.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial, reduce
-from operator import mul
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from symagg.engines.continuous.atom_totals import Table, atom_totals
-from symagg.engines.continuous.capped_total import focused
-from symagg.engines.continuous.component_transform import LineTransform
-from symagg.engines.continuous.components import Component
-from symagg.errors import UnsupportedError
+from symagg.base.caching import cached_property
+from symagg.engines.continuous import atoms
+from symagg.engines.continuous.atoms import NO_ATOMS, UNSEEN_MASS, ListedAtoms
+from symagg.engines.continuous.combs import FINEST
+from symagg.engines.continuous.fourier import Grid
+from symagg.engines.continuous.frames import Frame
+from symagg.engines.continuous.interface import Tilted
+from symagg.engines.continuous.outcomes import SAME_AMOUNT
+from symagg.engines.continuous.series import Series, Sum
 from symagg.numerics.logs import EPSILON, Logs
-from symagg.numerics.quadrature import gauss
+from symagg.numerics.tracked import Tracked, product
 
-MOST_POINTS = 2**20
-_CUTOFFS = np.array([8.0, 4.0, 2.0, 1.0])
+FIRST_POINTS = 2**11
 ORDERS = {"pmf": -1, "pdf": 0, "cdf": 1, "sf": 1, "stop_loss": 2}
+_SLOW_POINTS = 2**14  # a series that needs this many points has kinks or atoms that matter
+_MOST_OUTCOMES = 2**20
+_LATTICE_POINTS = 2**16  # a lattice this short is always cheap; else up to four times the grid
+# The entropy of the atoms is the logarithm of the number that hold most of their mass. Up to the
+# first figure they can be listed outright; beyond the second, each is too light to list at first.
+_FEW_NATS, _MANY_NATS = 15.0, 25.0
+_POINTS_PER_TERM = 2**8  # the list beside one claim is short, since each term needs a quadrature
+_MOST_TERMS, _TERMS_AT_ONCE = 2**9, 2**16
+_FEW_AMOUNTS = 64  # extrapolation at kinks is for queries of no more amounts
+_DIRECT_ERROR = 1e-13  # relative, of a listed mass and of a claim's own tail
+_ALL_LISTED = 1e-11  # a total with no density needs no series if less than this is unlisted
 
 
-@dataclass
-class Estimate:
-    """Values; the part of their relative errors that a finer grid would not lessen is `floor`."""
+class Answer(NamedTuple):
+    """`floor` is the part of the relative errors that refinement would not lessen."""
 
     logs: Logs
     floor: np.ndarray
 
 
-class SpectralWindow:
-    """Serves amounts from `bottom` to `reach`. `unit` divides every atom."""
+class Window:
+    """`unit` divides every atom, and `mean` is that of the whole total."""
 
-    def __init__(
-        self,
-        lines: Sequence[Component],
-        unit: float | None,
-        amount: float,
-        mean: float,
-        tolerance: float,
-    ) -> None:
-        self.amount, self.mean = amount, mean
-        self.total, saddle, self.reach = focused(lines, amount)
-        self.n, self.std, self.bottom = 0, 0.0, self.total.greatest
-        self.side, self.transforms, self._may_hide = 1, [], True
-        if saddle is None:
-            if self.total.least < amount < self.total.greatest:
-                raise UnsupportedError(f"no tilt centres the total on {amount:g}")
-            self.bottom = min(self.bottom, amount)
+    def __init__(self, frame: Frame, unit: Fraction | None, mean: float) -> None:
+        self.frame, self.unit, self.mean = frame, unit, mean
+        self.points, self.first_points, self.atoms = 0, FIRST_POINTS, NO_ATOMS
+        self._series: Series | None = None
+        self._beside_one: list[tuple[Tilted, ListedAtoms]] = []
+        self._comb = 0.0, 0.0
+        self._budget = 0  # for which the atoms were last listed
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether every outcome is listed, so that no refinement is left."""
+        return self.frame.saddle is None or (self.points > 0 and self._series is None)
+
+    def serves(self, amounts: np.ndarray) -> np.ndarray:
+        return (amounts >= self.frame.bottom) & (amounts <= self.frame.reach)
+
+    def refine(self, points: int) -> None:
+        self.points = points
+        self._list_atoms()
+        if not self._densities and self.atoms.unlisted < _ALL_LISTED:
+            self._series = None
             return
-        top, cap = self.total.far_point(saddle, 1), self.total.cap
-        if top > (8 if tolerance > 1e-8 else 400) * amount:
-            # Damping costs a digit or so, and shortens the period that a long tail would need.
-            saddle = self.total.saddle(saddle.theta - 3 * cap / amount) or saddle
-            top = self.total.far_point(saddle, 1)
-        self.theta, self.std = saddle.theta / cap, saddle.std * cap
-        self.side = 1 if (self.theta or amount - saddle.mean * cap) > 0 else -1
-        self.bottom, top = min(self.total.far_point(saddle, -1), amount), max(top, amount)
-        self.reach, self.period = min(self.reach, top), 1.2 * (top - self.bottom)
-        self.seam = self.bottom - self.period / 12
-        for apart in (True, False):
-            self.transforms = [LineTransform(part, self.theta, apart) for part in self.total.parts]
-            if found := atom_totals(self.transforms, unit, self.bottom, self.period):
-                self._keep(*found)
-                break
-        self.log_mgf = sum(transform.log_mgf for transform in self.transforms)
-        step = min(self.std, amount - self.total.least) / 64
-        self.refine(min(max(1024, 2 ** math.ceil(math.log2(self.period / step))), 2**16))
+        frame, grid = self.frame, Grid(self.frame.period, points)
+        value, error = product([part.spectrum(grid) for part in self._parts])
+        listed = [self._listed_spectrum(grid)] if len(self.atoms) else []
+        for part, table in self._beside_one:
+            listed.append(product([table.spectrum(grid), part.claim_spectrum(grid)]))
+        for spectrum in listed:
+            value, error = value - spectrum.value, error + spectrum.error
+        theta, seam = frame.theta * frame.period, frame.seam / frame.period
+        self._series = Series(Tracked(value, error), theta, seam)
+        self._comb = self._unseen_comb(grid.step, self._series.mass)
 
-    def refine(self, n: int) -> None:
-        """Take a grid of n points."""
-        self.n = n
-        powers = (np.arange(n // 2) / (n // 2)) ** 8
-        cutoffs = np.exp(-np.minimum(36 * np.outer(powers, _CUTOFFS**8), 100))
-        cutoffs[:, :-1] = np.diff(cutoffs)
-        series, errors = self._series(rough=False)
-        self._rest, self._noise = series[:, None] * cutoffs, errors * cutoffs[:, -1]
-        if self._may_hide:  # otherwise the coarser grid's check stands
-            self._rough, self._may_hide = self._series(rough=True)[0], False
-
-    def estimate(self, kind: str, amounts: np.ndarray) -> Estimate:
-        order = ORDERS[kind]
-        if not self.transforms:  # only large claims reach this far
+    def answer(self, kind: str, amounts: np.ndarray) -> Answer:
+        frame, order = self.frame, ORDERS[kind]
+        if frame.saddle is None:
             empty = Logs.full(len(amounts), -np.inf)
-            return Estimate(self._completed(kind, empty, amounts), empty.errors)
-        direct, doubt = self._direct(amounts, order)
-        rest, error, noise = self._smooth(amounts, order) if order >= 0 else (0.0, 0.0, 0.0)
-        values, noise = direct + rest, noise + doubt
-        sizes = np.maximum(values, error + noise)  # a value that is lost comes back as its error
-        scale = (
-            self.log_mgf
-            - self.theta * amounts
-            + (0 if order < 0 else order - 1) * math.log(self.period)
-        )
-        inexact = sum(t.error for t in self.transforms) + 8 * EPSILON * abs(self.theta) * amounts
+            empty.errors[(amounts == frame.bottom) & (order < 0)] = np.inf
+            return Answer(self._completed(kind, 1, empty, amounts), empty.errors)
+        if not self.points:
+            self.refine(self.first_points)
+        side = int(np.sign(frame.theta)) or (-1 if kind == "cdf" else 1)
+        inner = np.minimum(amounts, frame.top)
+        direct, doubt = self._direct(order, side, inner)
+        rest, truncation, noise = self._rest(order, side, inner)
+        noise = noise + doubt + _DIRECT_ERROR * np.where(direct < np.inf, direct, 0)
+        sizes = np.maximum(direct + rest, truncation + noise)  # a lost value stands as its error
+        scales = self._log_mgf - frame.theta * inner + (order == 2) * math.log(frame.period)
+        if order == 0:
+            scales -= math.log(frame.period)
+        inexact = sum(part.error for part in self._parts) + 8 * EPSILON * abs(frame.theta) * inner
         with np.errstate(all="ignore"):
-            logs = np.log(sizes) + scale
-            errors = [
-                np.where(sizes > 0, np.nan_to_num(e / sizes) + inexact, 0)
-                for e in (error + noise, noise)
-            ]
-        full, floor = (self._completed(kind, Logs(logs, e), amounts) for e in errors)
-        return Estimate(full, floor.errors)
+            logs = np.log(sizes) + scales
+            floor = np.where(sizes > 0, noise / sizes + inexact, 0)
+            errors = floor + np.where(sizes > 0, truncation / sizes, 0)
+        if (unknown := np.isnan(sizes) | ~(errors < np.inf)).any():
+            logs[unknown], errors[unknown], floor[unknown] = -np.inf, np.inf, np.inf
+        end = frame.total.greatest_amount
+        if side > 0 and amounts.max() >= end:
+            beyond = amounts >= end if order >= 0 else amounts > end * (1 + SAME_AMOUNT)
+            logs[beyond], errors[beyond], floor[beyond] = -np.inf, 0, 0
+        found = self._completed(kind, side, Logs(logs, errors), amounts)
+        with np.errstate(all="ignore"):
+            lessened = (errors - floor) * np.exp(logs - found.values)
+        return Answer(found, found.errors - np.where(lessened < np.inf, lessened, 0))
 
-    def _completed(self, kind: str, capped: Logs, amounts: np.ndarray) -> Logs:
-        """A measure of the whole total, from the capped one's on the side of the tilt."""
+    @cached_property
+    def _parts(self) -> list[Tilted]:
+        return [part.tilted(self.frame.theta) for part in self.frame.total.parts]
+
+    @cached_property
+    def _densities(self) -> list[Tilted]:
+        return [part for part in self._parts if part.has_density]
+
+    @cached_property
+    def _log_mgf(self) -> float:
+        return sum(part.log_mgf for part in self._parts)
+
+    @cached_property
+    def _entropy(self) -> float:
+        """As if each amount had a Poisson number of claims."""
+        counts = np.maximum(np.concatenate([part.atom_counts for part in self._parts]), 1e-300)
+        few = np.minimum(counts, 1)
+        return float((few * (1 - np.log(few)) + np.log(counts / few) / 2).sum())
+
+    @cached_property
+    def _is_atomic(self) -> bool:
+        return all(component.is_atomic for component in self.frame.total.components)
+
+    @cached_property
+    def _lattice(self) -> float:
+        """The unit of a total with no density, where floats can tell its multiples apart."""
+        unit = float(self.unit or 0) if self._is_atomic else 0.0
+        return unit if unit > 4 * SAME_AMOUNT * self.frame.top else 0.0
+
+    def _list_atoms(self) -> None:
+        is_slow = self.points >= _SLOW_POINTS
+        if atoms.log_atom_mass(self._parts) < math.log(UNSEEN_MASS * EPSILON):
+            self.atoms = ListedAtoms(NO_ATOMS.places, NO_ATOMS.logs, UNSEEN_MASS * EPSILON)
+        elif self.atoms.unlisted > UNSEEN_MASS:
+            few = not self._densities and self._entropy < _FEW_NATS
+            budget = _MOST_OUTCOMES if few else min(self.points, _MOST_OUTCOMES)
+            is_due = budget > self._budget and (is_slow or self._entropy < _MANY_NATS)
+            self.atoms = self._atoms_within(budget if is_due else 0, None) or self.atoms
+            self._budget = budget if is_due else self._budget
+        most = sum(c.most_from_density for c in self.frame.total.components)
+        if is_slow or most == 1:
+            terms = min(max(self.points, _SLOW_POINTS) // _POINTS_PER_TERM, _MOST_TERMS)
+            self._beside_one = [
+                (part, table.heaviest(terms))
+                for part in self._densities
+                if atoms.log_atom_mass(self._parts, part) > math.log(UNSEEN_MASS)
+                and (table := self._atoms_within(16 * terms, part))
+            ]
+
+    def _listed_spectrum(self, grid: Grid) -> Tracked:
+        """On a fine grid, a whole list is taken from the same waves as the total, and cancels."""
+        if grid.points < _SLOW_POINTS or self.atoms.unlisted > UNSEEN_MASS:
+            return self.atoms.spectrum(grid)
+        value, error = product([part.atom_spectrum(grid, False) for part in self._parts])
+        error[0] += self.atoms.unlisted
+        return Tracked(value, error)
+
+    def _atoms_within(self, budget: int, beside: Tilted | None) -> ListedAtoms | None:
+        """A short list keeps the digits of small masses; a lattice holds any number of atoms."""
+        points = math.inf
+        if self.unit is not None:
+            points = atoms.lattice_points(self.unit, self.frame, beside is not None)
+        on_lattice = points <= max(4 * self.points, _LATTICE_POINTS)
+        if on_lattice:
+            budget = min(budget, FIRST_POINTS)
+        found = atoms.listed(self._parts, self.unit, budget, beside) if budget else None
+        if on_lattice and self.unit and (found is None or found.unlisted > UNSEEN_MASS):
+            return atoms.on_lattice(self._parts, self.unit, self.frame, beside)
+        return found
+
+    def _unseen_comb(self, step: float, mass: float) -> tuple[float, float]:
+        """The greatest share of the series on a comb, and of that share times the spacing."""
+        spacings = np.unique(np.concatenate([part.comb_spacings(step) for part in self._parts]))
+        finest = max(self._lattice * (1 + SAME_AMOUNT), FINEST * self.frame.period)
+        spacings = spacings[spacings > finest]
+        if not len(spacings) or mass <= 0:
+            return 0.0, 0.0
+        lined_up, anyway = np.exp(sum(part.comb_bounds(spacings, step) for part in self._parts))
+        listed = math.exp(atoms.log_atom_mass(self._parts)) if self.atoms.unlisted < 1e-9 else 0.0
+        shares = np.clip((lined_up - np.maximum(anyway, listed)) / mass, 0, 1)
+        return float(shares.max()), float((shares * spacings).max()) / self.frame.period
+
+    def _direct(self, order: int, side: int, amounts: np.ndarray) -> Tracked:
+        """The part of the listed totals, with lengths in periods."""
+        frame = self.frame
+        values, errors = self.atoms.measure(order, side, frame, amounts), np.zeros(len(amounts))
+        for part, table in self._beside_one if order >= 0 else ():
+            pieces = min(1 + len(amounts) * len(table) // _TERMS_AT_ONCE, len(amounts))
+            for rows in np.array_split(np.arange(len(amounts)), pieces) if len(table) else ():
+                gaps = amounts[rows, None] - table.places
+                gaps[np.abs(gaps) <= SAME_AMOUNT * table.places] = 0
+                terms = np.reshape(part.claim_measure(order, side, gaps.ravel()), (2, *gaps.shape))
+                value, error = (terms * table.masses).sum(axis=2) * frame.period ** (1 - order)
+                values[rows] += value
+                errors[rows] += error
+        if frame.total.zero_apart and side < 0 and order > 0:
+            exponents = math.log(frame.total.zero_apart) - self._log_mgf + frame.theta * amounts
+            values += np.exp(np.minimum(exponents, 700)) * (amounts / frame.period) ** (order - 1)
+        return Tracked(values, errors)
+
+    def _rest(self, order: int, side: int, amounts: np.ndarray) -> Sum:
+        """The series' part."""
+        series, frame, zeros = self._series, self.frame, np.zeros(len(amounts))
+        if series is None:
+            return Sum(zeros, zeros, self.atoms.unlisted * (order != 0))
+        if order < 0:
+            return self._unlisted_masses(series, amounts)
+        centres, unit = amounts, self._lattice
+        if unit and order == 1:  # a blurred staircase is right at the middle of each stair
+            centres = (np.floor(amounts * (1 + SAME_AMOUNT) / unit) + 0.5) * unit
+        places = centres / frame.period
+        has_few_kinks = not self._is_atomic and self.atoms.unlisted <= UNSEEN_MASS
+        if has_few_kinks and self.points >= _SLOW_POINTS and len(amounts) <= _FEW_AMOUNTS:
+            value, truncation, noise = series.extrapolated(order, side, places)
+        else:
+            value, truncation, noise = series.integral(order, side, places)
+        if centres is not amounts:
+            value *= np.exp(frame.theta * (amounts - centres))
+        share, shift = self._comb
+        if share > EPSILON:
+            reach = (share, shift, shift / self.points)[order]
+            truncation = truncation + reach * series.density_near(places)
+        return Sum(value, truncation, noise + frame.outside * (self.points if order == 0 else 1))
+
+    def _unlisted_masses(self, series: Series, amounts: np.ndarray) -> Sum:
+        """An atom that is not listed has at most twice the error of the cdf there."""
+        zeros = np.zeros(len(amounts))
+        if self.atoms.unlisted <= UNSEEN_MASS:
+            return Sum(zeros, zeros, self.atoms.unlisted)
+        truncation = np.minimum(2 * self._rest(1, 1, amounts).truncation, self.atoms.unlisted)
+        density, width = self._rest(0, 1, amounts), self._lattice / self.frame.period
+        return Sum(density.value * width, truncation, density.noise * width)
+
+    def _completed(self, kind: str, side: int, capped: Logs, amounts: np.ndarray) -> Logs:
+        """A measure of the whole total, from the capped one's on one side."""
         if kind in ("pdf", "pmf"):
             return capped.rounded()
-        if self.side < 0:
+        if side < 0:
             if kind == "stop_loss":
-                return (capped + Logs.of(np.array([self.mean]), 4 * EPSILON)) - Logs.of(amounts)
+                return (capped + Logs.of(np.array([self.mean]), _DIRECT_ERROR)) - Logs.of(amounts)
             return capped.rounded() if kind == "cdf" else capped.complement()
-        none, some, mean = (self.total.large_claims[np.full(len(amounts), i)] for i in range(3))
-        if kind == "stop_loss":
-            return capped + (mean - some * Logs.of(amounts) if some.values[0] > -np.inf else some)
-        return none - capped if kind == "cdf" else some + capped
-
-    def _series(self, rough: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The Fourier coefficients of totals with two or more continuous claims; their errors."""
-        if sum(2 if p.pgf.greatest is None else p.pgf.greatest for p in self.total.parts) < 2:
-            return np.zeros(self.n // 2, complex), np.zeros(self.n // 2)
-        step = self.period / self.n
-        split = reduce(mul, (t.on_grid(step, self.n, rough=rough) for t in self.transforms))
-        return split.whole - split.none - split.one + 0j, split.error
-
-    def _smooth(self, amounts: np.ndarray, order: int) -> tuple[np.ndarray, ...]:
-        """The series' part, with lengths in periods: its value, truncation error and noise."""
-        sums, gains = self._integrated(self._rest, amounts, order)
-        value, (first, second, third) = sums[:, -1].real, sums[:, :-1].T
-        # Errors at different frequencies are all but independent, except that they add up at atoms.
-        spread, nearness = self._noise * gains, 1 + self._steps_to_atoms(amounts) / 4
-        noise = 8 * np.linalg.norm(spread) + spread.sum() / (2 * nearness**3)
-        with np.errstate(all="ignore"):
-            # Complex differences are envelopes, which no lucky phase makes small.
-            ratio = np.where(np.abs(third) > noise, third / second, 0)
-            rate, drift = np.minimum(np.abs(ratio), 0.97), np.abs(ratio - second / first)
-            error = np.abs(third) / (1 - rate)
-            # A kink just off the amount shows as drift, and costs that power of its distance.
-            power = np.minimum(-np.log2(rate), 1)
-            limit_error = 8 * error * drift**power / (1 - rate)
-            better = (limit_error < error) & (rate > 0.05) & (rate < 0.97)
-            value = np.where(better, value + (third * ratio / (1 - ratio)).real, value)
-        # Claims that are all too narrow for the grid could hide a comb that no cut-off has met.
-        count, error = len(self._rough), np.where(better, limit_error, error)
-        bell = self._rough * np.exp(-36 * (np.arange(count) / count) ** 2)
-        hidden = np.abs(self._integrated(bell[:, None], amounts, 0)[0][:, 0].real) / count**order
-        self._may_hide |= bool((hidden > 1e-3 * error + noise).any())
-        return value, error + np.maximum(hidden - noise, 0), noise
-
-    def _steps_to_atoms(self, amounts: np.ndarray) -> np.ndarray:
-        places = np.concatenate([[0], self._atom_tables[0][0].places, [np.inf]])
-        after = np.searchsorted(places, amounts, "right")
-        gaps = np.minimum(amounts - places[after - 1], places[after] - amounts)
-        return gaps / self.period * self.n
-
-    def _integrated(
-        self, series: np.ndarray, amounts: np.ndarray, order: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Series integrated `order` times from the seam, untilted; and the size of each factor."""
-        rates = self.side * (self.theta * self.period + 2j * np.pi * np.arange(len(series)))
-        decay, rates[0] = abs(rates[0]), 1.0
-        places = amounts / self.period
-        factors = 2 / rates**order
-        terms = series * factors[:, None]
-        terms[0] = 0
-        sums, gains = _waves(terms, places), np.abs(factors)
-        if not order:
-            return sums + series[0].real, gains
-        seam = self.seam / self.period
-        lengths = (seam + 1 - places if self.side > 0 else places - seam)[:, None]
-        at_seam = _waves(terms, np.array([seam]))
-        if order == 2:
-            at_seam = at_seam + lengths * _waves(terms * rates[:, None], np.array([seam]))
-        level = _decayed(decay, lengths, order)
-        gains[0] = level.max()
-        return sums - np.exp(-decay * lengths) * at_seam + level * series[0].real, gains
-
-    def _direct(self, amounts: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
-        """The part of totals with at most one continuous claim, and its error."""
-        (none, *ones), noise = self._atom_tables
-        values = (
-            _weighted(none, amounts, partial(self._no_claim, order=order)) if order else 0 * amounts
-        )
-        for transform, table in zip(self.transforms, ones, strict=True) if order >= 0 else ():
-            claim = partial(transform.one_claim, side=self.side, order=order)
-            values += _weighted(table, amounts, claim) * self.period ** (1 - order)
-        if self.side < 0 and order > 0:  # the mass at zero, which may lie outside the window
-            at_zero = sum(line.log_no_claims for line in self.total.lines) - self.log_mgf
-            exponents = np.minimum(at_zero + self.theta * amounts, 700)
-            values += np.exp(exponents) * (amounts / self.period) ** (order - 1)
-        finite = np.where(values < np.inf, values, 0)
-        return values, 1e-13 * finite + noise * (self.period / self.std) ** (1 - max(order, 0))
-
-    def _no_claim(self, gaps: np.ndarray, order: int) -> np.ndarray:
-        """What an atom contributes to an amount that far above it."""
-        counted = gaps == 0 if order < 0 else gaps < 0 if self.side > 0 else gaps >= 0
-        sizes = np.abs(gaps) / self.period if order == 2 else 1.0
-        return counted * np.exp(-np.abs(self.theta * gaps)) * sizes
-
-    def _keep(self, tables: list[Table], noise: float) -> None:
-        if all(part.line.log_at_origin(part.pgf) > -np.inf for part in self.total.parts):
-            places, masses = tables[0]  # the mass at zero is known apart
-            tables[0] = Table(places[places > 0], masses[places > 0])
-        self._atom_tables = [self._gathered(*table) for table in tables], noise
-
-    def _gathered(self, places: np.ndarray, masses: np.ndarray) -> Table:
-        """Atoms past every amount that is served act as one, at their untilted mean."""
-        count = int(np.searchsorted(places, self.reach * (1 + 1e-12), "right"))
-        if self.side < 0 or count == len(places):
-            return Table(places[:count], masses[:count])
-        gaps = places[count:] - places[count]
-        weights = masses[count:] * np.exp(-self.theta * gaps)
-        mean = weights @ gaps / weights.sum()
-        mass = weights.sum() * math.exp(self.theta * mean)
-        return Table(
-            np.append(places[:count], places[count] + mean), np.append(masses[:count], mass)
-        )
-
-
-def _weighted(table: Table, amounts: np.ndarray, function: Callable) -> np.ndarray:
-    """Σ mass·function(amount - place) for each amount."""
-    (places, masses), sums = table, []
-    if not len(places):
-        return np.zeros(len(amounts))
-    for part in np.array_split(amounts, min(1 + len(amounts) * len(places) // 2**16, len(amounts))):
-        gaps = part[:, None] - places
-        gaps[np.abs(gaps) <= 4 * EPSILON * places] = 0
-        sums.append(function(gaps.ravel()).reshape(gaps.shape) @ masses)
-    return np.concatenate(sums)
-
-
-def _waves(terms: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Σ terms[k]·exp(-2πik·place) for each column; k splits into two small factors."""
-    inner = 1 << (len(terms).bit_length() // 2)
-    outer, turns = len(terms) // inner, places % 1
-    blocks = terms.reshape(outer, -1)
-    sums = []
-    for part in np.array_split(turns, 1 + len(turns) * inner // 2**18):
-        fine = np.exp(-2j * np.pi * (np.outer(part, np.arange(inner)) % 1))
-        coarse = np.exp(-2j * np.pi * (np.outer(part * inner % 1, np.arange(outer)) % 1))
-        sums.append(np.einsum("pi,pic->pc", fine, (coarse @ blocks).reshape(len(part), inner, -1)))
-    return np.concatenate(sums)
-
-
-def _decayed(rate: float, lengths: np.ndarray, order: int) -> np.ndarray:
-    """∫ u^(order - 1)·exp(-rate·u) from 0 to each length."""
-    if rate > 2:
-        steps = rate * lengths
-        return (-np.expm1(-steps) - (order - 1) * steps * np.exp(-steps)) / rate**order
-    nodes, weights = (part.astype(float) for part in gauss(16))
-    u = lengths * nodes
-    return lengths * ((u ** (order - 1) * np.exp(-rate * u)) @ weights)[:, None]
+        large = self.frame.total.large_claims
+        none, some, mean = large[:1], large[1:2], large[2:]
+        if kind == "cdf":
+            return none - capped
+        if some.values[0] == -np.inf:
+            return capped.rounded()
+        return capped + (some if kind == "sf" else mean - some * Logs.of(amounts))
