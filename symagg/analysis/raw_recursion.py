@@ -11,6 +11,7 @@ import numpy as np
 
 from symagg import limits
 from symagg.base.numbers import as_fraction, show
+from symagg.base.timings import SECONDS
 from symagg.engines.depril.raw_run import METHODS, Precision, RawRecursion
 from symagg.engines.lattice.cumulative import cumulative_order
 from symagg.engines.lattice.float_distribution import FloatDistribution
@@ -79,7 +80,7 @@ def raw_recursion(
     n = last_point(law, unit, up_to, min(USUAL_TAIL, (1 - (level or 0)) / 1000)) - law.least + 1
     if (
         n * (precision.bits + 1000) > limits.TABLE_BITS
-        or forward.terms(n) * 1e-6 > limits.PREDICTED_SECONDS
+        or 2 * SECONDS.ball_term * forward.terms(n) > limits.PREDICTED_SECONDS
     ):
         raise LimitError(
             f"{n} lattice points at {precision.bits} bits are beyond the size limit; give up_to"
@@ -110,7 +111,8 @@ def law_with_recursion(model: Model, method: str, step: Any, rule: str) -> tuple
         raise unknown("recursion", method, METHODS)
     if isinstance(model, AggregateTerms):
         raise UnsupportedError(
-            "aggregate terms apply after the recursion; use the model without them, its `inner`"
+            "the recursion runs before aggregate terms apply; ask the model without its aggregate "
+            "deductible, aggregate limit or reinstatements"
         )
     law, unit = lattice_law(model, checked_request(method, False, None, step, rule, {}))
     if law.least == law.greatest:

@@ -32,7 +32,8 @@ class Timings(NamedTuple):
     table: float = 1e-3  # planning and allocating one
     table_entry: float = 4e-8
     life_class: float = 4e-6
-    scaled_term: float = 1e-8  # of a product whose entries span more than the float range
+    scaled_term: float = 2e-8  # of a product whose entries span more than the float range
+    scaled_piece: float = 3e-5  # of such a product
     policy_object: float = 2e-4
 
     # Tilted windows

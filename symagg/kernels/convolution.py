@@ -1,25 +1,32 @@
 """Products of nonnegative series in float64. Nothing cancels, so every entry stays accurate."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
 
 from symagg.base.timings import SECONDS
+from symagg.kernels import compiling
 from symagg.kernels.arithmetic import PRODUCT
 from symagg.kernels.binding import UNBOUNDED, Binding
 from symagg.kernels.float_plan import BLOCKED_FROM, Settings
 from symagg.kernels.float_run import BLOCK_NOISE, FloatRun
 from symagg.kernels.series import Given
 from symagg.numerics.logs import EPSILON, LOG_TINY, Logs
-from symagg.numerics.scaled import Scaled
+from symagg.numerics.scaled import Scaled, times_power_of_two
 from symagg.numerics.sums import ONE_THREAD_TERMS
 
 _PLAIN_RANGE = 1900  # bits that two factors may span together and still multiply as plain floats
 _PLAIN_TERMS = 4e8  # products that NumPy multiplies before a compiled kernel pays
 SPARSE_COST = 10  # terms of a dense product that cost as much as one of a sparse product
 _CALL_COST = 10_000  # and as much as one call of NumPy
+_NO_SCALE = np.int64(-(2**61))  # that of a zero: below any other
+
+Piece = tuple[int, np.ndarray, Any]  # where it starts, its mantissas, and their scales
 
 
 @dataclass
@@ -38,7 +45,7 @@ class Positive:
         a, b = sorted(
             (self.entries[:n], other.entries[:n]), key=lambda w: np.count_nonzero(w.mantissa)
         )
-        entries, noise = _plain_product(a, b, n) or _kernel_product(a, b, n)
+        entries, noise = _plain_product(a, b, n) or _scaled_product(a, b, n)
         return Positive(entries, self.error + other.error + noise)
 
     def power(self, exponent: int, n: int) -> "Positive":
@@ -109,13 +116,56 @@ def _plain_product(a: Scaled, b: Scaled, n: int) -> tuple[Scaled, float] | None:
     return Scaled.from_parts(total, left_top + right_top), _summing_error(len(nonzero))
 
 
-def _kernel_product(a: Scaled, b: Scaled, n: int) -> tuple[Scaled, float]:
-    binding = Binding(PRODUCT, {"g": Given(a), "h": Given(b)})
+def _scaled_product(a: Scaled, b: Scaled, n: int) -> tuple[Scaled, float]:
+    """For factors that are long, or span more than the float range. `a` has fewer terms."""
+    size, terms = min(n, len(a) + len(b) - 1), int(np.count_nonzero(a.mantissa))
     # An FFT cannot tell a zero from its noise.
-    blocked_from = UNBOUNDED if 2 * np.count_nonzero(a.mantissa) < len(a) else BLOCKED_FROM
-    settings = Settings(None, blocked_from, scale_changes=a.scale_changes() + b.scale_changes())
-    run = FloatRun(binding, min(n, len(a) + len(b) - 1), settings)
-    return run.output(2 * BLOCK_NOISE), run.noise + _summing_error(len(a))
+    blocked_from = UNBOUNDED if 2 * terms < len(a) else BLOCKED_FROM
+    left, right = a.scale_changes() + 1, b.scale_changes() + 1
+    settings = Settings(None, blocked_from, scale_changes=left + right - 2)
+    run = FloatRun(Binding(PRODUCT, {"g": Given(a), "h": Given(b)}), size, settings)
+    by_terms = terms * (SECONDS.scaled_piece + SECONDS.scaled_term * len(b))
+    by_runs = SECONDS.scaled_piece * left * right + SECONDS.compiled_term * len(a) * len(b)
+    by_runs += SECONDS.scaled_term * (len(a) * right + len(b) * left)
+    seconds = min(by_terms, by_runs)
+    if seconds > SECONDS.load_kernel + run.seconds + compiling.weighed(run.compile_seconds):
+        return run.output(2 * BLOCK_NOISE), run.noise + _summing_error(len(a))
+    if run.compile_seconds or run.lost_seconds:
+        compiling.note_lost(seconds - run.seconds + run.lost_seconds, size)
+    pieces = _term_products(a, b) if by_terms < by_runs else _run_products(a, b, size)
+    return _gathered(pieces, size), _summing_error(terms) + _summing_error(left + right)
+
+
+def _term_products(a: Scaled, b: Scaled) -> Iterator[Piece]:
+    for i in np.flatnonzero(a.mantissa).tolist():
+        yield i, a.mantissa[i] * b.mantissa, a.scale[i] + b.scale
+
+
+def _run_products(a: Scaled, b: Scaled, n: int) -> Iterator[Piece]:
+    """Two runs of one scale each multiply as plain floats."""
+    for (i, i_stop), (j, j_stop) in product(_runs(a, ONE_THREAD_TERMS), _runs(b, len(b))):
+        if i + j < n:
+            part = np.convolve(a.mantissa[i:i_stop], b.mantissa[j:j_stop])
+            yield i + j, part, a.scale[i] + b.scale[j]
+
+
+def _runs(series: Scaled, longest: int) -> list[tuple[int, int]]:
+    changes = np.flatnonzero(np.diff(series.scale)) + 1
+    return [*pairwise(sorted({*changes.tolist(), *range(0, len(series), longest), len(series)}))]
+
+
+def _gathered(pieces: Iterable[Piece], n: int) -> Scaled:
+    """Their sum. Each entry is kept on the scale of its largest term so far."""
+    total, top = np.zeros(n), np.full(n, _NO_SCALE)
+    for first, mantissas, scales in pieces:
+        fractions, exponents = np.frexp(mantissas)
+        scale = np.where(fractions != 0, exponents + scales, _NO_SCALE)[: n - first]
+        place = slice(first, first + len(scale))
+        new = np.maximum(top[place], scale)
+        kept = times_power_of_two(total[place], top[place] - new)
+        total[place] = kept + times_power_of_two(fractions[: len(scale)], scale - new)
+        top[place] = new
+    return Scaled.from_parts(total, np.where(total != 0, top, 0))
 
 
 def _summing_error(terms: int) -> float:

@@ -11,6 +11,7 @@ from symagg.errors import InputError, LimitError
 
 # A mantissa lies within 2^±RANGE, so a product of three, times any index, is a normal float.
 RANGE = 300
+_BEYOND_FLOATS = 4000  # a power of two that takes any float to zero or to infinity
 # log 2 in two parts; the first has 24 bits, so its multiples are exact.
 _LOG2_HIGH, _LOG2_LOW = 0.6931471228599548, 5.7699990475432854e-08
 
@@ -107,7 +108,13 @@ class Scaled:
     def floats(self) -> np.ndarray:
         """Ordinary floats, which may underflow."""
         with np.errstate(over="ignore"):
-            return np.ldexp(self.mantissa, np.clip(self.scale, -4000, 4000).astype(np.int32))
+            return times_power_of_two(self.mantissa, self.scale)
+
+
+def times_power_of_two(values: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    """For powers of any size. On Windows NumPy takes only those of 32 bits."""
+    bounded = np.minimum(np.maximum(powers, -_BEYOND_FLOATS), _BEYOND_FLOATS)
+    return np.ldexp(values, bounded.astype(np.int32))
 
 
 def split(ball: Any) -> tuple[float, int]:

@@ -23,3 +23,9 @@ def running_sum(terms: np.ndarray) -> np.ndarray:
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """A dot product on one thread: BLAS's others would spin afterwards, and change the rounding."""
     return float(a.dot(b) if len(a) < ONE_THREAD_TERMS else np.einsum("i,i", a, b))
+
+
+def row_dots(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """A matrix times a vector, on one thread."""
+    is_small = matrix.size < ONE_THREAD_TERMS
+    return matrix.dot(vector) if is_small else np.einsum("ij,j->i", matrix, vector)

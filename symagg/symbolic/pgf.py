@@ -17,7 +17,8 @@ from symagg.numerics import balls
 from symagg.symbolic.derivatives import factorial_moment
 
 _SPARE_TERMS = 8  # a removable singularity uses up terms of a series
-_SEARCHED_TERMS = 4096
+_SEARCHED_TERMS = 4096  # zero coefficients, after which a formula is taken to have no others
+_RADIUS_SLACK = 1e-7  # by which the radius may fall short, as a share of its excess over 1
 
 
 @dataclass(frozen=True)
@@ -119,15 +120,33 @@ class Pgf:
         """
         if self.greatest is not None or _is_entire(self.expression):
             return math.inf
-        reached, step = 1.0, 0.25
         with balls.precision(96):
-            environment = balls.enclose(self.values)
-            for _ in range(400):
-                environment[z] = arb(reached + step / 2, step * 0.5001)
-                if balls.evaluate(self.expression, environment).is_finite():
-                    reached, step = reached + step, step * 2
-                elif (step := step / 4) < max(1e-7 * (reached - 1), 1e-15):
-                    break
+            return self._radius_of_linear_factors() or self._radius_by_steps()
+
+    def _radius_of_linear_factors(self) -> float | None:
+        """At once, where the only singularities are zeros of linear factors, as in most counts."""
+        if (factors := _linear_singularities(self.expression)) is None:
+            return None
+        known, radius = balls.enclose(self.values), math.inf
+        for formulas in factors:
+            start, slope, power = (balls.evaluate(formula, known) for formula in formulas)
+            if slope.is_zero() or (power.is_integer() and power >= 0):
+                continue
+            beyond = -start / slope - 1
+            if beyond > 0:
+                radius = min(radius, math.nextafter(1 + float(beyond) * (1 - _RADIUS_SLACK), 1))
+            elif not beyond < 0:
+                return None
+        return radius if radius < math.inf else None
+
+    def _radius_by_steps(self) -> float:
+        reached, step, environment = 1.0, 0.25, balls.enclose(self.values)
+        for _ in range(400):  # doublings to beyond 1e100, or the quarterings that close in
+            environment[z] = arb(reached + step / 2, step * 0.5001)
+            if balls.evaluate(self.expression, environment).is_finite():
+                reached, step = reached + step, step * 2
+            elif (step := step / 4) < max(_RADIUS_SLACK * (reached - 1), 1e-15):
+                break
         return reached
 
     def _with_values(self, e: sympy.Expr, more: Mapping[sympy.Expr, sympy.Expr]) -> sympy.Expr:
@@ -316,6 +335,21 @@ def _may_multiply_out(e: sympy.Expr) -> bool:
     if e.is_Add and all(term.as_independent(z)[1].as_base_exp()[0] in (1, z) for term in e.args):
         return True
     return e.has(sympy.hyper)
+
+
+@lru_cache(maxsize=512)
+def _linear_singularities(e: sympy.Expr) -> tuple[tuple[sympy.Expr, ...], ...] | None:
+    """The a, b and c of each (a + b·z)^c, a logarithm counting as c = -1. None if there is more."""
+    if _is_entire(e):
+        return ()
+    if isinstance(e, sympy.log) or (e.is_Pow and _has_z(e.base) and not _has_z(e.exp)):
+        base, power = (e.args[0], sympy.S.NegativeOne) if isinstance(e, sympy.log) else e.args
+        slope = base.diff(z)
+        return None if _has_z(slope) else ((base.xreplace({z: sympy.S.Zero}), slope, power),)
+    if not (e.is_Add or e.is_Mul or isinstance(e, sympy.exp)):
+        return None
+    parts = [_linear_singularities(part) for part in e.args]
+    return None if None in parts else tuple(factor for part in parts for factor in part or ())
 
 
 @lru_cache(maxsize=512)

@@ -27,7 +27,9 @@ from symagg.symbolic.recurrences import depril
 
 _SLACK = 1 + 1e-9  # covers the rounding of the bounds themselves
 _FARTHEST = 2**22  # entries of a transform that are summed before the rest is bounded
-_FLOOR = 1e-300
+_FLOOR = 1e-300  # a bound that is not exactly zero never underflows to it
+_REST_SHARE = 1e-7  # a remainder this small beside the sum so far is not worth more entries
+_LAST_TERM_NATS = 45  # below the first term of a geometric sum, the rest is lost in rounding
 
 
 class TrueTransform(PicklesWithoutCaches):
@@ -155,7 +157,7 @@ class Bounds(PicklesWithoutCaches):
             rest = self.true.remainder(size - 1)
             if rest == math.inf:
                 return n
-            if rest <= max(1e-7 * self._gaps(size).sum(), self._allowance(size), _FLOOR):
+            if rest <= max(_REST_SHARE * self._gaps(size).sum(), self._allowance(size), _FLOOR):
                 break
             size *= 2
         return size
@@ -218,7 +220,7 @@ class Bounds(PicklesWithoutCaches):
         """Theorem 6's bound of ε at 0..n-1, from the policies' odds alone (3.7.28)."""
         r, (odds, sizes, counts) = self._truncation(), self.true.policy_classes()
         sums, top = np.zeros(n), float(odds.max(initial=1e-9))
-        settled = n if top > 0.99 else min(n, r + 2 + math.ceil(-45 / math.log(top)))
+        settled = n if top > 0.99 else min(n, r + 2 + math.ceil(-_LAST_TERM_NATS / math.log(top)))
         for s in range(r + 1, settled):
             sums[s] = (counts * _dropped().floats(odds, r // sizes, s)).sum()
         sums[settled:] = sums[settled - 1]

@@ -157,7 +157,7 @@ def _positive_rate(law: CompoundLaw) -> float | None:
     sizes, logs = law.claims.atoms(law.claims.greatest + 1)
     target = math.log(law.pgf.radius - 1 + float(np.exp(logs).sum()))
     low, high = 0.0, float(((target - logs) / sizes).min())
-    for _ in range(60):
+    for _ in range(60):  # halvings, to the last bit
         middle = (low + high) / 2
         below = np.logaddexp.reduce(logs + middle * sizes) < target
         low, high = (middle, high) if below else (low, middle)

@@ -11,6 +11,7 @@ import gmpy2
 import numpy as np
 
 from symagg import limits
+from symagg.base.timings import SECONDS
 from symagg.engines.depril.raw_run import Precision, RawRecursion, rounded
 from symagg.engines.lattice.law import Law
 from symagg.errors import LimitError
@@ -18,7 +19,7 @@ from symagg.numerics import balls
 from symagg.numerics.logs import Logs, join
 from symagg.numerics.scaled import Scaled
 
-PILOT_BITS = 64
+PILOT_BITS = 64  # one word: the cheapest numbers
 _SMALL_MODEL = 10  # Algorithm 4 pilots with the counts divided by this
 _MARGIN_PER_COPY = 13  # bits; Viquerat's fit (2.6.11)
 
@@ -104,7 +105,7 @@ def _extrapolated_loss(recursion: RawRecursion) -> float:
 
 def _check_cost(recursion: RawRecursion, n: int, precision: Precision) -> None:
     words = precision.bits / 64
-    each = 5e-7 + (4e-9 * words if precision.short else 4e-9 * words**1.5)
+    each = SECONDS.ball_term + SECONDS.rational_word * (words if precision.short else words**1.5)
     if (
         n > limits.GRID_POINTS
         or precision.bits > limits.WORKING_BITS

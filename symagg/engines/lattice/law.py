@@ -23,6 +23,8 @@ from symagg.symbolic.recurrences.recurrence import Recurrence
 
 T = TypeVar("T")
 FAR = 2**62  # stands for every lattice point further out; twice it still fits in 64 bits
+BAND_NATS = 52.0  # a million frequencies this small add up to less than a rounding
+EXACT_FROM = 2e-12  # an error of a tilt's log_mgf that is worth removing by ball arithmetic
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,6 @@ class Tilt(ABC):
     @abstractmethod
     def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """log E[exp(2πi·j·S/period)] under the tilt for j in the band, and its absolute errors."""
-
-
-BAND_NATS = 52.0  # a million frequencies this small add up to less than a rounding
 
 
 @dataclass(frozen=True)

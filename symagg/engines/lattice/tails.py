@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from symagg import limits
-from symagg.engines.lattice.law import Law
+from symagg.engines.lattice.law import FAR, Law
 from symagg.engines.lattice.pmf_table import TILTED, PmfTable
 from symagg.engines.lattice.tiling import Tiling
 from symagg.errors import LimitError
@@ -18,6 +18,10 @@ from symagg.numerics.logs import PROMISE, Logs, join
 
 _SHORT = 600  # points; a tail that starts before this is summed from a table
 _SPLIT_ERROR = 1e-13  # of the large claims' part, which comes from the severity's own floats
+_ANCHOR_SHARE = 0.6  # of the promise, for a tail's last point; the masses before it add the rest
+_REST_NATS, _REST_ERROR = 32, 1e-13  # what a sum leaves out: exp(-32) of itself, with a reserve
+_NEARBY = 64  # points before x, whose largest mass gives a first guess at the size of the tail
+_FALLBACK_NATS = 50.0  # a guess at minus its logarithm, where no mass is in sight
 
 
 class Tails:
@@ -52,7 +56,7 @@ class Tails:
         Of order 2, E[(x - S)+] and E[(S - x)+].
         """
         tiling = self.tiling(int(points[-1]))
-        mean = 0 if tiling.centre is None else math.ceil(min(tiling.centre.mean, 2**62))
+        mean = 0 if tiling.centre is None else math.ceil(min(tiling.centre.mean, FAR))
         left, right = np.split(points, [points.searchsorted(mean)])
         below = tiling.logs(left, order, -1)
         if self._atom_sign:
@@ -66,7 +70,7 @@ class Tails:
         self.tiling(x)
         if x >= _SHORT or table.method == TILTED:
             best = join(self._above(point, 1), self._above(point, 2))
-        if not best.accurate(0.6 * PROMISE).all():
+        if not best.accurate(_ANCHOR_SHARE * PROMISE).all():
             large = join(self._large_claims(point, 1), self._large_claims(point, 2))
             try:
                 best.improve(slice(None), self._summed(x, table, large.values[0]) + large)
@@ -77,7 +81,7 @@ class Tails:
     def _above(self, points: np.ndarray, order: int) -> Logs:
         assert self._tiling is not None
         large, top = self._large_claims(points, order), self._capped.greatest
-        inside = len(points) if top is None else int(points.searchsorted(min(top, 2**62)))
+        inside = len(points) if top is None else int(points.searchsorted(min(top, FAR)))
         rest = self._tiling.logs(points[:inside], order, 1)
         rest = join(rest, Logs.full(len(points) - inside, -np.inf))
         return rest if self._cap is None else rest + large
@@ -94,20 +98,23 @@ class Tails:
         return parts[:1] * reach if order == 1 else parts[:1] * reach + parts[1:]
 
     def _summed(self, x: int, own: PmfTable, floor: float) -> Logs:
-        """Sum the capped law's masses until Chernoff's bound shows that the rest is negligible."""
+        """Sum the capped law's masses until Chernoff's bound shows that the rest is negligible.
+
+        `level` is a guess at the sum's logarithm, which is lowered until the sum bears it out.
+        """
         assert self._tiling is not None
         capped, centre = self._capped, self._tiling.centre
         top = math.inf if capped.greatest is None else capped.greatest
         if top <= x:
             return Logs.full(2, -np.inf)
         table = own if capped is self.law else PmfTable(capped, own.method)
-        level = max(floor, float(own.logs.values[max(0, x - 64) : x + 1].max()) - 5)
-        level = level if level > -np.inf else -50.0
+        level = max(floor, float(own.logs.values[max(0, x - _NEARBY) : x + 1].max()) - 5)
+        level = level if level > -np.inf else -_FALLBACK_NATS
         while centre is not None or top < np.inf:
             stop = top
             if centre is not None:
-                nats = 32 + 2 * math.log(x + 2 + centre.std) - level + centre.log_mgf
-                stop = min(top, self._tiling.saddles.far_point(centre, max(nats, 32), 1))
+                nats = _REST_NATS + 2 * math.log(x + 2 + centre.std) - level + centre.log_mgf
+                stop = min(top, self._tiling.saddles.far_point(centre, max(nats, _REST_NATS), 1))
             if not stop < limits.GRID_POINTS:
                 break
             stop = max(math.ceil(stop), x + 1)
@@ -117,7 +124,7 @@ class Tails:
             sums = join(masses.cumulative()[-1:], weighted.cumulative()[-1:])
             reached = max(floor, sums.values[0])
             if reached >= level or stop == top:
-                sums.errors += np.where(sums.values > -np.inf, 1e-13, 0.0)
+                sums.errors += np.where(sums.values > -np.inf, _REST_ERROR, 0.0)
                 return sums
-            level = reached - 1 if reached > -np.inf else 2 * level - 50
+            level = reached - 1 if reached > -np.inf else 2 * level - _FALLBACK_NATS
         return Logs.unknown(2)

@@ -1,4 +1,9 @@
-"""Covering the points of a query with tilted windows, and only those points."""
+"""Covering the points of a query with tilted windows, and only those points.
+
+The points are taken in ascending order. Each window is centred a few deviations past the first
+point that is still open, so that its accurate range starts there. If it misses that point, as it
+can on a skewed law, one more is centred on the point itself.
+"""
 
 import math
 
@@ -6,13 +11,16 @@ import numpy as np
 
 from symagg.base.progress import progress
 from symagg.base.timings import SECONDS
-from symagg.engines.lattice.law import Law
+from symagg.engines.lattice.law import FAR, Law
 from symagg.engines.lattice.window import ACCEPTED, HALF_WIDTH, Window, open_window
 from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.engines.saddlepoint.search import Saddles
 from symagg.numerics.logs import Logs
 
-_SETUP_SADDLES = 30
+_SETUP_SADDLES = 30  # values of K that the first window takes
+_FIRST_LEAD = 3.0  # deviations from the first point to the first window's centre
+_OVERLAP = 0.45  # deviations by which a window reaches back, since the next one may be narrower
+_FEW_CLAIMS = 10  # a mean of fewer deviations gives a transform that matters at every frequency
 _SIDE_TILT = 1.5  # over the deviation: the least tilt that makes a one-sided sum summable
 _PATIENCE = 12  # windows in a row that may fail before the rest is left to another method
 
@@ -31,8 +39,7 @@ class Tiling:
             return math.inf
         std = max(self.centre.std, 1.0)
         windows = min(len(points), 1 + (points[-1] - points[0]) / (4 * std))
-        # Few claims give a transform that is needed at every frequency.
-        few = self.centre.mean < 10 * self.centre.std
+        few = self.centre.mean < _FEW_CLAIMS * self.centre.std
         period = 16 * std + 4 * math.sqrt(std * float(points[-1])) if few else 0
         each = SECONDS.window + 4 * self.law.saddle_seconds(int(points[-1]))
         each += SECONDS.window_frequency * period
@@ -41,7 +48,7 @@ class Tiling:
     def logs(self, points: np.ndarray, order: int = 0, side: int = 0) -> Logs:
         """The pmf at ascending points; or, of `order` 1 or 2, its sums on one side (±1) of each."""
         result = Logs.unknown(len(points))
-        done, covered, failures, lead = 0, 0, 0, 3.0
+        done, covered, failures, lead = 0, 0, 0, _FIRST_LEAD
         with progress(len(points), "tilted FFT") as advance:
             while done < len(points) and failures < _PATIENCE and self.centre is not None:
                 first = int(points[done])
@@ -67,7 +74,7 @@ class Tiling:
                 served = len(good) - int(good[::-1].argmax()) if good[0] or good.any() else 0
                 done = max(done + served, min(_after(points, max(first, window.saddle.mean)), stop))
                 failures = 0 if served else failures + 1
-                lead = window.half_width - 0.45 if good[0] else 0.0
+                lead = window.half_width - _OVERLAP if good[0] else 0.0
                 advance(done)
         return result
 
@@ -78,13 +85,16 @@ class Tiling:
 
     def _open(self, first: int, last: int, lead: float, order: int, side: int) -> Window | None:
         """A window whose mean is `lead` deviations past the first point, or amid the points."""
-        saddle: Saddle | None = self.saddles.nearest(first + 3 * self.saddles.nearest(first).std)
+        saddle: Saddle | None = self.saddles.nearest(
+            first + _FIRST_LEAD * self.saddles.nearest(first).std
+        )
         assert saddle is not None
         if abs(saddle.mean - first) > 2 * HALF_WIDTH * saddle.std:
             saddle = self.saddles.centred_on(first, 1.0)
         for _ in range(2):  # the deviation changes with the tilt
             target = first + min(lead * saddle.std, (last - first) / 2)
-            if not -0.3 * saddle.std < target - saddle.mean < (1.0 if lead else 0.3) * saddle.std:
+            short = (target - saddle.mean) / saddle.std  # falling short only makes more overlap
+            if not -0.3 < short < (1.0 if lead else 0.3):
                 saddle = self.saddles.centred_on(target, 0.2)
         saddle = self._on_side(saddle, side) if order else saddle
         if saddle is None:
@@ -98,6 +108,7 @@ class Tiling:
         )
 
     def _on_side(self, saddle: Saddle, side: int) -> Saddle | None:
+        """This tilt, or else the least on that side of 0 whose mean stays in the bulk."""
         assert self.centre is not None
         least = min(_SIDE_TILT / self.centre.std, 1.0)
         if side * saddle.theta >= least:
@@ -117,4 +128,4 @@ def setup_seconds(law: Law, n: int) -> float:
 
 def _after(points: np.ndarray, limit: float) -> int:
     """How many points are at most the limit. A float key would make NumPy convert them all."""
-    return int(points.searchsorted(int(min(limit, 2**62)), "right"))
+    return int(points.searchsorted(int(min(limit, FAR)), "right"))

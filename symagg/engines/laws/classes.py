@@ -11,19 +11,22 @@ import numpy as np
 from flint import arb
 
 from symagg.base.caching import cached_property
+from symagg.base.timings import SECONDS
 from symagg.claims.atoms import AtomClaims
 from symagg.engines.lattice.law import Law, Route, Tilt
 from symagg.engines.laws.life_table import whole_dot
-from symagg.engines.laws.life_tilt import blocks, decay_band, dot, shifted, waves
 from symagg.engines.laws.policies import Policy
+from symagg.engines.laws.policy_transforms import blocks, decay_band, shifted, waves
 from symagg.engines.laws.sum import SumLaw
-from symagg.engines.saddlepoint.cgf import Saddle
+from symagg.engines.saddlepoint.cgf import TINY, Saddle
 from symagg.kernels.convolution import Positive, product_seconds
 from symagg.numerics import balls, tracked
-from symagg.numerics.logs import EPSILON, Logs
+from symagg.numerics.logs import EPSILON, LOG_TINY, Logs
 from symagg.numerics.scaled import Scaled
+from symagg.numerics.sums import dot
 
 MOST_ATOMS = 200  # of a severity; a longer one is better served by an FFT of its own
+_STEEPEST = 600.0  # an exponent whose exponential is still safe to sum
 
 
 class ClassesLaw(SumLaw):
@@ -35,9 +38,9 @@ class ClassesLaw(SumLaw):
 
     def routes(self, n: int) -> list[Route]:
         """Predicted from the sizes alone: asking each class would cost more than most queries."""
-        lengths = [min(n, (part.greatest or 0) + 1) for part in self.parts]
-        seconds = sum(1e-3 + product_seconds(length, n) for length in lengths)
-        reason = "the classes convolved, with no term negative"
+        lengths = [part.length(n) for part in self.parts]
+        seconds = sum(SECONDS.table + product_seconds(length, n) for length in lengths)
+        reason = "the convolution of the classes of policies"
         return [Route("convolution", reason, seconds, partial(self._product, n))]
 
     def capped(self, n: int) -> Law:
@@ -47,7 +50,7 @@ class ClassesLaw(SumLaw):
         return None
 
     def saddle_seconds(self, n: int) -> float:
-        return 8e-5 + 4e-8 * len(self._atoms.sizes)
+        return 2 * SECONDS.saddle + SECONDS.saddle_atom * len(self._atoms.sizes)
 
     def saddle(self, theta: float) -> Saddle | None:
         atoms = self._atoms
@@ -70,7 +73,7 @@ class ClassesLaw(SumLaw):
         for policy, sizes, masses, logs in zip(self.policies, *columns, strict=True):
             near = sizes < n
             dense = np.full(int(sizes[near].max(initial=0)) + 1, -np.inf)
-            if masses.min() > 1e-300:
+            if masses.min() > TINY:
                 dense[:], dense[sizes[near]] = 0.0, masses[near]
                 one = Positive(Scaled.from_floats(dense), EPSILON)
             else:
@@ -116,7 +119,7 @@ class _TiltedAtoms:
         self.pivots = atoms.sizes[index]
         self.moves = atoms.sizes - self.pivots[atoms.owners]
         self.exponents = atoms.logs - atoms.logs[index][atoms.owners] + theta * self.moves
-        odds = np.exp(np.maximum(self.exponents, -700.0))
+        odds = np.exp(np.maximum(self.exponents, LOG_TINY))
         whole = atoms.by_class(odds)
         self.chances, self.pivot_chances = odds / whole[atoms.owners], 1 / whole
         self.logs = atoms.logs[index] + np.log(whole)
@@ -127,13 +130,15 @@ class _ClassesTilt(Tilt):
         self.atoms, self.tilted = atoms, _TiltedAtoms(atoms, theta)
         tilted, steps = self.tilted, theta * self.tilted.moves
         self.shift = whole_dot(tilted.pivots, atoms.whole_counts)
-        self.slips = EPSILON * (4 + 2 * np.abs(atoms.logs) + 2 * np.abs(steps))
+        self.chance_errors = EPSILON * (4 + 2 * np.abs(atoms.logs) + 2 * np.abs(steps))
         # Near θ = 0 the logarithms are small, and keep their digits as those of 1 + rise.
-        rises = atoms.masses * np.expm1(np.minimum(steps, 600.0))
+        rises = atoms.masses * np.expm1(np.minimum(steps, _STEEPEST))
         rise, doubt = atoms.by_class(rises), atoms.by_class(np.abs(rises) * (4 + np.abs(steps)))
-        near = (np.abs(rise) < 0.5) & (np.maximum.reduceat(steps, atoms.starts) < 600)
+        near = (np.abs(rise) < 0.5) & (np.maximum.reduceat(steps, atoms.starts) < _STEEPEST)
         logs = np.where(near, np.log1p(np.maximum(rise, -0.5)), tilted.logs)
-        errors = np.where(near, 2 * EPSILON * doubt, atoms.by_class(tilted.chances * self.slips))
+        errors = np.where(
+            near, 2 * EPSILON * doubt, atoms.by_class(tilted.chances * self.chance_errors)
+        )
         self.log_mgf = arb(theta) * self.shift + float((atoms.counts * logs).sum())
         self.error = dot(atoms.counts, errors + 2 * EPSILON * np.abs(logs))
 
@@ -151,7 +156,7 @@ class _ClassesTilt(Tilt):
         moves, back = np.unique(tilted.moves, return_inverse=True)
         for rows in blocks(len(frequencies), len(back)):
             terms = waves(frequencies[rows], moves, period)[:, back] * tilted.chances
-            change = atoms.by_class(terms), atoms.by_class(np.abs(terms) * self.slips)
+            change = atoms.by_class(terms), atoms.by_class(np.abs(terms) * self.chance_errors)
             found = tracked.log1p(tracked.Tracked(*change))
             logs[rows] += (found.value * atoms.counts).sum(axis=1)
             errors[rows] += (found.error * atoms.counts).sum(axis=1)

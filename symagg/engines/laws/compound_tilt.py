@@ -1,4 +1,9 @@
-"""A compound law under Esscher's tilt: its cumulant function and its transform."""
+"""A compound law under Esscher's tilt: its cumulant function and its transform.
+
+The tilted total is compound again. Its claims have masses in proportion to g(y)·exp(θy), and its
+transform is P(g(0) + size·(1 + d))/P(g(0) + size), where `size` is the sum of those products and
+1 + d is the tilted claims' transform. Keeping d apart from 1 keeps a million claims accurate.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,18 +13,21 @@ from flint import arb, arb_poly
 
 from symagg.base.caching import cached_property
 from symagg.claims.lattice_claims import Claims
-from symagg.engines.lattice.law import Tilt
-from symagg.engines.lattice.window import TILT_BITS, turns
-from symagg.engines.saddlepoint.cgf import Saddle
+from symagg.engines.lattice.law import BAND_NATS, EXACT_FROM, FAR, Tilt
+from symagg.engines.lattice.window import CELLS, MAX_PERIOD, turns
+from symagg.engines.laws.policy_transforms import GRID_PER_SIZE
+from symagg.engines.saddlepoint.cgf import TILT_BITS, Saddle
 from symagg.engines.saddlepoint.count_function import CountFunction
 from symagg.numerics import balls
-from symagg.numerics.logs import EPSILON
-from symagg.numerics.sums import running_sum
+from symagg.numerics.logs import EPSILON, LOG_TINY
+from symagg.numerics.sums import dot, row_dots, running_sum
 from symagg.numerics.tracked import Tracked
 from symagg.symbolic.pgf import Pgf
 
-_NEGLIGIBLE = 1e-41  # a tilted claim mass that changes no transform
-_BAND_NATS = 51.0
+_LEAST_SHARE = 1e-41  # a tilted claim mass that changes no transform
+_KEPT_STATES = 8  # a search comes back to its last few tilts
+_DENSE = 10  # points for each claim size, up to which a polynomial is quicker than exponentials
+_MANY_CLAIMS = 30  # from here an FFT's absolute error in d, times the count, is worth removing
 
 
 class _State(NamedTuple):
@@ -29,7 +37,7 @@ class _State(NamedTuple):
     shares: np.ndarray  # of its terms
     mean: float
     variance: float
-    spread: float  # at least the mean distance from the likeliest size
+    distance: float  # at least the mean distance from the likeliest size
     cumulants: tuple[float, float, float] | None
 
 
@@ -38,7 +46,7 @@ class CompoundTilts:
 
     def __init__(self, pgf: Pgf, claims: Claims) -> None:
         self.claims = claims
-        self.sizes, self.logs = claims.atoms(claims.length(2**62))
+        self.sizes, self.logs = claims.atoms(claims.length(FAR))
         self.real_sizes = self.sizes.astype(float)
         with balls.precision(TILT_BITS):
             self.count = CountFunction(pgf, claims.ball(0))
@@ -51,17 +59,17 @@ class CompoundTilts:
             offsets = self.real_sizes - self.real_sizes[top]
             shares = offsets * theta
             shares += self.logs - self.logs[top]
-            np.exp(np.maximum(shares, -700.0, out=shares), out=shares)
+            np.exp(np.maximum(shares, LOG_TINY, out=shares), out=shares)
             total = float(shares.sum())
             shares /= total
             log_size = self.logs[top] + theta * self.real_sizes[top] + math.log(total)
-            shift = _dot(shares, offsets)
-            variance = _dot(shares, (offsets - shift) ** 2)
+            shift = dot(shares, offsets)
+            variance = dot(shares, (offsets - shift) ** 2)
             mean, count = float(self.real_sizes[top] + shift), self.count.cumulants(log_size)
-            if len(self.states) * len(self.sizes) > 2**20 or len(self.states) > 8:
+            if len(self.states) * len(self.sizes) > 2 * CELLS or len(self.states) > _KEPT_STATES:
                 del self.states[next(iter(self.states))]
-            spread = abs(shift) + math.sqrt(variance)
-            self.states[theta] = _State(float(log_size), shares, mean, variance, spread, count)
+            distance = abs(shift) + math.sqrt(variance)
+            self.states[theta] = _State(float(log_size), shares, mean, variance, distance, count)
         return self.states[theta]
 
     def saddle(self, theta: float) -> Saddle | None:
@@ -81,7 +89,7 @@ class CompoundTilts:
 
     @cached_property
     def _exact_masses(self) -> arb_poly | list[arb]:
-        if self.sizes[-1] > 10 * len(self.sizes):
+        if self.sizes[-1] > _DENSE * len(self.sizes):
             return self.claims.atom_balls(self.sizes)
         return arb_poly([arb(0), *self.claims.balls(int(self.sizes[-1]) + 1)[1:]])
 
@@ -94,17 +102,17 @@ class CompoundTilt(Tilt):
         state = shared.state(theta)
         self.log_size, self.variance = state.log_size, state.variance
         self.sizes, self.shares = shared.sizes, state.shares
-        if self.shares.min() < _NEGLIGIBLE:
-            kept = self.shares >= _NEGLIGIBLE
+        if self.shares.min() < _LEAST_SHARE:
+            kept = self.shares >= _LEAST_SHARE
             self.sizes, self.shares = self.sizes[kept], self.shares[kept]
         self.count = state.cumulants or (math.nan,) * 3
-        rounded = abs(_dot(state.shares, shared.logs)) + abs(theta) * state.spread
+        rounded = abs(dot(state.shares, shared.logs)) + abs(theta) * state.distance
         self.share_error = EPSILON * (2 + rounded)
         size_error = (
             self.share_error + EPSILON * (2 + 2 * abs(self.log_size)) + shared.claims.relative_error
         )
         self.error = self.count[1] * size_error
-        if self.error > 2e-12 and shared.claims.certified:
+        if self.error > EXACT_FROM and shared.claims.certified:
             self.size, self.error = shared.exact_size(theta), 0.0
         else:
             self.size = arb(self.log_size).exp()
@@ -113,9 +121,9 @@ class CompoundTilt(Tilt):
 
     def band(self, period: int) -> np.ndarray | None:
         """|P(G)| ≤ P(|G|), so the transform is negligible wherever the claims' is below some ρ."""
-        spread = int(self.sizes[-1] - self.sizes[0])
-        cells = 1 << (16 * spread).bit_length()
-        level = self._negligible_level() if spread and cells < 2 * period else None
+        width = int(self.sizes[-1] - self.sizes[0])
+        cells = 1 << (GRID_PER_SIZE * width).bit_length()
+        level = self._negligible_level() if width and cells < 2 * period else None
         if level is None:
             return None
         variance = self.variance
@@ -124,15 +132,15 @@ class CompoundTilt(Tilt):
         # |G|² bends by at most twice the variance, which bounds it between the grid's points.
         bulge = variance * (math.pi / cells) ** 2
         open_cells = np.flatnonzero(np.maximum(squares[:-1], squares[1:]) + bulge > level**2)
-        # Up to π/spread, 1 - |G|² ≥ variance·(t·sinc(t·spread/2))², and that sinc is over 2/π.
+        # Up to π/width, 1 - |G|² ≥ variance·(t·sinc(t·width/2))², and that sinc is over 2/π.
         least = math.sqrt((1 - level**2) / variance)
-        angle = min(least * spread * math.pi / 4, math.pi / 2)
+        angle = min(least * width * math.pi / 4, math.pi / 2)
         near = least * angle / math.sin(angle) * period / (2 * math.pi)
-        inner = int(open_cells.searchsorted(cells // (2 * spread)))  # the cells within π/spread
+        inner = int(open_cells.searchsorted(cells // (2 * width)))  # the cells within π/width
         reach = min(int(near), (int(open_cells[inner - 1]) + 1) * period // cells)
         if inner == len(open_cells):
             return np.arange(reach + 1)
-        if (len(open_cells) - inner) * period // cells > min(period // 4, 2**22):
+        if (len(open_cells) - inner) * period // cells > min(period // 4, MAX_PERIOD // 8):
             return None
         edges = [
             (-(-c * period // cells), (c + 1) * period // cells)
@@ -144,10 +152,11 @@ class CompoundTilt(Tilt):
         return self.shared.count.log_ratio(self.size, self._claim_transform(period, band))
 
     def _negligible_level(self) -> float | None:
-        drop = 1.06 * _BAND_NATS / max(self.count[1], 1e-9)
+        """That ρ. The first try suits a Poisson count, and heavier counts need a lower one."""
+        drop = 1.06 * BAND_NATS / max(self.count[1], 1e-9)
         while drop < 1.5:
             lower = self.shared.count.log_value(self.size * math.exp(-drop))
-            if lower < self.count[0] - _BAND_NATS:
+            if lower < self.count[0] - BAND_NATS:
                 return math.exp(-drop)
             drop *= 3
         return None
@@ -155,18 +164,21 @@ class CompoundTilt(Tilt):
     def _claim_transform(self, period: int, band: np.ndarray | None) -> Tracked:
         """Σ share(y)·(exp(ity) - 1), with an error that shrinks with t."""
         frequencies = np.arange(period // 2 + 1) if band is None else band
-        if len(frequencies) * len(self.sizes) <= period + 2000:
+        if len(frequencies) * len(self.sizes) <= period + 2000:  # quicker than an FFT
             half = np.pi * turns(frequencies, self.sizes % period, period)
             sine = np.sin(half)
             doubled = 2 * self.shares
             value = np.empty(len(sine), complex)
-            value.real, value.imag = -(sine * sine).dot(doubled), (sine * np.cos(half)).dot(doubled)
-            size = np.abs(sine).dot(doubled)
+            value.real, value.imag = (
+                -row_dots(sine * sine, doubled),
+                row_dots(sine * np.cos(half), doubled),
+            )
+            size = row_dots(np.abs(sine), doubled)
             return Tracked(value, (2.5 * EPSILON + self.share_error / 2) * size)
         folded = np.bincount(self.sizes % period, self.shares)
         value = np.fft.rfft(folded, period)[frequencies].conj() - 1
         error = np.full(len(frequencies), 4 * EPSILON + self.share_error / 2)
-        if self.count[1] > 30:
+        if self.count[1] > _MANY_CLAIMS:
             # Summing by parts takes out the factor exp(it) - 1, and with it the cancellation.
             tails = running_sum(folded[:0:-1])[::-1]
             low = frequencies[frequencies * (2 * np.pi * tails.sum()) < period]
@@ -174,7 +186,3 @@ class CompoundTilt(Tilt):
             value[: len(low)] = factor * np.fft.rfft(tails, period)[low].conj()
             error[: len(low)] *= np.abs(factor) * tails.sum()
         return Tracked(value, error)
-
-
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    return float(a.dot(b) if len(a) < 8192 else (a * b).sum())  # BLAS would use threads

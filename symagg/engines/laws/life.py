@@ -1,4 +1,8 @@
-"""The law of the total of life policies: the coefficients of Π (p + q·z^size)^count."""
+"""The law of the total of life policies: the coefficients of Π (p + q·z^size)^count.
+
+The policies of one size are multiplied out first, which gives the distribution of their number of
+claims. Those are then convolved at their strides. No term is negative, so nothing cancels.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -14,7 +18,8 @@ from flint import arb, arb_poly, ctx, fmpq_mpoly, fmpq_poly
 from symagg import limits
 from symagg.base.caching import cached_property
 from symagg.base.progress import progress
-from symagg.engines.lattice.law import Law, Route, Tilt
+from symagg.base.timings import SECONDS
+from symagg.engines.lattice.law import Law, Route, Tilt, series_seconds
 from symagg.engines.laws.life_table import LifeTable, whole_dot
 from symagg.engines.laws.life_tilt import LifeTilt, LifeTilts
 from symagg.engines.saddlepoint.cgf import Saddle
@@ -23,12 +28,15 @@ from symagg.kernels.convolution import Positive
 from symagg.numerics import balls
 from symagg.numerics.exact_ring import rational
 from symagg.numerics.logs import EPSILON, Logs, join
-from symagg.numerics.scaled import Scaled
+from symagg.numerics.scaled import Scaled, times_power_of_two
 from symagg.numerics.sparse import SparseSeries
 
 _FEW_CLASSES = 2000  # up to here exact cumulants cost nothing
 _HEADROOM = 1000  # bits; probabilities scaled up by this have twice the range to fall through
 _PLAIN_NATS = 600.0  # how small a product of plain floats may get
+_SINGLY = 16  # equal policies that are multiplied in one by one; more are taken as a power
+_FLOAT_BITS = 60  # of the denominator of a probability that was given as a float
+_FLOAT_PRECISION = 128  # a caller who works with no more bits wants only a float
 
 
 class LifeLaw(Law):
@@ -44,7 +52,7 @@ class LifeLaw(Law):
         self.greatest = self.least + self.lives.greatest
 
     def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
-        bits = 60 * float(self.lives.counts.sum())
+        bits = _FLOAT_BITS * float(self.lives.counts.sum())
         if n - self.least > 1 and self.lives.fractions is None and len(self.lives) <= _FEW_CLASSES:
             bits = sum(count * q.q.bit_length() for _, q, count in self.lives.exact_classes())
         if bits * (n - self.least) > limits.TABLE_BITS / 8 or bits > limits.EXACT_POWER_BITS:
@@ -72,18 +80,21 @@ class LifeLaw(Law):
     def ball_seconds(self, n: int, bits: int) -> float:
         n = max(n - self.least, 1)
         products = min(len(self.lives.starts), self.lives.greatest / n) + math.log2(n + 2)
-        return 3e-5 * len(self.lives) + products * n * (3e-6 + 2e-8 * bits)
+        return SECONDS.ball_class * len(self.lives) + products * series_seconds(n, bits)
 
     def routes(self, n: int) -> list[Route]:
         size = max(n - self.least, 1)
         sizes, counts = self._by_size
         terms = np.minimum(counts, size // sizes) + 1.0
         reach = np.minimum(np.cumsum(sizes * (terms - 1)), size)
-        # Masses that span more than the float range need the compiled kernel.
-        scaled = self._depths[0] + self._depths[1] * size / max(self.greatest, 1) > 2 * _PLAIN_NATS
-        products = 1e-4 + reach * (4e-8 + 1e-8 * terms if scaled else 1.5e-9 * terms)
-        seconds = 4e-6 * len(self.lives) + float(products.sum()) + 0.3 * scaled
-        reason = "the policies convolved, with no term negative"
+        depth = self._depths[0] + self._depths[1] * size / max(self.greatest, 1)
+        if depth > 2 * _PLAIN_NATS:  # the masses span more than the float range
+            each = SECONDS.table_entry + SECONDS.scaled_term / 2 * terms
+            products = SECONDS.load_kernel + float((reach * each).sum())
+        else:
+            products = SECONDS.sparse_term * float((reach * terms).sum())
+        seconds = SECONDS.life_class * len(self.lives) + SECONDS.stage * len(sizes) + products
+        reason = "the convolution of the policies"
         return [Route("convolution", reason, seconds, partial(self._convolved, n))]
 
     def support(self, n: int) -> np.ndarray:
@@ -100,7 +111,7 @@ class LifeLaw(Law):
         return np.unpackbits(packed, count=n, bitorder="little").astype(bool)
 
     def cumulant(self, order: int) -> arb:
-        if len(self.lives) > _FEW_CLASSES and ctx.prec <= 128:
+        if len(self.lives) > _FEW_CLASSES and ctx.prec <= _FLOAT_PRECISION:
             return self.lives.float_cumulant(order) + (self.least if order == 1 else 0)
         return balls.rational_ball(self.exact_cumulant(order))
 
@@ -114,7 +125,8 @@ class LifeLaw(Law):
         return LifeLaw(self.lives.complement())
 
     def saddle_seconds(self, n: int) -> float:
-        return 3e-5 + 3e-8 * min(len(self.lives), 20 * len(self.lives.starts))
+        rough = 20 * len(self.lives.starts)  # a mortality table has about ten bins of each size
+        return SECONDS.saddle + SECONDS.saddle_atom * min(len(self.lives), rough)
 
     def saddle(self, theta: float) -> Saddle | None:
         log_mgf, mean, variance = self._tilts.saddle(theta)
@@ -158,9 +170,9 @@ class LifeLaw(Law):
                 for _, q, count in run.exact_classes()
             ]
             claims = _tree(powers, multiply).coeffs()
-            spread = [0] * (size * (len(claims) - 1) + 1)
-            spread[::size] = claims
-            factors.append(polynomial(spread))
+            strided = [0] * (size * (len(claims) - 1) + 1)
+            strided[::size] = claims
+            factors.append(polynomial(strided))
         return _tree(factors or [one], partial(_truncated, times, n))
 
     def _convolved(self, n: int) -> Logs:
@@ -173,7 +185,7 @@ class LifeLaw(Law):
         with progress(len(factors), "convolution") as done:
             total, used = _plain_product(factors, size, done)
             for number, (stride, claims) in enumerate(factors[used:], used + 1):
-                total = total.times(_spread(claims, stride), size)
+                total = total.times(_at_stride(claims, stride), size)
                 done(number)
         return join(Logs.full(self.least, -np.inf), total.logs(size))
 
@@ -185,7 +197,7 @@ def _plain_product(
     total, error, used = np.array([2.0**_HEADROOM]), 0.0, 0
     with suppress(FloatingPointError), np.errstate(under="raise"):
         for stride, claims in factors:
-            weights = np.ldexp(claims.entries.mantissa, np.maximum(claims.entries.scale, -4000))
+            weights = times_power_of_two(claims.entries.mantissa, claims.entries.scale)
             product = np.zeros(min(n, len(total) + stride * (len(weights) - 1)))
             for place, weight in zip(range(0, n, stride), weights.tolist(), strict=False):
                 product[place : place + len(total)] += weight * total[: n - place]
@@ -202,7 +214,7 @@ def _claim_numbers(run: LifeTable, n: int) -> Positive:
     for p, q, count, depth in zip(
         *(a.tolist() for a in (run.p, run.q, run.counts, depths)), strict=True
     ):
-        if count > 16 or count * depth > _PLAIN_NATS:
+        if count > _SINGLY or count * depth > _PLAIN_NATS:
             policy = Positive(Scaled.from_floats(np.array([p, q])), EPSILON)
             factors.append(policy.power(count, n))
             continue
@@ -216,7 +228,7 @@ def _claim_numbers(run: LifeTable, n: int) -> Positive:
     return _tree(factors, lambda a, b: a.times(b, n))
 
 
-def _spread(claims: Positive, stride: int) -> Positive:
+def _at_stride(claims: Positive, stride: int) -> Positive:
     length = stride * (len(claims.entries) - 1) + 1
     mantissa, scale = np.zeros(length), np.zeros(length, np.int64)
     mantissa[::stride], scale[::stride] = claims.entries.mantissa, claims.entries.scale

@@ -17,7 +17,9 @@ from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.numerics.logs import EPSILON
 from symagg.numerics.power_series import cumulants_from_moments
 
-_TICKS = 1e9
+_TICKS = 1e9  # a probability of nine decimals is a whole number of these, below 2^30
+_NEAR_ONE = 0.9  # above this, 1 - q in floats loses a digit of q's decimal
+_LONG_TABLE = 1000  # classes; a shorter table sorts in no time
 
 
 @dataclass(eq=False)
@@ -54,7 +56,7 @@ class LifeTable(PicklesWithoutCaches):
         q = probabilities.astype(float, copy=False)
         if probabilities.dtype == object:
             return cls(sizes, q, (1 - probabilities).astype(float), counts, probabilities)
-        p, near_one = 1 - q, np.flatnonzero(q > 0.9)
+        p, near_one = 1 - q, np.flatnonzero(q > _NEAR_ONE)
         distinct, back = np.unique(q[near_one], return_inverse=True)
         p[near_one] = np.array([float(1 - Decimal(repr(v))) for v in distinct.tolist()])[back]
         return cls(sizes, q, p, counts)
@@ -141,7 +143,7 @@ class LifeTable(PicklesWithoutCaches):
 def _sorted(sizes: np.ndarray, q: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, ...]:
     """By size and then by probability. Sorting values is far quicker than sorting indices."""
     n, largest = len(sizes), int(sizes.max(initial=0))
-    plain = n > 1000 and q.dtype != object and largest < 2**32
+    plain = n > _LONG_TABLE and q.dtype != object and largest < 2**32
     if plain and counts.min() == counts.max():
         ticks = np.rint(q * _TICKS)
         if (ticks / _TICKS == q).all():  # as in a mortality table: both fit in one key

@@ -2,25 +2,51 @@
 
 A policy that the tilt makes likely to pay is counted as paid, less a refund with the small
 probability. So every probability that enters a transform is at most one half.
+The transform's logarithm is Σ log(1 + q·(exp(it·size) - 1)). Policies of one size share the powers
+in that logarithm's series, so a million policies cost a few passes, and not one for each frequency.
 """
 
-import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from flint import arb
 
-from symagg.engines.lattice.law import Tilt
-from symagg.engines.lattice.window import turns
+from symagg.codegen.formula import Formula
+from symagg.engines.lattice.law import BAND_NATS, EXACT_FROM, Tilt
+from symagg.engines.lattice.window import MAX_PERIOD
 from symagg.engines.laws.life_table import LifeTable, run_starts, whole_dot
+from symagg.engines.laws.policy_transforms import blocks, decay_band, shifted, waves
+from symagg.engines.saddlepoint.cgf import TINY
 from symagg.numerics import tracked
-from symagg.numerics.logs import EPSILON
+from symagg.numerics.logs import EPSILON, LOG_TINY
+from symagg.numerics.sums import dot
+from symagg.symbolic.formulas import tilts
 
-_BAND_NATS = 52.0
-_NEGLIGIBLE = 1e-18  # a term of a logarithm's series that changes no transform
+_FEW_CLASSES = 200  # whose log_mgf is quick in ball arithmetic
+_LAST_TERM = 1e-18  # a term of a logarithm's series that changes no transform
 _SERIES_RATIO = 0.6  # a series whose terms shrink more slowly is not used
-_BIN = 0.5  # log-odds; policies of one size this alike share two stand-ins in rough work
-_CELLS = 2**19  # entries of one block of a matrix
+_SERIES_CLASSES = 8  # of one size, on average, from which a series beats one logarithm for each
+_BIN = 0.5  # log-odds; in rough work, policies of one size this alike become two classes
+_FFT_FROM = 20_000  # terms beyond one period's worth, from which one FFT is quicker than the series
+_FFT_ERROR = 1e-14  # in the transform; a frequency with more is done again by the series
+_MOST_TERMS, _LOWEST_FREQUENCIES = 2**22, 256  # of that series; past it, only those are done again
+
+
+@cache
+def policy_cumulants() -> Formula:
+    return Formula("policy_cumulants", [tilts.odds], tilts.policy_cumulants())
+
+
+@cache
+def tilted_policy() -> Formula:
+    arguments = [tilts.rare, tilts.common, tilts.exponent]
+    return Formula("tilted_policy", arguments, tilts.tilted_policy())
+
+
+@cache
+def _log_coefficient(k: int) -> float:
+    return float(tilts.log_coefficient(k))
 
 
 class LifeTilts:
@@ -30,27 +56,27 @@ class LifeTilts:
         self.lives, self.counts = lives, lives.counts.astype(float)
         self.real_sizes = lives.sizes.astype(float)
         self.log_odds = np.log(lives.q) - np.log(lives.p)
-        self.stand_ins = self.real_sizes, self.log_odds, self.counts
+        self.rough_classes = self.real_sizes, self.log_odds, self.counts
         bins = run_starts(lives.sizes, np.floor(self.log_odds / _BIN))
-        if 3 * len(bins) < len(lives):
+        if 3 * len(bins) < len(lives):  # each bin keeps the mean and variance of its log-odds
             counts = np.add.reduceat(self.counts, bins)
             mean = np.add.reduceat(self.counts * self.log_odds, bins) / counts
             square = np.add.reduceat(self.counts * self.log_odds**2, bins) / counts
-            spread = np.sqrt(np.maximum(square - mean**2, 0.0))
-            odds = np.concatenate([mean - spread, mean + spread])
-            self.stand_ins = np.tile(self.real_sizes[bins], 2), odds, np.tile(counts / 2, 2)
-        self.origin = np.logaddexp(0.0, self.stand_ins[1])
+            deviation = np.sqrt(np.maximum(square - mean**2, 0.0))
+            odds = np.concatenate([mean - deviation, mean + deviation])
+            self.rough_classes = np.tile(self.real_sizes[bins], 2), odds, np.tile(counts / 2, 2)
+        self.origin = np.logaddexp(0.0, self.rough_classes[1])
 
     def saddle(self, theta: float) -> tuple[float, float, float]:
-        sizes, log_odds, counts = self.stand_ins
+        sizes, log_odds, counts = self.rough_classes
         tilted = log_odds + theta * sizes
-        odds = np.exp(-np.minimum(np.abs(tilted), 700.0))
-        rarer = odds / (1 + odds)
+        odds = np.exp(np.maximum(-np.abs(tilted), LOG_TINY))  # of the rarer outcome
+        log_mgf, rarer, variance = policy_cumulants().floats(odds)
         paid = counts * sizes
         return (
-            dot(counts, np.maximum(tilted, 0.0) + np.log1p(odds) - self.origin),
+            dot(counts, np.maximum(tilted, 0.0) + log_mgf - self.origin),
             dot(paid, np.where(tilted > 0, 1 - rarer, rarer)),
-            dot(paid * sizes, rarer * (1 - rarer)),
+            dot(paid * sizes, variance),
         )
 
 
@@ -66,18 +92,16 @@ class LifeTilt(Tilt):
         self.starts = run_starts(self.sizes)
         np.negative(exponents, out=exponents, where=paid)
         rare, common = np.where(paid, lives.p, lives.q), np.where(paid, lives.q, lives.p)
-        moved = rare * np.exp(np.clip(exponents, -700.0, 700.0))
-        whole = common + moved
-        self.chances = moved / whole
-        rise = rare * np.expm1(np.minimum(exponents, 700.0))
+        bounded = np.clip(exponents, LOG_TINY, -LOG_TINY)
+        whole, rise, self.chances = tilted_policy().floats(rare, common, bounded)
         logs = np.log1p(np.maximum(rise, -0.5))
         np.log(whole, out=logs, where=rise < -0.5)
         self.log_mgf = arb(theta) * self.shift + float((self.counts * logs).sum())
         expected = self.counts * self.chances
-        strain = dot(expected, np.abs(exponents))
-        self.error = EPSILON * (4 * dot(self.counts, np.abs(logs)) + strain)
-        self.chance_error = EPSILON * (4 + strain / max(float(expected.sum()), 1e-300))
-        if self.error > 2e-12 and len(lives) <= 200:
+        mean_exponent = dot(expected, np.abs(exponents))
+        self.error = EPSILON * (4 * dot(self.counts, np.abs(logs)) + mean_exponent)
+        self.chance_error = EPSILON * (4 + mean_exponent / max(float(expected.sum()), TINY))
+        if self.error > EXACT_FROM and len(lives) <= _FEW_CLASSES:
             self.log_mgf, self.error = arb(theta) * sure, 0.0
             for size, q, count in lives.exact_classes():
                 self.log_mgf += count * (q * (arb(theta) * size).expm1()).log1p()
@@ -91,11 +115,12 @@ class LifeTilt(Tilt):
         frequencies = np.arange(period // 2 + 1) if band is None else band
         logs, errors = shifted(self.shift, frequencies, period)
         pending = np.arange(len(frequencies))
-        if len(self.starts) * len(frequencies) > period + 20_000 and period <= 2**25:
+        if len(self.starts) * len(frequencies) > period + _FFT_FROM and period <= MAX_PERIOD:
             found = self._by_fft(period, frequencies)
             # The transform's error is its own size times that of its logarithm.
-            pending = np.flatnonzero(np.exp(found.value.real) * found.error > 1e-14)
-            pending = pending[: 256 if len(pending) * len(self.starts) > 2**22 else None]
+            pending = np.flatnonzero(np.exp(found.value.real) * found.error > _FFT_ERROR)
+            if len(pending) * len(self.starts) > _MOST_TERMS:
+                pending = pending[:_LOWEST_FREQUENCIES]
             rest = np.setdiff1d(np.arange(len(frequencies)), pending, assume_unique=True)
             logs[rest] += found.value[rest]
             errors[rest] += found.error[rest]
@@ -114,7 +139,7 @@ class LifeTilt(Tilt):
         farthest = np.minimum(np.abs(sizes) * (2 * np.pi * float(frequencies.max()) / period), 2.0)
         reach = np.repeat(farthest, np.diff(self.starts, append=len(self.sizes)))
         slow = self.chances * reach > _SERIES_RATIO
-        if len(self.sizes) < 8 * len(sizes):  # too few classes share a size for a series to pay
+        if len(self.sizes) < _SERIES_CLASSES * len(sizes):
             slow[:] = True
         sums = list(self._power_sums(np.where(slow, 0.0, self.chances), farthest))
         value, error = self._one_by_one(np.flatnonzero(slow), period, frequencies)
@@ -140,7 +165,7 @@ class LifeTilt(Tilt):
         spectrum = np.fft.rfft(series)
         value = (spectrum[frequencies] - spectrum[0]).conj()
         error = np.full(len(value), 2 * self.chance_error * dot(self.counts[~slow], odds[~slow]))
-        felt = np.flatnonzero(value.real > -_BAND_NATS)  # the other classes can only lower it
+        felt = np.flatnonzero(value.real > -BAND_NATS)  # the other classes can only lower it
         more = self._one_by_one(np.flatnonzero(slow), period, frequencies[felt])
         value[felt] += more.value
         error[felt] += more.error
@@ -149,8 +174,8 @@ class LifeTilt(Tilt):
     def _power_sums(self, ratios: np.ndarray, reach: np.ndarray) -> Iterator[np.ndarray]:
         """For each size, the coefficients of Σ log(1 + ratio·u), as far as |u| ≤ reach needs."""
         powers, k = self.counts * ratios, 1
-        while dot(sums := self._by_size(powers), reach**k) > _NEGLIGIBLE:
-            yield sums * ((-1) ** (k + 1) / k)
+        while dot(sums := self._by_size(powers), reach**k) > _LAST_TERM:
+            yield sums * _log_coefficient(k)
             powers *= ratios
             k += 1
 
@@ -166,50 +191,3 @@ class LifeTilt(Tilt):
             value[rows] = (found.value * counts).sum(axis=1)
             error[rows] = (found.error * counts).sum(axis=1)
         return tracked.Tracked(value, error)
-
-
-def decay_band(sizes: np.ndarray, weights: np.ndarray, period: int) -> np.ndarray | None:
-    """The frequencies at which exp(-Σ weight·(1 - cos(t·size))) is not negligible."""
-    if 2 * weights.sum() < _BAND_NATS:
-        return None
-    felt = weights > 1e-6 / len(weights)
-    sizes, weights = sizes[felt], weights[felt]
-    spread = int(sizes.max())
-    cells = min(period, 1 << (16 * spread).bit_length())
-    if cells > 2**25:
-        return None
-    decay = weights.sum() - np.fft.rfft(np.bincount(sizes % cells, weights), cells).real
-    if cells == period:
-        return np.flatnonzero(decay < _BAND_NATS)
-    # The decay bends by at most the variance, which bounds it between the grid's points.
-    variance = dot(weights, sizes.astype(float) ** 2)
-    lowest = np.minimum(decay[:-1], decay[1:]) - variance * (math.pi / cells) ** 2 / 2
-    near = math.sqrt(_BAND_NATS / 2 / variance) * period / 2  # up to π/spread it is ≥ 2σ²t²/π²
-    ranges = []
-    for cell in np.flatnonzero(lowest < _BAND_NATS).tolist():
-        first, last = -(-cell * period // cells), (cell + 1) * period // cells
-        ranges.append((first, min(last, int(near)) if 2 * spread * (cell + 1) <= cells else last))
-    if sum(max(0, last + 1 - first) for first, last in ranges) > 2**24:
-        return None
-    return np.unique(np.concatenate([np.arange(first, last + 1) for first, last in ranges]))
-
-
-def shifted(shift: int, frequencies: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
-    """The log transform of a sure payment, and its errors."""
-    logs = 2j * np.pi * turns(frequencies, np.array([shift % period]), period)[:, 0]
-    return logs, np.full(len(frequencies), 4 * EPSILON)
-
-
-def waves(frequencies: np.ndarray, sizes: np.ndarray, period: int) -> np.ndarray:
-    """exp(2πi·frequency·size/period) - 1."""
-    half = np.pi * turns(frequencies, sizes % period, period)
-    return -2 * np.sin(half) ** 2 + 1j * np.sin(2 * half)
-
-
-def blocks(rows: int, columns: int) -> Iterator[slice]:
-    step = max(1, _CELLS // max(columns, 1))
-    return (slice(first, first + step) for first in range(0, rows, step))
-
-
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    return float(np.einsum("i,i", a, b))  # BLAS would split the sum among threads
