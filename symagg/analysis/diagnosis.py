@@ -26,19 +26,21 @@ from symagg.models.model import Model
 from symagg.symbolic.recurrences import depril
 
 _WHOLE_SUPPORT = 120_000  # lattice points; a longer support is followed as far as it matters
-_MOST_POINTS = 2_000_000
-_MEASURED_TERMS = 2e6  # of a run on gmpy2 numbers
+_MOST_POINTS = 2_000_000  # whose true values take a few seconds
+_MEASURED_TERMS = 2e6  # of a run on gmpy2 numbers: about two seconds
 _MEASURED_POINTS = 80_000  # of De Pril's recursion in compiled floats
-_FEW_CLASSES = 2000
+_FEW_CLASSES = 2000  # more would take seconds to build as exact objects
 _HARMLESS_BITS = 20  # a long stable run loses as many
 _BITS_PER_DIGIT = math.log2(10)
+# The keys of `bits_needed` are Viquerat's (2010) equations.
+_MEASURED, _PREDICTED = "4.5.38", "4.5.41"
 _SOURCES = {
-    "4.5.38": "measured on a pilot run",
-    "4.5.39": "from d",
-    "4.5.41": "from c",
-    "4.5.42": "bound from c and the transform",
-    "4.5.43": "bound from the transform",
-    "4.5.45": "bound from τ alone",
+    _MEASURED: "measured",
+    "4.5.39": "predicted from the last right digit",
+    _PREDICTED: "predicted from where errors start to grow",
+    "4.5.42": "at most, from that point and the transform",
+    "4.5.43": "at most, from the transform's largest value",
+    "4.5.45": "at most, from the transform's growth alone",
 }
 
 
@@ -73,10 +75,10 @@ class Diagnosis:
         """The finding in a sentence or two."""
         if not self.cancels:
             return "Stable: no term is negative, so errors grow at most linearly."
-        is_measured = "4.5.38" in self.bits_needed
+        is_measured = _MEASURED in self.bits_needed
         if not is_measured and self.rate is None:
             return "Undecided: terms may cancel, and the run is too long to measure."
-        lost = self.bits_needed.get("4.5.38" if is_measured else "4.5.41", 0.0)
+        lost = self.bits_needed.get(_MEASURED if is_measured else _PREDICTED, 0.0)
         where = f"up to {_amount(self.up_to)}"
         if lost < _HARMLESS_BITS:
             return f"Stable {where}, though its terms differ in sign."
@@ -92,28 +94,28 @@ class Diagnosis:
 
     def rows(self) -> list[tuple[str, str]]:
         """The findings as (label, text)."""
-        trend = {True: "converges to 0", False: "does not converge to 0", None: "undecided"}
+        trend = {True: "dies away", False: "does not die away", None: "undecided"}
         function = ("pmf", "cdf", f"cumulative function of order {self.order}")[min(self.order, 2)]
+        rate = "not known" if self.rate is None else f"a factor of {self.rate:.6g}"
         rows = [
             ("Recursion", self.recursion),
             ("Computes", f"the {function} up to {_amount(self.up_to)}, at {self.bits} bits"),
             ("De Pril transform", trend[self.converges]),
-            ("Rate τ", "not known" if self.rate is None else f"{self.rate:.6g}"),
+            ("Its growth in one step", rate),
         ]
         if self.transform_error is not None:
-            rows.append(("Error from rounding it (4.5.9)", f"at most {self.transform_error:.1e}"))
-        if self.transform_reach is not None:
-            rows.append(("Lost in rounding beyond (4.5.14)", _amount(self.transform_reach)))
+            rows.append(("Error from rounding it", f"at most {self.transform_error:.1e}"))
         points = {
-            "Predicted: unstable from, c (4.5.27)": self.unstable_from,
-            "Predicted: last right digit, d (4.5.28)": self.accurate_until,
-            "Measured: last right digit": self.measured_until,
+            "It is lost in rounding beyond": self.transform_reach,
+            "Predicted: errors grow from": self.unstable_from,
+            "Predicted: last right digit at": self.accurate_until,
+            "Measured: last right digit at": self.measured_until,
         }
         rows += [(label, _amount(point)) for label, point in points.items() if point is not None]
         lost = f"{self.digits_lost.max():.1f}" if len(self.digits_lost) else "the run is too long"
         rows.append(("Measured: most digits lost", lost))
         needed = sorted(self.bits_needed.items()) if self.cancels else []
-        return rows + [(f"Bits for one digit ({n})", f"{v:.1f}, {_SOURCES[n]}") for n, v in needed]
+        return rows + [("Bits for one right digit", f"{v:.1f}, {_SOURCES[n]}") for n, v in needed]
 
     def plot(self, path: Any = None, *, title: str | None = None) -> Any:
         """Draw the digits lost along the recursion, and return the Matplotlib figure."""
@@ -127,6 +129,11 @@ class Diagnosis:
         return "\n".join([*(f"{label:<{width}}  {text}" for label, text in rows), "", self.verdict])
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from symagg.io.results.diagnosis_html import diagnosis_html
+
+        return diagnosis_html(self)
 
 
 def diagnose(
@@ -171,7 +178,7 @@ def diagnose(
         unstable_from=amount(prediction.unstable_from),
         accurate_until=amount(prediction.accurate_until),
         measured_until=amount(int(known[max(wrong[0] - 1, 0)]) if len(wrong) else None),
-        bits_needed=prediction.bits | ({"4.5.38": float(lost.max())} if len(lost) else {}),
+        bits_needed=prediction.bits | ({_MEASURED: float(lost.max())} if len(lost) else {}),
         transform_error=rounding[0],
         transform_reach=rounding[1] and rounding[1] * float(unit),
         amounts=amount(known),

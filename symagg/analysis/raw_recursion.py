@@ -19,7 +19,6 @@ from symagg.engines.lattice.law import Law
 from symagg.errors import InputError, LimitError, UnsupportedError, unknown
 from symagg.methods.lattice import lattice_law
 from symagg.methods.table import checked_request
-from symagg.models.aggregate_terms import AggregateTerms
 from symagg.models.model import Model
 
 DIRECTIONS = ("forward", "backward", "combined")
@@ -109,10 +108,10 @@ def checked_bits(bits: Any, name: str) -> int:
 def law_with_recursion(model: Model, method: str, step: Any, rule: str) -> tuple[Law, Fraction]:
     if method not in METHODS:
         raise unknown("recursion", method, METHODS)
-    if isinstance(model, AggregateTerms):
+    if model._of_total() is not None:
         raise UnsupportedError(
-            "the recursion runs before aggregate terms apply; ask the model without its aggregate "
-            "deductible, aggregate limit or reinstatements"
+            "a recursion gives the total before its aggregate terms; drop aggregate_deductible, "
+            "aggregate_limit and reinstatements to study it"
         )
     law, unit = lattice_law(model, checked_request(method, False, None, step, rule, {}))
     if law.least == law.greatest:

@@ -25,8 +25,9 @@ class Timings(NamedTuple):
     class_term: float = 1.5e-8  # of Dhaene and Vandebroek's recursion, compiled
     numpy_class_term: float = 4e-6
     load_kernel: float = 0.12  # from the cache, once Numba is imported
+    import_numba: float = 0.6
     compile_kernel: float = 3.0
-    compile_blocked_kernel: float = 7.0
+    compile_blocked_kernel: float = 6.0
 
     # Tables of floats
     table: float = 1e-3  # planning and allocating one

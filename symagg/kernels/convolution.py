@@ -128,10 +128,9 @@ def _scaled_product(a: Scaled, b: Scaled, n: int) -> tuple[Scaled, float]:
     by_runs = SECONDS.scaled_piece * left * right + SECONDS.compiled_term * len(a) * len(b)
     by_runs += SECONDS.scaled_term * (len(a) * right + len(b) * left)
     seconds = min(by_terms, by_runs)
-    if seconds > SECONDS.load_kernel + run.seconds + compiling.weighed(run.compile_seconds):
+    if seconds > SECONDS.load_kernel + run.seconds:
         return run.output(2 * BLOCK_NOISE), run.noise + _summing_error(len(a))
-    if run.compile_seconds or run.lost_seconds:
-        compiling.note_lost(seconds - run.seconds + run.lost_seconds, size)
+    compiling.note_lost(seconds - SECONDS.load_kernel - run.compiled_seconds)
     pieces = _term_products(a, b) if by_terms < by_runs else _run_products(a, b, size)
     return _gathered(pieces, size), _summing_error(terms) + _summing_error(left + right)
 

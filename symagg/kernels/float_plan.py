@@ -1,6 +1,7 @@
 """How a recurrence is to run in floats: on NumPy or compiled, and each sum by which strategy."""
 
 import math
+import sys
 from dataclasses import dataclass
 
 from symagg.base.timings import SECONDS
@@ -24,19 +25,22 @@ class Settings:
 
 
 class FloatPlan:
-    """For the first n entries. All its times are predicted."""
+    """For the first n entries. All its times are predicted.
+
+    `seconds` includes the wait for the compiler, `compile_seconds`, as far as that counts.
+    `compiled_seconds` is what the run would take with its kernels in the cache.
+    """
 
     def __init__(self, binding: Binding, n: int, settings: Settings | None = None) -> None:
         self.binding, self.n, self.settings = binding, n, settings or Settings()
         self.lengths, self.stages = binding.lengths(n), binding.program.stages
         self.kernel, self.seconds = "numpy", self._seconds("numpy")
-        self.compile_seconds = self.lost_seconds = 0.0
+        self.compile_seconds, self.compiled_seconds = 0.0, self.seconds
         if self._may_compile():
-            compiled, wait = self._seconds("numba"), self._wait()
-            if self.settings.kernel or compiled + compiling.weighed(wait) < self.seconds:
-                self.kernel, self.seconds, self.compile_seconds = "numba", compiled, wait
-            else:
-                self.lost_seconds = self.seconds - compiled
+            self.compiled_seconds, wait = self._seconds("numba"), self._wait()
+            with_wait = self.compiled_seconds + compiling.weighed(wait)
+            if self.settings.kernel or with_wait < self.seconds:
+                self.kernel, self.seconds, self.compile_seconds = "numba", with_wait, wait
         self.blocked = any(BLOCKED in self.strategies(stage, self.kernel) for stage in self.stages)
 
     def strategies(self, stage: Stage, kernel: str) -> tuple[str, ...]:
@@ -62,11 +66,12 @@ class FloatPlan:
         return self.settings.kernel == "numba" and kernels.can_compile()
 
     def _wait(self) -> float:
-        """For the kernels that are not in the cache."""
+        """For Numba itself, and for the kernels that are not in the cache."""
         wanted = {(s.loop, self.strategies(s, "numba")) for s in self.stages if s.constants}
         missing = [how for loop, how in wanted if not kernels.is_compiled(loop, how)]
         blocked, plain = SECONDS.compile_blocked_kernel, SECONDS.compile_kernel
-        return sum(blocked if BLOCKED in how else plain for how in missing)
+        importing = 0.0 if "numba" in sys.modules else SECONDS.import_numba
+        return importing + sum(blocked if BLOCKED in how else plain for how in missing)
 
     def _seconds(self, kernel: str) -> float:
         return sum(self.stage_seconds(stage, kernel) + SECONDS.stage for stage in self.stages)

@@ -111,7 +111,8 @@ class FloatRun(FloatPlan):
                 arrays[local] = series[key]
             if stage.constants:
                 self._run_stage(stage, [constants[c] for c in stage.constants], arrays, tolerance)
-        compiling.note_lost(self.lost_seconds, self.n)
+        if self.kernel == "numpy":
+            compiling.note_lost(self.seconds - self.compiled_seconds)
         compiling.note_compiled(self.compile_seconds)
         return series[self.binding.program.output, 0].padded(self.n)
 

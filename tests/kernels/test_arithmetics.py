@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import symagg as sa
 from symagg.base.symbols import z
 from symagg.engines.depril.raw_run import Precision, run_rounded
+from symagg.kernels import flint_series
 from symagg.kernels.binding import Binding
 from symagg.kernels.float_plan import Settings
 from symagg.kernels.float_run import FloatRun
@@ -167,3 +168,19 @@ def test_the_callers_precision_is_left_alone():
     before = mpmath.mp.prec, ctx.prec, ctx.cap
     sa.Compound(sa.Binomial(50, 0.9), sa.Discrete(oracles.PW)).distribution(digits=80).sf(480)
     assert (mpmath.mp.prec, ctx.prec, ctx.cap) == before
+
+
+@pytest.mark.parametrize("mode", [{"digits": 30}, {"exact": True}], ids=str)
+@pytest.mark.parametrize("sizes", [2, 20])
+@pytest.mark.parametrize(
+    "count", [sa.Poisson(3), sa.NegativeBinomial(mean=3, shape=2), sa.Binomial(9, 0.5)], ids=repr
+)
+def test_the_method_that_is_reported_is_the_one_that_ran(monkeypatch, count, sizes, mode):
+    ran = set()
+    for name in ("compose_balls", "compose_exact"):
+        series = getattr(flint_series, name)
+        monkeypatch.setattr(flint_series, name, lambda *a, f=series: ran.add(a[2]) or f(*a))
+    claims = sa.Discrete(dict.fromkeys(range(1, sizes + 1), F(1, sizes)))
+    distribution = sa.Compound(count, claims).distribution(**mode)
+    distribution.cdf(15)
+    assert distribution.method == ("power-series" if 16 in ran else "recursion")

@@ -20,6 +20,7 @@ from symagg.engines.lattice.tails import Tails
 from symagg.engines.lattice.tiling import setup_seconds
 from symagg.engines.lattice.window import ACCEPTED
 from symagg.errors import LimitError
+from symagg.kernels import compiling
 from symagg.numerics import balls
 from symagg.numerics.logs import Logs, allowance, join
 
@@ -43,6 +44,10 @@ class FloatEngine(PicklesWithoutCaches):
         """
         if kind == "stop_loss" and self.mean.values[0] == np.inf:
             return Logs.full(len(points), np.inf)
+        with compiling.job(int(points[-1])):
+            return self._by_cheapest_means(kind, points, enough)
+
+    def _by_cheapest_means(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
         windows_first = self._prefers_windows(points)
         means = [self._from_table, self._from_polished_table]
         if windows_first or self.method != "fft":
@@ -102,8 +107,13 @@ class FloatEngine(PicklesWithoutCaches):
         least_table = SECONDS.table + SECONDS.table_entry * n
         if setup < 2 * least_table and self._tails.tiling(n).seconds(points) < least_table:
             return True  # cheaper than any table could be, so none needs to be planned
-        table = math.inf if n > limits.GRID_POINTS else self.law.table_seconds(n)
-        return setup < table and self._tails.tiling(n).seconds(points) < table
+        routes = [] if n > limits.GRID_POINTS else self.law.routes(n)
+        table = min((route.seconds for route in routes if not route.last_resort), default=math.inf)
+        if setup >= table or (windows := self._tails.tiling(n).seconds(points)) >= table:
+            return False
+        if routes and not self.table.used:  # a search's later windows are mostly kept ones
+            compiling.note_lost(windows - min(route.compiled_seconds for route in routes))
+        return True
 
     def _from_windows(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
         if kind == "pmf":

@@ -15,7 +15,6 @@ from symagg.base.caching import PicklesWithoutCaches
 from symagg.base.timings import SECONDS
 from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.errors import UnsupportedError
-from symagg.kernels import compiling
 from symagg.kernels.arithmetic import EXACT, Arithmetic
 from symagg.numerics.logs import Logs
 from symagg.numerics.sparse import SparseSeries
@@ -37,12 +36,11 @@ class Route:
     run: Callable[[], Logs]
     recurrence: Recurrence | None = None  # what it runs, if it is a recursion
     last_resort: bool = False  # it runs only if asked for, or if all others have failed
-    compile_seconds: float = 0.0  # the wait for a kernel that is not in the cache
+    compiled_seconds: float = math.inf  # if it would be quicker with a kernel in the cache
 
     def rank(self, method: str) -> tuple[bool, bool, float]:
         """The least is best, if that method is asked for."""
-        seconds = self.seconds + compiling.weighed(self.compile_seconds)
-        return self.method != method, self.last_resort, seconds
+        return self.method != method, self.last_resort, self.seconds
 
 
 class Tilt(ABC):
@@ -147,10 +145,6 @@ class Law(PicklesWithoutCaches, ABC):
 
     def all_routes(self, n: int) -> list[Route]:
         """The law's own routes, and its solvers'."""
-        if "de-pril" in self.methods and "de-pril" not in self.solvers:  # TRANSITION
-            from symagg.engines.depril.run import DE_PRIL
-
-            return self.offered("de-pril", DE_PRIL).all_routes(n)
         return [*self.routes(n), *(solver.route(self, n) for solver in self.solvers.values())]
 
     def table_seconds(self, n: int) -> float:

@@ -100,9 +100,8 @@ class PmfTable:
             )
         asked = "auto" if self._tried else self.method
         best = min(routes, key=lambda route: route.rank(asked), default=None)
-        uncompiled = [route.seconds for route in routes if route.compile_seconds]
-        if best and uncompiled and best.method != asked:
-            compiling.note_lost(best.seconds - min(uncompiled), int(points[-1]))
+        if best and best.method != asked and best.compiled_seconds == math.inf:
+            compiling.note_lost(best.seconds - min(route.compiled_seconds for route in routes))
         return best
 
     def _without_impossible(self, table: Logs, failed: np.ndarray) -> np.ndarray:

@@ -15,11 +15,10 @@ from symagg import limits
 from symagg.base.numbers import as_fraction
 from symagg.engines.lattice.float_engine import FloatEngine
 from symagg.engines.lattice.law import FAR
-from symagg.engines.lattice.ties import least_point as least_point
-from symagg.engines.lattice.ties import reaches as reaches
+from symagg.engines.lattice.ties import least_point, reaches
 from symagg.engines.saddlepoint.cgf import TINY, Saddle
 from symagg.engines.saddlepoint.search import Saddles
-from symagg.errors import AccuracyWarning, LimitError, UnsupportedError, warn
+from symagg.errors import LimitError, UnsupportedError
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, PROMISE, Logs
 
@@ -42,13 +41,6 @@ def quantile_points(engine: FloatEngine, levels: np.ndarray) -> tuple[np.ndarray
     if pending.any():
         points[pending], doubts[pending] = _searched(engine, levels[pending])
     return points, doubts
-
-
-def lattice_quantiles(engine: FloatEngine, levels: np.ndarray) -> np.ndarray:
-    points, doubts = quantile_points(engine, levels)
-    if doubts.any():
-        warn("the cdf is within rounding of the level, so the quantile may be off", AccuracyWarning)
-    return points
 
 
 def routes_used(engine: FloatEngine) -> list[tuple[str, str]]:

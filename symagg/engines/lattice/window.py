@@ -16,8 +16,7 @@ from flint import arb
 
 from symagg.codegen.formula import Formula
 from symagg.engines.lattice.law import BAND_NATS, FAR, Law
-from symagg.engines.saddlepoint.cgf import TILT_BITS as TILT_BITS
-from symagg.engines.saddlepoint.cgf import Saddle
+from symagg.engines.saddlepoint.cgf import TILT_BITS, Saddle
 from symagg.engines.saddlepoint.search import Saddles
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, LINEAR_ERROR, PROMISE, Logs, allowance

@@ -126,7 +126,7 @@ def _quicker_kernel(terms: int) -> str:
         return "numpy"
     wait = 0.0 if is_class_kernel_compiled() else SECONDS.compile_kernel
     if on_numpy < compiling.weighed(wait):
-        compiling.note_lost(on_numpy, terms)
+        compiling.note_lost(on_numpy)
         return "numpy"
     compiling.note_compiled(wait)
     return "numba"

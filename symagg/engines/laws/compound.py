@@ -74,10 +74,6 @@ class CompoundLaw(Law):
     def exact(self, n: int, method: str = "auto") -> list[sympy.Expr]:
         size = self.claims.length(n)
         _check_exact_size(n, self.claims.atom_count(size))
-        if method == "de-pril":  # TRANSITION
-            from symagg.engines.depril.run import DE_PRIL
-
-            return DE_PRIL.table(self, n, EXACT)
         method = self.method_of(n, EXACT, method)
         if method == POWER_SERIES:
             return flint_series.compose_exact(self.pgf, self.claims.exact(size), n)
@@ -86,10 +82,6 @@ class CompoundLaw(Law):
         return EXACT.run(self.recursion.shortest, n)
 
     def balls(self, n: int, method: str = "auto") -> list[arb]:
-        if method == "de-pril":  # TRANSITION
-            from symagg.engines.depril.run import DE_PRIL
-
-            return DE_PRIL.table(self, n, BALLS)
         method = self.method_of(n, BALLS, method)
         if method == POWER_SERIES:
             return flint_series.compose_balls(self.pgf, self.claims.balls(self.claims.length(n)), n)

@@ -72,12 +72,19 @@ class CompoundRecursion:
         plan = FloatRun(binding, n)
         if not plan.divides_safely():
             return []
-        reason, seconds = binding.recurrence.name or "the derived recursion", plan.seconds
+        reason, runs, penalty = binding.recurrence.name or "the derived recursion", 1, 0.0
         if not binding.stable:
             reason += ", checked for cancellation"
-            seconds = _MAJORANT_COST * seconds + _FAILURE_SECONDS * self._must_cancel(n)
+            runs, penalty = _MAJORANT_COST, _FAILURE_SECONDS * self._must_cancel(n)
+        compiled = runs * plan.compiled_seconds + penalty
+        seconds = runs * plan.seconds + penalty
+        if plan.kernel == "numba":  # the wait for the compiler comes once
+            seconds = compiled + plan.seconds - plan.compiled_seconds
         route = partial(
-            Route, "recursion", recurrence=binding.recurrence, compile_seconds=plan.compile_seconds
+            Route,
+            "recursion",
+            recurrence=binding.recurrence,
+            compiled_seconds=compiled if plan.seconds > plan.compiled_seconds else math.inf,
         )
         if not plan.blocked:
             return [route(reason, seconds, partial(plan.probabilities, self.claims_behind))]

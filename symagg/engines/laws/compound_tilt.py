@@ -27,6 +27,9 @@ from symagg.symbolic.pgf import Pgf
 _LEAST_SHARE = 1e-41  # a tilted claim mass that changes no transform
 _KEPT_STATES = 8  # a search comes back to its last few tilts
 _DENSE = 10  # points for each claim size, up to which a polynomial is quicker than exponentials
+_LONG_TABLE = 5000  # claim sizes, whose exact masses are worth avoiding
+_PATIENCE = 10  # times the wanted error: still within the promise, and better than a long wait
+_LONGEST_EXACT = 200_000  # claim sizes, whose exact masses take longer than a recursion would
 _MANY_CLAIMS = 30  # from here an FFT's absolute error in d, times the count, is worth removing
 
 
@@ -80,8 +83,35 @@ class CompoundTilts:
         total_variance = variance * claim.mean**2 + mean * claim.variance
         return Saddle.of(theta, log_mgf, mean * claim.mean, total_variance)
 
-    def exact_size(self, theta: float) -> arb:
-        """Σ g(y)·exp(θy) over positive y, from the exact masses."""
+    def sharper_size(self, theta: float, wanted: float) -> tuple[arb, float]:
+        """Σ g(y)·exp(θy) over positive y, and its relative error, which should be as wanted."""
+        if len(self.sizes) > _LONG_TABLE:
+            size, error = self._size_from_one(theta)
+            if error < _PATIENCE * wanted or not self.claims.certified:
+                return size, error
+        is_within_reach = self.claims.certified and len(self.sizes) <= _LONGEST_EXACT
+        return (self._exact_size(theta), 0.0) if is_within_reach else (arb(1), math.inf)
+
+    def _size_from_one(self, theta: float) -> tuple[arb, float]:
+        """All masses add up to 1, so only what the tilt adds to them carries the floats' errors."""
+        exponents = theta * self.real_sizes
+        with np.errstate(over="ignore", divide="ignore"):
+            log_rises = np.log(-np.expm1(-np.abs(exponents))) + np.maximum(exponents, 0.0)
+            rises = np.exp(self.logs + log_rises)
+        dropped = self._dropped
+        size = 1 - self.count.origin - dropped.mid() + math.copysign(float(rises.sum()), theta)
+        if not (size > 0 and size.is_finite()):
+            return arb(1), math.inf
+        roundings = EPSILON * (4 + np.abs(self.logs) + np.abs(log_rises))
+        error = dot(rises, roundings + self.claims.relative_error) + float(dropped.rad())
+        return size, (error + float(dropped) * self.claims.relative_error) / float(size)
+
+    @cached_property
+    def _dropped(self) -> arb:
+        """The mass of the claims that a cap has left out."""
+        return self.claims.beyond(int(self.sizes[-1]))
+
+    def _exact_size(self, theta: float) -> arb:
         if isinstance(self._exact_masses, arb_poly):
             return self._exact_masses(arb(theta).exp())
         pairs = zip(self.sizes.tolist(), self._exact_masses, strict=True)
@@ -112,10 +142,11 @@ class CompoundTilt(Tilt):
             self.share_error + EPSILON * (2 + 2 * abs(self.log_size)) + shared.claims.relative_error
         )
         self.error = self.count[1] * size_error
-        if self.error > EXACT_FROM and shared.claims.certified:
-            self.size, self.error = shared.exact_size(theta), 0.0
-        else:
-            self.size = arb(self.log_size).exp()
+        self.size = arb(self.log_size).exp()
+        if self.error > EXACT_FROM:
+            size, error = shared.sharper_size(theta, EXACT_FROM / self.count[1])
+            if error < size_error:
+                self.size, self.error = size, self.count[1] * error
         self.log_mgf = shared.count.log_value(self.size)
         self.error += float(self.log_mgf.rad())
 

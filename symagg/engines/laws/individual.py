@@ -19,7 +19,7 @@ from symagg.engines.laws.from_least import check_time, logs_from_least, table_fr
 from symagg.engines.laws.life import LifeLaw
 from symagg.engines.laws.policies import Policy, independent_parts, policies_of
 from symagg.engines.laws.sum import SumLaw
-from symagg.kernels.arithmetic import BALLS, EXACT, Arithmetic
+from symagg.kernels.arithmetic import Arithmetic
 from symagg.kernels.perturbation import RERUNS, PerturbedRun
 from symagg.numerics.logs import Logs
 from symagg.symbolic.recurrences import depril
@@ -99,22 +99,3 @@ def _work(law: Law, n: int) -> tuple[int, float]:
             classes += 1
             atoms += sum(policy.claims.atom_count(n) for policy in policies_of(part) or [])
     return classes, float(max(n - law.least, 0)) * (classes + atoms)
-
-
-# TRANSITION
-def _solver(method):
-    from symagg.engines.depril.run import DE_PRIL
-
-    return DE_PRIL if method == "de-pril" else _ByClasses(method)
-
-
-def exact_by_recursion(law, n, method, order=0):
-    return _solver(method).table(law, n, EXACT, order)
-
-
-def balls_by_recursion(law, n, method, order=0):
-    return _solver(method).table(law, n, BALLS, order)
-
-
-def logs_by_recursion(law, n, method, order=0):
-    return _solver(method).logs(law, n, order)

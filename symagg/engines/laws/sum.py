@@ -1,5 +1,6 @@
 """The law of a sum of independent totals: their tables are convolved, and their tilts added."""
 
+import math
 from collections.abc import Sequence
 from functools import partial, reduce
 from typing import TypeVar
@@ -61,13 +62,15 @@ class SumLaw(Law):
         routes = []
         for method in dict.fromkeys(route.method for choice in own for route in choice):
             chosen = [min(choice, key=partial(Route.rank, method=method)) for choice in own]
+            seconds = sum(route.seconds for route in chosen)
+            compiled = sum(min(route.seconds, route.compiled_seconds) for route in chosen)
             route = Route(
                 method,
                 f"each part by {method}, then their convolution",
-                products + sum(route.seconds for route in chosen),
+                products + seconds,
                 partial(self._convolved, n, method),
                 last_resort=any(route.last_resort for route in chosen),
-                compile_seconds=max(route.compile_seconds for route in chosen),
+                compiled_seconds=products + compiled if compiled < seconds else math.inf,
             )
             routes.append(route)
         return routes
@@ -122,8 +125,6 @@ class SumLaw(Law):
         return _SumTilt(known) if len(known) == len(found) else None
 
     def _table(self, n: int, arithmetic: Arithmetic[T], method: str) -> list[T]:
-        if method in self.solvers:  # TRANSITION
-            return self.solvers[method].table(self, n, arithmetic)
         tables = (p.masses(p.length(n), arithmetic, self._method(p, method)) for p in self.parts)
         return arithmetic.padded(reduce(lambda a, b: arithmetic.convolve(a, b, n), tables), n)
 
