@@ -5,6 +5,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
@@ -48,10 +49,18 @@ def test_threads_may_share_one_distribution(in_threads):
 
 
 def test_sympy_evaluates_in_threads_without_changing_the_users_precision(in_threads):
-    def value(i):
-        return sympy.erf(sympy.Rational(i, 97)).evalf(80 if i % 2 else 3)
+    def working_bits():
+        time.sleep(0.01)  # the other threads get their turn in mid-evaluation
+        return mpmath.mpf(mpmath.mp.prec)
 
-    assert in_threads(value, range(1, 400)) == [*map(value, range(1, 400))]
+    class Probe(sympy.Function):
+        def _eval_mpmath(self):
+            return working_bits, ()
+
+    def value(digits):
+        return Probe(1).evalf(digits)
+
+    assert in_threads(value, range(20, 100, 10)) == [*map(value, range(20, 100, 10))]
     assert mpmath.mp.dps == 15
 
 

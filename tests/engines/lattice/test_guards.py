@@ -10,7 +10,6 @@ import sympy
 import symagg as sa
 from symagg.base.symbols import x, z
 from symagg.codegen.log_pgf import STRIDE, log_ratio_evaluator
-from symagg.engines.depril.run import DE_PRIL
 from symagg.kernels.binding import Binding
 from symagg.kernels.float_run import FloatRun
 from symagg.numerics.tracked import Tracked
@@ -29,21 +28,23 @@ def test_a_power_whose_base_winds_round_zero_is_not_trusted_across_the_branch_cu
     assert (found.error[:100] < 1e-13).all()
 
 
-def test_the_perturbed_reruns_leave_room_for_roundings_that_add_up():
-    claims = sa.Discrete(
-        dict(zip(range(1, 5), [F(1, 10), F(2, 10), F(3, 10), F(4, 10)], strict=True))
-    )
-    worst = 0.0
-    for trials, prob in CANCELLING:
-        model = sa.Compound(sa.Binomial(trials, prob), claims)
-        found = DE_PRIL.logs(model._law(F(1), "rounding"), 4 * trials)
-        truth = model.distribution(digits=20).logpmf(range(4 * trials)).astype(float)
-        known = np.isfinite(found.errors)
-        worst = max(worst, (np.abs(found.values - truth)[known] / found.errors[known]).max())
-    assert worst < 1
-
-
-CANCELLING = [(12, F(k, 20)) for k in range(5, 20)]
+@pytest.mark.parametrize(
+    "policies",
+    [
+        ([2, 6, 1], [0.92, 0.13, 0.93], [17, 16, 19]),
+        ([6, 4, 5], [0.32, 0.79, 0.21], [9, 9, 21]),
+        ([4, 3], [0.05, 0.45], [18, 10]),
+    ],
+)
+def test_the_errors_hold_where_the_perturbed_reruns_happen_to_agree(policies):
+    """The true errors are over twice the reruns' differences, so this takes the safety factor."""
+    model = sa.Individual.life(*policies)
+    law = model._law(F(1), "rounding")
+    found = law.solvers["dhaene-vandebroek"].logs(law, law.greatest + 1)
+    truth = model.distribution(digits=20).logpmf(range(law.greatest + 1)).astype(float)
+    known = np.isfinite(found.errors) & np.isfinite(truth)
+    assert known.sum() > 20
+    assert (np.abs(found.values[known] - truth[known]) <= found.errors[known]).all()
 
 
 @pytest.mark.parametrize(("divisor", "is_safe"), [(3 * x + 2, True), (3 * x - 2, False)])
