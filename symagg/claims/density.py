@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
 from typing import Any
 
@@ -22,6 +22,14 @@ from symagg.numerics.quadrature import Integrand, ball_of_log, log_sum, resolve
 x = sympy.Symbol("x", positive=True)  # the argument of a density
 End = Fraction | None  # None is infinity
 NEAREST = 2.0**-30  # relative; nearer to an end than this, floats blur the distance to it
+STEADY_POWER = 1e-3  # a tail whose exponent changes less than this over two octaves is a power
+_STEADY_RATE = 0.02  # and one whose rate of decay changes by less than this share is exponential
+_LEAST_POWER = 1e-9  # an integral of d^(power - 1) with a power below this diverges
+_LEVEL = 1e-7  # the logarithm of a density that is regular at an end changes less than this there
+_LEAST_GAP = 2.0**-900  # from zero, which leaves floats room for quadrature
+_DOUBLINGS = 160  # enough for an integrand that falls as the power -1.3 to die away
+_DIED_AWAY = 40.0  # nats
+_NO_MASS = -3000.0  # a logarithm that no moment in floats can feel
 _RANGE_BITS = 964  # amounts within 1e±290 leave floats room for the quadrature
 
 
@@ -98,68 +106,113 @@ class Density(PicklesWithoutCaches, ABC):
         """From how fast the density falls at the last points where it is known."""
         points, logs = self._far_points
         before, after = -np.diff(logs) / np.diff(points)
-        if abs(after - before) < 0.02 * after:
+        if abs(after - before) < _STEADY_RATE * after:
             return sympy.Float(min(before, after) - abs(after - before))
         return sympy.oo if after > before else sympy.S.Zero
 
     def is_singular(self, end: float, side: int) -> bool:
         """Whether the density vanishes or blows up at an end; `side` points inwards."""
-        gap = max(2.0**-46 * end, 2.0**-900)
+        gap = max(2.0**-46 * end, _LEAST_GAP)
         near, far = self.log_density(end + side * np.array([gap, 2 * gap])).tolist()
-        return not abs(near - far) < 1e-7
+        return not abs(near - far) < _LEVEL
 
     @cached_property
     def _integrals(self) -> dict[tuple[int, Fraction, End], float]:
         return {}
 
     def _log_integral(self, order: int, start: float, stop: float) -> float:
+        """By quadrature, but for the far tail and for slivers at singular ends."""
+
         def weighted(points: np.ndarray) -> np.ndarray:
             return self.log_density(points) + (order * np.log(points) if order else 0)
 
-        ends = []
+        parts, edges = [], [np.asarray(self.knots)]
         if stop == math.inf:
-            points, logs = self._far_points
-            stop = 4 * points[-1]
-            before, power = np.diff(logs) / np.diff(np.log(points))
-            if abs(power - before) < 1e-3:  # the density ends as a power
-                stop, decay = max(start, points[-1]), -(power + order + 1)
-                if decay < 1e-9:
-                    return math.inf
-                height = logs[-1] + power * math.log(stop / points[-1])
-                ends.append(height + (order + 1) * math.log(stop) - math.log(decay))
-        if stop <= start:
-            return log_sum(np.array(ends))
-        edges = [
-            _widening_points(start, 1, stop - start),
-            np.array([start, stop]),
-            np.asarray(self.knots),
-        ]
+            stop = max(start, float(self._far_points[0][-1]))
+            parts.append(self._log_beyond(order, stop))
         for end, side in ((start, 1), (stop, -1)):
-            if end in (float(self.low), float(self.high)) and self.is_singular(end, side):
-                gap = min(max(NEAREST * end, 2.0**-900), (stop - start) / 4)
-                near, far = weighted(end + side * np.array([gap, 2 * gap])).tolist()
-                rise = 1 + (far - near) / math.log(2) if near > -math.inf else 1.0
-                if not rise > 1e-9:
-                    return math.inf
-                ends.append(
-                    near + math.log(gap) - math.log(rise)
-                )  # a power of the distance to the end
+            is_end = stop > start and end in (float(self.low), float(self.high))
+            if is_end and self.is_singular(end, side):
+                gap = max(2.0 ** math.floor(math.log2(NEAREST * end or _LEAST_GAP)), _LEAST_GAP)
+                gap = stop - start if stop - start < 4 * gap else gap
+                parts.append(_log_sliver(weighted, end, side * gap))
                 start, stop = (start + gap, stop) if side > 0 else (start, stop - gap)
-                edges.append(_widening_points(end, side, stop - start))
-        cuts = np.unique(np.clip(np.concatenate(edges), start, stop))
-        integrand = Integrand(weighted, self.magnitude, epsilon=self.epsilon)
-        return log_sum(
-            np.append(resolve(integrand, cuts[:-1], cuts[1:], jointly=True).logs(), ends)
-        )
+                edges.append(_widening_points(end, side, stop - start + gap))
+        if stop > start and math.inf not in parts:
+            edges += [_widening_points(start, 1, stop - start), np.array([start, stop])]
+            cuts = np.unique(np.clip(np.concatenate(edges), start, stop))
+            integrand = Integrand(weighted, self.magnitude, epsilon=self.epsilon)
+            parts += resolve(integrand, cuts[:-1], cuts[1:], jointly=True).logs().tolist()
+        return log_sum(np.array(parts))
+
+    def _log_beyond(self, order: int, start: float) -> float:
+        """The integral from the last far point, or a later one, on: as a power, or nothing."""
+        points, logs = self._far_points
+        before, power = np.diff(logs) / np.diff(np.log(points))
+        if not abs(power - before) < STEADY_POWER:
+            return -math.inf
+        if (decay := -(power + order + 1)) < _LEAST_POWER:
+            return math.inf
+        height = logs[-1] + power * math.log(start / points[-1])
+        return height + (order + 1) * math.log(start) - math.log(decay)
 
     @cached_property
     def _far_points(self) -> tuple[np.ndarray, np.ndarray]:
-        """The last three points of a ladder at which the density is known, and its logarithms."""
+        """The last three of some widening points where the density is known, and its logarithms."""
         points = _widening_points(float(self.low), 1, 2.0**1000)
-        logs = self.log_density(points).astype(float)
-        known = np.flatnonzero((np.abs(logs) < 1e15) & ((logs > -700) | (logs < -750)))
-        last = max(int(known.max(initial=0)), 2) + 1
+        logs = self.log_density(points)
+        last = max(int(np.flatnonzero(self._is_known(logs)).max(initial=0)), 2) + 1
         return points[last - 3 : last], np.fmax(logs[last - 3 : last], -1e300)
+
+    def _is_known(self, logs: np.ndarray) -> np.ndarray:
+        """Which logarithms of the density have digits after the point."""
+        return np.abs(logs) < 1e15
+
+
+def log_integral_onwards(log_integrand: Callable[[arb], arb], start: float) -> float:
+    """The logarithm of an integral to infinity, in balls, for a tail beyond the range of floats.
+
+    The panels double in length until the integrand has died away. If it never does, that is +inf.
+    """
+
+    def log(offsets: np.ndarray) -> np.ndarray:
+        with balls.precision(128 + _DOUBLINGS):
+            logs = [float(log_integrand(start + arb(offset))) for offset in offsets.ravel()]
+        return np.nan_to_num(np.reshape(logs, offsets.shape), nan=-np.inf, neginf=-np.inf)
+
+    ends, sizes = [0.0], [-math.inf]
+    while sizes[-1] > max(sizes) - _DIED_AWAY or len(ends) == 1:
+        if len(ends) > _DOUBLINGS:
+            return math.inf
+        ends.append(2.0 ** (len(ends) - 6))
+        sizes.append(float(log(np.array(ends[-1:]))[0]) + math.log(ends[-1]))
+    if max(sizes) < _NO_MASS:
+        return -math.inf
+    panels = resolve(Integrand(log), np.array(ends[:-1]), np.array(ends[1:]), jointly=True)
+    return log_sum(panels.logs())
+
+
+def _log_sliver(log: Callable[[np.ndarray], np.ndarray], end: float, gap: float) -> float:
+    """The integral from an end to end + gap, where the integrand is c·d^(power - 1)·exp(tilt·d).
+
+    d is the distance to the end, in gaps. At zero, where floats have room and the tilt has
+    vanished, two points far apart give the power to more digits.
+    """
+    if end == 0:
+        ratio = 2.0**64 if gap <= _LEAST_GAP else 2.0
+        near, far = log(np.array([gap, ratio * gap])).tolist()
+        tilt, power = 0.0, 1 + (far - near) / math.log(ratio)
+    else:
+        near, middle, far = log(end + gap * np.array([1.0, 2.0, 4.0])).tolist()
+        tilt = far - 2 * middle + near
+        power = 1 + (middle - near - tilt) / math.log(2)
+    if near == -math.inf:
+        return near
+    if not (abs(tilt) < 1e-3 and power < 1e6):  # it vanishes faster than any power
+        return near + math.log(abs(gap))
+    if not power > _LEAST_POWER:
+        return math.inf
+    return near - tilt + math.log(abs(gap)) + math.log(1 / power + tilt / (power + 1))
 
 
 def rational(number: sympy.Expr) -> Fraction:
@@ -189,5 +242,5 @@ def as_float(end: End) -> float:
 
 def _widening_points(end: float, side: int, reach: float) -> np.ndarray:
     """Points whose distances from an end grow fourfold, up to `reach`."""
-    first = math.log2(max(NEAREST * end, 2.0**-900))
+    first = math.log2(max(NEAREST * end, _LEAST_GAP))
     return end + side * 2 ** np.arange(first, math.log2(reach), 2)

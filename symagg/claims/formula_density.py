@@ -17,7 +17,15 @@ from flint import arb, ctx
 from numpy.typing import ArrayLike
 
 from symagg.base.caching import cached_property
-from symagg.claims.density import Density, End, as_float, rational, rational_end, x
+from symagg.claims.density import (
+    Density,
+    End,
+    as_float,
+    log_integral_onwards,
+    rational,
+    rational_end,
+    x,
+)
 from symagg.claims.masses import require_numbers
 from symagg.codegen.log_density import CompiledFormula, compiled
 from symagg.errors import LimitError
@@ -27,6 +35,7 @@ from symagg.numerics.logs import EPSILON
 from symagg.symbolic.pgf import substitute
 
 _FLOAT_CANCELLATION = 256.0  # terms beyond this would cost floats more than two digits
+_HEAVY_REACH = 1e299  # a density that is still known here has a heavy tail
 _CONSTANT_BITS = 96
 _KEPT_VALUES = 32  # of the partial moments: neighbouring cells share an edge
 _MIDDLE_SHARE = 0.2  # a point with this near to half the mass below it serves as the median
@@ -66,10 +75,12 @@ class FormulaDensity(Density):
     def formula_at(self, at: sympy.Expr) -> sympy.Expr:
         return substitute(self.formula, {**self.values, x: at})
 
-    def floats(self, e: sympy.Expr, points: np.ndarray) -> np.ndarray:
-        """Any expression in x and the parameters."""
-        formula = compiled(e, x, logarithm=False)
-        constants = [constant.high for constant in self._constants_of(formula)]
+    def floats(self, e: sympy.Expr, points: np.ndarray, variable: sympy.Symbol = x) -> np.ndarray:
+        """Any expression in a variable and the parameters."""
+        formula = compiled(e, variable, logarithm=False)
+        if e not in self._other_constants:
+            self._other_constants[e] = [constant.high for constant in self._constants_of(formula)]
+        constants = self._other_constants[e]
         with np.errstate(all="ignore"):
             return np.broadcast_to(formula.function(points, constants), points.shape)
 
@@ -83,6 +94,21 @@ class FormulaDensity(Density):
     @property
     def _identity(self) -> Hashable:
         return self.formula, frozenset(self.values.items()), self.low, self.high
+
+    def _log_beyond(self, order: int, start: float) -> float:
+        """In log x. A tail may hold much of its mass beyond 1e300, and be no power there."""
+        if self._far_points[0][-1] < _HEAVY_REACH:
+            return -math.inf
+
+        def log_integrand(at: arb) -> arb:
+            density = balls.evaluate(self.formula, {**self.enclosures(), x: at.exp()})
+            return abs(density).log() + (order + 1) * at
+
+        return log_integral_onwards(log_integrand, math.log(start))
+
+    @cached_property
+    def _other_constants(self) -> dict[sympy.Expr, list[float]]:
+        return {}
 
     @cached_property
     def _enclosures(self) -> dict[int, dict[sympy.Expr, Any]]:
@@ -167,14 +193,14 @@ class ClosedDensity(FormulaDensity):
             guess = float(balls.evaluate(self.formulas.centre, self.enclosures()).log()) / math.log(
                 2
             )
-            middle = guess if under < guess < over else (under + over) / 2
-            for _ in range(64):
-                share = self._ball("below", 0, low + Fraction(2**middle))
-                if abs(share - 0.5) < _MIDDLE_SHARE:
-                    break
-                under, over = (middle, over) if share < 0.5 else (under, middle)
-                middle = (under + over) / 2
-            is_too_small = middle < -_EXTREME_OCTAVES and not self._has_float_claims()
+        middle = guess if under < guess < over else (under + over) / 2
+        for _ in range(64):
+            share = self._share_below(low + Fraction(2**middle))
+            if abs(share - 0.5) < _MIDDLE_SHARE:
+                break
+            under, over = (middle, over) if share < 0.5 else (under, middle)
+            middle = (under + over) / 2
+        is_too_small = middle < -_EXTREME_OCTAVES and self._share_below(Fraction(1e-290)) > 1 - 1e-9
         if middle > _EXTREME_OCTAVES or is_too_small:
             raise LimitError("the claims are outside 1e±290, where a density can lie")
         return float(low) + 2**middle
@@ -215,8 +241,9 @@ class ClosedDensity(FormulaDensity):
     def _exact(self, e: sympy.Expr, point: sympy.Expr = x) -> sympy.Expr:
         return substitute(sympy.S(e), {**self.values, x: point})
 
-    def _has_float_claims(self) -> bool:
-        return bool(self._ball("above", 0, Fraction(1e-290)) > 1e-9)
+    def _share_below(self, point: Fraction) -> float:
+        """To a small absolute error."""
+        return float(balls.settle(lambda: [1 + self._ball("below", 0, point)])[0]) - 1
 
     def _exists(self, order: int) -> bool:
         index = self._tail_index

@@ -42,7 +42,9 @@ def log_of_mass(mass: Mass) -> float:
 
 def log_of_ball(ball: arb) -> float:
     with balls.precision(96):
-        return float(ball.mid().log()) if ball > 0 else -math.inf
+        if not ball > 0:
+            return -math.inf
+        return float(ball.mid().log()) if ball.is_finite() else math.inf
 
 
 def require_numbers(*values: Any) -> None:

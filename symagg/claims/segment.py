@@ -18,7 +18,7 @@ from symagg.claims.density import (
     rational,
     rational_end,
 )
-from symagg.claims.masses import Mass, as_expression, require_numbers
+from symagg.claims.masses import Mass, as_expression, mass_ball, require_numbers
 from symagg.claims.nodes import Nodes
 from symagg.claims.sampling import QuantileTable
 from symagg.claims.segment_quadrature import Quadrature
@@ -145,7 +145,7 @@ class Segment(PicklesWithoutCaches):
             return [arb(0)] * (order + 1)
         low, high = (start - shift) / scale, None if stop is None else (stop - shift) / scale
         parts = [self.density.between(j, low, high) for j in range(order + 1)]
-        weight, factor = balls.evaluate(self.weight), balls.rational_ball(scale)
+        weight, factor = mass_ball(self.weight), balls.rational_ball(scale)
         moved = balls.rational_ball(shift - about)
         return [
             weight * _binomial_sum(parts[: k + 1], factor, moved) if not part > _INFINITE else part

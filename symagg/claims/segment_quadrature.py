@@ -201,7 +201,7 @@ class Quadrature:
         segment = self.segment
 
         def compute() -> list[arb]:
-            return [balls.evaluate(e) for e in (segment.low, segment.scale, segment.weight)]
+            return [balls.ball(e) for e in (segment.low, segment.scale, segment.weight)]
 
         low, scale, weight = balls.settle(compute, 80)
         with balls.precision(128):

@@ -76,6 +76,8 @@ class CompiledFormula:
             return _folded(add if e.is_Add else mul, [self._value(term) for term in terms])
         if e.is_Pow:
             return _folded(np.power, [self._value(part) for part in e.args])
+        if isinstance(e, sympy.log) and e.args[0].is_Add and 1 in e.args[0].args:
+            return _applied(np.log1p, self._value(e.args[0] - 1))
         if function := _FUNCTIONS.get(e.func) or _FLOAT_FUNCTIONS.get(e.func):
             return _applied(function, self._value(e.args[0]))
         raise UnsupportedError(f"unsupported function {e.func.__name__!r} in the density")

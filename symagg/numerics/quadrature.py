@@ -150,12 +150,15 @@ class Panels:
         return self.top + np.log(self.widths)
 
     def scales(self, level: Any) -> np.ndarray:
-        """exp(top - level) times the width, with no digit lost to the size of the logarithms."""
+        """exp(top - level) times the width, to the last digit. No size is above the level."""
         fractions, powers = np.frexp(self.widths)
         shift = (
             DoubleDouble(np.maximum(self.top, -1e300)) - level + log_two() * powers.astype(float)
         )
-        return np.exp(shift.high) * fractions * (1 + np.clip(shift.low, -1e-9, 1e-9))
+        # Beyond 1e16 a level has lost the widths to rounding, and no digit is left to keep.
+        return (
+            np.exp(np.minimum(shift.high, 1.0)) * fractions * (1 + np.clip(shift.low, -1e-9, 1e-9))
+        )
 
     def logs(self) -> np.ndarray:
         """The logarithms of the integrals."""

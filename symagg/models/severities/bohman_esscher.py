@@ -13,9 +13,10 @@ from symagg.claims.density import x
 from symagg.claims.formula_density import ClosedDensity, Formulas
 from symagg.claims.segment import Segment
 from symagg.errors import InputError
+from symagg.models.severities.bounded_families import Uniform
 from symagg.models.severities.combinations import Mixture
 from symagg.models.severities.continuous import ContinuousSeverity
-from symagg.models.severities.families import Exponential, Uniform
+from symagg.models.severities.families import Exponential
 
 
 class BohmanEsscher(Mixture):

@@ -1,5 +1,6 @@
 """Severities made of others."""
 
+from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
@@ -22,7 +23,36 @@ from symagg.models.severities.severity import Severity
 Parts = tuple[list[Segment], dict[Fraction, sympy.Expr]]
 
 
-class Mixture(ContinuousSeverity):
+class _Combination(ContinuousSeverity):
+    """Its parameters are its components' and their weights, such as `0.mu` and `1.weight`."""
+
+    components: tuple[Severity, ...]
+    weights: tuple[sympy.Expr, ...]
+
+    @abstractmethod
+    def _rebuilt(self, components: list[Severity], weights: list[sympy.Expr]) -> Severity:
+        """The same combination of others."""
+
+    def _parameters(self) -> dict[str, sympy.Expr]:
+        found = {}
+        for index, component in enumerate(self.components):
+            found |= {f"{index}.{name}": value for name, value in component._parameters().items()}
+            if self.weights[index] != 1:
+                found[f"{index}.weight"] = self.weights[index]
+        return found
+
+    def _with_parameter(self, name: str, value: sympy.Expr) -> Severity:
+        place, _, rest = name.partition(".")
+        index, components, weights = int(place), list(self.components), list(self.weights)
+        if rest == "weight":  # the others keep their proportions
+            weights = [weight * (1 - value) / (1 - weights[index]) for weight in weights]
+            weights[index] = value
+        else:
+            components[index] = components[index]._with_parameter(rest, value)
+        return self._rebuilt(components, weights)
+
+
+class Mixture(_Combination):
     """A claim comes from one of the components, with these probabilities.
 
     A component is a severity, or a number for an atom at that amount.
@@ -34,8 +64,11 @@ class Mixture(ContinuousSeverity):
         sizes = (component._size() for component in self.components)
         super().__init__(_mixed(zip(sizes, self.weights, strict=True)), label)
 
+    def _rebuilt(self, components: list[Severity], weights: list[sympy.Expr]) -> Severity:
+        return Mixture(components, weights)
 
-class Splice(ContinuousSeverity):
+
+class Splice(_Combination):
     """Each component, conditioned on its own interval, has that interval's weight.
 
     The thresholds part the intervals, and each belongs to the interval below it.
@@ -71,6 +104,9 @@ class Splice(ContinuousSeverity):
             f"Splice({list(self.components)}, {_shown(self.thresholds)}, {_shown(self.weights)})"
         )
         super().__init__(_mixed(weighted), label)
+
+    def _rebuilt(self, components: list[Severity], weights: list[sympy.Expr]) -> Severity:
+        return Splice(components, self.thresholds, weights)
 
 
 def parts_of(severity: Severity) -> Parts:

@@ -7,12 +7,16 @@ import sympy
 
 from symagg.claims.atom_table import Atoms
 from symagg.claims.claim_size import ClaimSize
-from symagg.claims.density import x
+from symagg.claims.density import Density, rational, rational_end, x
 from symagg.claims.exact_measures import exact_density
 from symagg.claims.masses import as_expression
 from symagg.claims.segment import Segment
+from symagg.errors import InputError
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.severity import Severity
+from symagg.numerics.logs import EPSILON
+
+_MASS_TOLERANCE = 1e-8  # a density whose integral is this near to 1 is scaled to it
 
 
 class ContinuousSeverity(Severity):
@@ -48,3 +52,17 @@ class ContinuousSeverity(Severity):
 def severity_of(size: ClaimSize, label: str) -> Severity:
     """A table if the size has atoms alone, which then shows itself in place of the label."""
     return ContinuousSeverity(size, label) if size.segments else Discrete._of(size.atoms)
+
+
+def whole_size(density: Density, *, is_typed: bool = False) -> ClaimSize:
+    """Of a density that is integrated in floats, and must have a mass of 1.
+
+    A typed one may miss that by a rounded constant. For any other the miss shows its error.
+    """
+    mass = float(density.between(0, rational(density.low), rational_end(density.high)))
+    if not abs(mass - 1) <= _MASS_TOLERANCE:
+        raise InputError(f"the density integrates to {mass:.9g}, not 1")
+    if not is_typed:
+        density.epsilon = max(density.epsilon, abs(mass - 1))
+    weight = sympy.S.One if abs(mass - 1) < 4 * EPSILON else 1 / sympy.Rational(mass)
+    return ClaimSize([Segment(density, density.low, density.high, weight)])

@@ -49,6 +49,8 @@ class Severity(PicklesWithoutCaches, ABC):
     # Under terms, a claim is `payment` of a loss from the ground-up severity, `gross`.
     _gross: "Severity | None" = None
     payment: Payment = IN_FULL
+    # The severity that this one was made of, and the method and the arguments that made it.
+    _origin: "tuple[Severity, str, tuple] | None" = None
 
     @abstractmethod
     def _size(self) -> ClaimSize:
@@ -57,7 +59,7 @@ class Severity(PicklesWithoutCaches, ABC):
     @staticmethod
     def from_scipy(distribution: Any) -> "Severity":
         """A frozen SciPy distribution on the nonnegative numbers."""
-        from symagg.models.severities.adapters import from_scipy
+        from symagg.models.severities.from_scipy import from_scipy
 
         return from_scipy(distribution)
 
@@ -70,9 +72,24 @@ class Severity(PicklesWithoutCaches, ABC):
         **parameters: Number,
     ) -> "Severity":
         """A density in x from low to high, as text or SymPy. Other keywords are its parameters."""
-        from symagg.models.severities.adapters import from_density
+        from symagg.models.severities.from_formula import from_density
 
         return from_density(density, low, high, parameters)
+
+    @staticmethod
+    def from_quantile_function(
+        formula: str | sympy.Expr,
+        *,
+        negative: Literal["refuse", "zero", "truncate"] = "refuse",
+        **parameters: Number,
+    ) -> "Severity":
+        """The claim at each level, as a rising formula in the level p or in its normal score z.
+
+        Other keywords are its parameters. Amounts below zero can count as zero, or be left out.
+        """
+        from symagg.models.severities.from_formula import from_quantile_function
+
+        return from_quantile_function(formula, negative, parameters)
 
     @staticmethod
     @known_keywords("keyword")
@@ -167,7 +184,8 @@ class Severity(PicklesWithoutCaches, ABC):
             reach = "" if stop is None else f" and at most {show(stop)}"
             raise InputError(f"{excerpt(self)} has no claims above {show(max(start, 0))}{reach}")
         ends = [f"low={show(start)}"] * (low is not None) + ([f"high={show(stop)}"] if stop else [])
-        return self._derived(size.normalised(), f"truncated({', '.join(ends)})")
+        call = f"truncated({', '.join(ends)})"
+        return self._derived(size.normalised(), call, "truncated", low, high)
 
     def shifted(self, by: Number) -> "Severity":
         """A claim plus an amount, which may be negative if no claim becomes so."""
@@ -177,7 +195,7 @@ class Severity(PicklesWithoutCaches, ABC):
                 f"a claim is never negative, but a shift by {show(amount)} takes claims from "
                 f"{size.least:g} up below zero; truncate them first, or give a deductible"
             )
-        return self._derived(size.shifted(amount), f"shifted({show(amount)})")
+        return self._derived(size.shifted(amount), f"shifted({show(amount)})", "shifted", by)
 
     @known_keywords("term for each claim")
     def with_terms(
@@ -252,7 +270,7 @@ class Severity(PicklesWithoutCaches, ABC):
 
     def _under(self, payment: Payment, label: str) -> "Severity":
         """The payments for these claims. `label` is the call that a user would type for them."""
-        paid = self._derived(self._size().mapped(payment), label)
+        paid = self._derived(self._size().mapped(payment), label, "_under", payment, label)
         paid._gross = self.gross
         paid.payment = payment if self._gross is None else self.payment.then(payment)
         return paid
@@ -260,21 +278,36 @@ class Severity(PicklesWithoutCaches, ABC):
     def _size_biased(self) -> "Severity":
         """A claim picked with a chance in proportion to its size."""
         self._require_mean("size-biased law")
-        return self._derived(self._size().size_biased().normalised(), "size_biased()")
+        return self._derived(
+            self._size().size_biased().normalised(), "size_biased()", "_size_biased"
+        )
 
     def _equilibrium(self) -> "Severity":
         """The law with the density P(X > x)/E[X]."""
         self._require_mean("equilibrium law")
-        return self._derived(self._size().equilibrium(), "equilibrium()")
+        return self._derived(self._size().equilibrium(), "equilibrium()", "_equilibrium")
 
     def _require_mean(self, purpose: str) -> None:
         if (mean := self._size().float_moments(1)[1]) in (0, math.inf):
             raise UnsupportedError(f"{excerpt(self)} has the mean {mean:g}, so it has no {purpose}")
 
-    def _derived(self, size: ClaimSize, call: str) -> "Severity":
+    def _derived(self, size: ClaimSize, call: str, method: str, *arguments: Any) -> "Severity":
+        """The severity of a size that a method made of this one's. `call` shows it to a user."""
         from symagg.models.severities.continuous import severity_of
 
-        return severity_of(size, f"{self!r}.{call}" if size.segments else "")
+        derived = severity_of(size, f"{self!r}.{call}" if size.segments else "")
+        derived._origin = self, method, arguments
+        return derived
+
+    def _parameters(self) -> dict[str, sympy.Expr]:
+        """The numbers that the user stated it by, for sensitivities. A table has none."""
+        return {} if self._origin is None else self._origin[0]._parameters()
+
+    def _with_parameter(self, name: str, value: sympy.Expr) -> "Severity":
+        """The same severity with one of those replaced, perhaps by a symbol."""
+        assert self._origin is not None
+        base, method, arguments = self._origin
+        return getattr(base._with_parameter(name, value), method)(*arguments)
 
     def _floats(self, measure: str, at: Any, below: float, above: float) -> Any:
         """A measure at any amounts, given its values at minus and plus infinity."""

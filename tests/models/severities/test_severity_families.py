@@ -13,8 +13,27 @@ from scipy import stats
 import symagg as sa
 from symagg.claims.density import x
 from symagg.methods.request import RULES
-from symagg.models.severities.families import FAMILIES
+from symagg.models.severities.bounded_families import Beta, Mbbefd, Pert
+from symagg.models.severities.families import Frechet, LogGamma
+from symagg.models.severities.family import Family
 from symagg.numerics import balls
+
+
+class ExpGamma(stats.rv_continuous):
+    """The exponential of a gamma variable, which SciPy lacks."""
+
+    def _pdf(self, v, shape, rate):
+        return stats.gamma.pdf(np.log(v), shape, scale=1 / rate) / v
+
+    def _cdf(self, v, shape, rate):
+        return stats.gamma.cdf(np.log(v), shape, scale=1 / rate)
+
+    def _munp(self, order, shape, rate):
+        return stats.gamma.expect(lambda v: np.exp(order * v / rate), (shape,), ub=300)
+
+    def _ppf(self, level, shape, rate):
+        return np.exp(stats.gamma.ppf(level, shape, scale=1 / rate))
+
 
 # Each family, SciPy's twin, and the order from which its moments are infinite.
 CASES = [
@@ -34,6 +53,10 @@ CASES = [
     (sa.Burr(0.2, 5, 3), stats.burr12(5, 0.2, scale=3), 1),
     (sa.InverseGaussian(2, 3), stats.invgauss(2 / 3, scale=3), math.inf),
     (sa.Uniform(1, 7.3), stats.uniform(1, 6.3), math.inf),
+    (Beta(0.6, 2.5, 0, 8), stats.beta(0.6, 2.5, 0, 8), math.inf),
+    (Pert(1, 2, 6), stats.beta(1.8, 4.2, 1, 5), math.inf),
+    (Frechet(2.5, 2), stats.invweibull(2.5, scale=2), 2.5),
+    (LogGamma(1.5, 2.5), ExpGamma(a=1)(1.5, 2.5), 2.5),
 ]
 each_family = pytest.mark.parametrize(
     ("severity", "twin", "index"), CASES, ids=[repr(case[0]) for case in CASES]
@@ -42,7 +65,7 @@ LEVELS = np.array([1e-6, 0.1, 0.5, 0.9, 1 - 1e-6])
 
 
 def test_the_suite_holds_every_family():
-    assert {type(case[0]) for case in CASES} == set(FAMILIES.values())
+    assert {type(case[0]) for case in CASES} == set(Family.__subclasses__()) - {Mbbefd}
 
 
 @each_family
@@ -98,7 +121,7 @@ def test_lattice_masses(severity, twin, index, rule):
     np.testing.assert_allclose(floats, proved, rtol=3e-15)
     assert np.abs(floats - proved).sum() <= claims.relative_error < 2e-15
     assert floats.sum() + float(claims.beyond(n - 1)) == pytest.approx(1, abs=1e-15)
-    assert np.flatnonzero(floats)[0] == claims.least
+    assert np.flatnonzero(claims.floats(n).mantissa)[0] == claims.least
 
 
 @each_family
@@ -147,6 +170,17 @@ def test_far_masses_do_not_cancel_or_underflow(severity, log_sf, size):
             true = mp.exp(log_sf(j - mp.mpf(0.5))) - mp.exp(log_sf(j + mp.mpf(0.5)))
             found = mp.ldexp(float(masses.mantissa[j]), int(masses.scale[j]))
             assert abs(found / true - 1) < 2e-15 * (1 if true > 1e-300 else -mp.log(true))
+
+
+def test_a_narrow_gamma_keeps_its_digits_on_a_lattice():
+    """Its logarithm cancels from 5000, and a thousand claims magnify what is lost."""
+    claims = sa.Gamma(500, 1)._claims(Fraction(1), "rounding")
+    masses = claims.floats(700).floats()
+    with mp.workdps(40):
+        for j in (400, 500, 650):
+            true = mp.gammainc(500, j - 0.5, j + 0.5, regularized=True)
+            assert abs(masses[j] / true - 1) < 1e-15
+    assert claims.relative_error < 2e-15
 
 
 def test_a_narrow_peak_within_one_cell_is_found():
