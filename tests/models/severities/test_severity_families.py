@@ -29,6 +29,7 @@ class ExpGamma(stats.rv_continuous):
         return stats.gamma.cdf(np.log(v), shape, scale=1 / rate)
 
     def _munp(self, order, shape, rate):
+        shape, rate = np.ravel([shape, rate])
         return stats.gamma.expect(lambda v: np.exp(order * v / rate), (shape,), ub=300)
 
     def _ppf(self, level, shape, rate):
