@@ -58,7 +58,7 @@ def compare(name: str, count: sa.Count, severity: sa.Discrete, points: int) -> N
         ours = best_seconds(lambda: kernel(*arguments), 9)
     expected = model.distribution("recursion").pmf(np.arange(points))
     np.testing.assert_allclose(out, expected, rtol=1e-9, atol=1e-300)
-    binding = model._law(Fraction(1), "rounding")._stablest_binding()
+    binding = model._law(Fraction(1), "rounding").recursion.stablest
     built_in = FloatRun(binding, points, Settings(kernel="numba"))
     report(f"{name}, exported C", ours, "built-in kernel", best_seconds(built_in.output, 9), TARGET)
 

@@ -21,13 +21,26 @@ def derivations():
     return derivation_file.read_derivations([FOLDER])
 
 
-def test_every_claim_gets_its_verdict_and_no_page_is_stale():
-    results = list(derivation_file.results(derivations(), seconds=300))
-    assert [result for result in results if not result.passed] == []
-    texts = pages.pages(derivations(), results)
-    assert set(texts) == set(FOLDER.glob("*.md"))
+@cache
+def results(derivation_path):
+    (derivation,) = (d for d in derivations() if d.path == derivation_path)
+    return list(derivation_file.results([derivation], seconds=300))
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.rglob("*.toml")), ids=lambda path: path.stem)
+def test_every_claim_gets_its_verdict(path):
+    assert [result for result in results(path) if not result.passed] == []
+
+
+def test_no_page_is_stale():
+    texts = pages.pages(derivations(), [r for d in derivations() for r in results(d.path)])
+    assert set(texts) == set(FOLDER.rglob("*.md"))
     stale = [path.name for path, text in texts.items() if path.read_text(encoding="utf-8") != text]
     assert stale == [], "run: symagg verify derivations --pages"
+
+
+def test_each_erratum_has_a_probable_cause():
+    assert [s.name for d in derivations() for s in d.steps if s.wrong and not s.cause] == []
 
 
 def tail(side):

@@ -6,13 +6,14 @@ import re
 from dataclasses import asdict
 from pathlib import Path
 from textwrap import indent
+from typing import Any
 
 from symagg import limits
-from symagg.errors import InputError
+from symagg.errors import InputError, excerpt
 from symagg.io.derivations import file as derivation_file
 from symagg.io.derivations import pages
 from symagg.io.derivations.file import Result
-from symagg.prover.statement import CHECKED, KINDS, PROVED, UNDECIDED, Statement
+from symagg.prover.statement import CHECKED, KINDS, UNDECIDED
 from symagg.prover.worker import judge
 
 _EXAMPLES = {
@@ -22,7 +23,14 @@ _EXAMPLES = {
     "series": "log(1 + s) = s - s^2/2 + O(s^3)",
     "limit": "(1 + a/n)^n -> exp(a) as n -> oo",
 }
-_WRONG, _OPEN = 1, 3
+_REPEATABLE = {
+    "assume": ("COND", "such as '0 < q < 1' or 'integer n >= 1'"),
+    "define": ("DEF", "such as 'p = 1 - q' or 'h(x) = x^2'"),
+    "sequences": ("NAMES", "such as g, for an arbitrary g(n) and its generating function G(z)"),
+    "cases": ("NAME=VALUES", "such as n=0..9, q=0.1,1/3 or g=[0,0.5,0.5]"),
+}
+_STEP_KEYS = (*_REPEATABLE, "expect", "wrong")
+_WRONG, _OPEN = 1, 3  # exit statuses
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,9 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     one.add_argument("--pgf", metavar="EXPR", help="the count's pgf in z, for --recursion")
     for kind, example in _EXAMPLES.items():
         one.add_argument(f"--{kind}", metavar="EXPR", help=f"such as '{example}'")
+    for key, (metavar, meaning) in _REPEATABLE.items():
+        one.add_argument(f"--{key}", action="append", metavar=metavar, help=meaning)
     one.add_argument(
-        "--assume", action="append", default=[], metavar="COND", help="such as '0 < q < 1'"
+        "--expect", metavar="VERDICT", help="proved, checked (the default with --cases) or refuted"
     )
+    one.add_argument("--wrong", metavar="EXPR", help="a faulty form, which must be refuted")
     parser.add_argument(
         "--time-limit",
         type=float,
@@ -55,23 +66,41 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--pgf and --recursion go together")
     if len(kinds) + bool(arguments.paths) != 1:
         raise InputError(f"give claim files, or else one of --{', --'.join(KINDS)}")
-    if arguments.assume if arguments.paths else arguments.pages:
-        raise InputError("--assume is for one claim, and --pages is for claim files")
-    results = _files(arguments) if arguments.paths else [_single(arguments, kinds[0])]
+    for key in _STEP_KEYS if arguments.paths else ():
+        if getattr(arguments, key) is not None:
+            raise InputError(f"--{key} is for one claim; a claim file has the key {key!r}")
+    if arguments.pages and not arguments.paths:
+        raise InputError("--pages is for claim files")
+    results = _files(arguments) if arguments.paths else _single(arguments, kinds[0])
     if arguments.json:
         print(json.dumps({"claims": [_record(result) for result in results]}, indent=2))
     missed = {result.verdict.status for result in results if not result.passed}
     return _WRONG if missed - {CHECKED, UNDECIDED} else _OPEN if missed else 0
 
 
-def _single(arguments: argparse.Namespace, kind: str) -> Result:
-    statement = Statement(
-        kind, getattr(arguments, kind), arguments.pgf or "", assume=tuple(arguments.assume)
-    )
-    verdict = judge(statement, derivation_file.checked_seconds(arguments.time_limit))
-    if not arguments.json:
-        print(verdict)
-    return Result(Path(), kind, PROVED, verdict)
+def _single(arguments: argparse.Namespace, kind: str) -> list[Result]:
+    """The flags are read as one step of a claim file."""
+    given = {key: getattr(arguments, key) for key in (kind, "pgf", *_STEP_KEYS)}
+    table = {key: value for key, value in given.items() if value is not None}
+    table["sequences"] = re.findall(r"[^,\s]+", ",".join(arguments.sequences or ()))
+    table["cases"] = dict(map(_cases, arguments.cases or ()))
+    step = derivation_file.read_step(table, kind)
+    seconds, results = derivation_file.checked_seconds(arguments.time_limit), []
+    for name, statement in step.statements():
+        results.append(Result(Path(), name, statement.expect, judge(statement, seconds)))
+        if not arguments.json:
+            print(f"{'The wrong form is ' * (statement is step.wrong)}{results[-1].verdict}")
+    return results
+
+
+def _cases(text: str) -> tuple[str, Any]:
+    name, equals, values = (part.strip() for part in text.partition("="))
+    if not (name and equals and values):
+        raise InputError(f"write cases as n=0..9, q=0.1,1/3 or g=[0,0.5,0.5], not {excerpt(text)}")
+    if re.fullmatch(r"\[[^][]*\](\s*,\s*\[[^][]*\])*", values):
+        lists = re.findall(r"\[([^][]*)\]", values)
+        return name, [[entry.strip() for entry in entries.split(",")] for entries in lists]
+    return name, [value.strip() for value in values.split(",")] if "," in values else values
 
 
 def _files(arguments: argparse.Namespace) -> list[Result]:

@@ -11,12 +11,12 @@ from symagg import limits
 from symagg.errors import InputError, LimitError, excerpt
 from symagg.numerics import balls
 from symagg.prover import recursion
+from symagg.prover.closed_forms import resolved
 from symagg.prover.domain import Domain, read_domain
 from symagg.prover.language import Comparison, Language, variable
-from symagg.prover.proofs import OPEN, resolved
-from symagg.prover.relations import judged
-from symagg.prover.search import Search
-from symagg.prover.sequences import Coefficient, Series, Z, is_undefined
+from symagg.prover.relations import BITS, judged
+from symagg.prover.search import Report, Search
+from symagg.prover.sequences import OPEN, Coefficient, Series, Z, is_undefined
 from symagg.prover.statement import (
     PROVED,
     REFUTED,
@@ -28,6 +28,8 @@ from symagg.prover.statement import (
     split_relation,
 )
 
+_LONGEST_FORMULA = 100  # operations in a right formula that is worth showing
+
 
 class _Reading(NamedTuple):
     comparisons: list[Comparison]
@@ -35,10 +37,10 @@ class _Reading(NamedTuple):
     divisors: tuple[sympy.Expr, ...] = ()  # what the reading takes to be nonzero
 
 
-def verdicts(statement: Statement) -> Iterator[Verdict]:
+def verdicts(statement: Statement, report: Report = lambda _: None) -> Iterator[Verdict]:
     """The verdict; then, if it is refuted, the same with the right formula if one is found."""
     if statement.kind == "recursion":
-        yield from recursion.verdicts(statement)
+        yield from recursion.verdicts(statement, report)
         return
     language = Language(statement)
     try:
@@ -49,11 +51,13 @@ def verdicts(statement: Statement) -> Iterator[Verdict]:
     formulas = sympy.Tuple(*(comparison.sides for comparison in comparisons), *divisors)
     domain = read_domain(statement.assume, language, formulas)
     nonzero = (Comparison(divisor, "!=", sympy.S.Zero) for divisor in divisors)
-    domain = replace(domain, constraints=(*domain.constraints, *nonzero))
-    verdict = judged(statement, Search(comparisons, domain))
+    domain = domain.narrowed(nonzero)
+    verdict = judged(statement, Search(comparisons, domain, report))
     yield verdict
-    if verdict.status == REFUTED != statement.expect and statement.kind != "inequality":
-        with suppress(Undecidable), balls.precision(256):
+    example = verdict.counterexample
+    has_value = example is not None and "by zero" not in example.left
+    if has_value and statement.expect != REFUTED and statement.kind != "inequality":
+        with suppress(Undecidable), balls.precision(BITS):
             yield replace(verdict, formula=formula or _closed_form(comparisons, domain))
 
 
@@ -77,6 +81,9 @@ def _limit(statement: Statement, language: Language) -> _Reading:
         raise InputError(f"the limit and the point cannot depend on {name}")
     step = sympy.Dummy("step", positive=True)
     if point.is_infinite:
+        # The limit of a sequence, if the variable counts terms or is assumed to be whole.
+        if name in read_domain(statement.assume, language, sympy.Tuple(e, name)).integers:
+            step = sympy.Dummy("step", positive=True, integer=True)
         moved = e.xreplace({name: step if point > 0 else -step})
         return _Reading([Comparison(sympy.Limit(moved, step, sympy.oo), "=", value)])
     sides = _sides(statement, language, name, point)
@@ -170,14 +177,21 @@ def _closed_form(comparisons: list[Comparison], domain: Domain) -> str | None:
     closed = sympy.factor(resolved(left.xreplace(signs), thorough=True))
     closed = closed.xreplace({s: variable(s.name) for s in closed.free_symbols})
     closed = sympy.expand(closed) if closed == left else closed
-    if closed == left or closed.has(*OPEN, Coefficient, Z) or sympy.count_ops(closed) > 100:
+    if (
+        closed == left
+        or closed.has(*OPEN, Coefficient, Z)
+        or sympy.count_ops(closed) > _LONGEST_FORMULA
+    ):
         return None
     corrected = [
         c._replace(right=closed)
         for c in comparisons
         if c.left == left or c.label.startswith("from")
     ]
-    proved = judged(Statement("identity", ""), Search(corrected, domain)).status == PROVED
+    proved = (
+        judged(Statement("identity", ""), Search(corrected, domain, lambda _: None)).status
+        == PROVED
+    )
     return str(closed) if proved else None
 
 

@@ -4,20 +4,21 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import sympy
 from flint import fmpq
 
+from symagg.base.caching import cached_property
 from symagg.errors import InputError, excerpt
+from symagg.prover.arithmetic import holds
 from symagg.prover.language import Comparison, Language, variable
-from symagg.prover.sequences import Coefficient, Sequence, Series, Z
+from symagg.prover.sequences import Coefficient, Point, Sequence, Series, Z, instantiated, written
 from symagg.prover.statement import Undecidable, names_in, split_assumption
-from symagg.prover.values import Point, evaluate, holds, instantiated
+from symagg.prover.values import evaluate
 
 Bound = tuple[sympy.Expr, bool]  # and whether it is attained
 Chart = dict[sympy.Symbol, sympy.Expr]
-_ENUMERATED = 64
+_ENUMERATED = 64  # an integer with fewer values gets a chart for each
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,15 @@ class Domain:
     integers: frozenset[sympy.Symbol]
     constraints: tuple[Comparison, ...]  # with the signs <, <= and !=
     zero_free: frozenset[sympy.Symbol]  # the sequences that are zero at 0
+    cancelled: tuple[sympy.Expr, ...] = ()  # divisions, such as in x/x, that reading took away
 
-    def __str__(self) -> str:
+    def described(self, further: Iterable[str] = ()) -> str:
+        """The variables, with their constraints and any further conditions."""
         whole = [name.name for name in self.variables if name in self.integers]
         others = ", ".join(name.name for name in self.variables if name not in self.integers)
         names = filter(None, (others, "integer " * bool(whole) + ", ".join(whole)))
         conditions = [f"{name}(0) = 0" for name in self.variables if name in self.zero_free]
-        for left, sign, right, _ in self.constraints:
-            if left.is_number:
-                left, sign, right = right, sign.replace("<", ">"), left
-            conditions.append(f"{left} {sign} {right}")
+        conditions += [*map(stated, self.constraints), *further]
         where = ", with " * bool(conditions) + ", ".join(dict.fromkeys(conditions))
         return " and ".join(names) + where
 
@@ -75,21 +75,57 @@ class Domain:
             variables=tuple(name for name in self.variables if name not in point),
             constraints=tuple(c for c in fixed if c.sides.free_symbols),
             zero_free=self.zero_free - point.keys(),
+            cancelled=(),
         )
+
+    def narrowed(self, constraints: Iterable[Comparison]) -> "Domain":
+        return replace(self, constraints=(*self.constraints, *constraints))
+
+    def is_unconstrained(self, name: sympy.Symbol) -> bool:
+        return not any(name in names for _, names in self._named)
 
     def charts(self, reals: bool = True) -> list[Chart]:
         """Substitutions by free variables, most of them positive, that reach every point.
 
-        They may reach more, which costs a proof nothing in soundness.
+        They may reach more, which costs a proof nothing in soundness. Without `reals`, only the
+        integers are bounded.
         """
-        charts: list[Chart] = [{}]
-        for name in self.variables:
-            if name in self.integers or (reals and not isinstance(name, Sequence)):
-                charts = [{**c, name: image} for c in charts for image in self._images(name, c)]
-        return charts
+        if reals not in self._charts:
+            charts: list[Chart] = [{}]
+            for name in self.variables:
+                if name in self.integers or (reals and not isinstance(name, Sequence)):
+                    charts = [{**c, name: image} for c in charts for image in self._images(name, c)]
+            self._charts[reals] = charts
+        return self._charts[reals]
+
+    @cached_property
+    def _charts(self) -> dict[bool, list[Chart]]:
+        return {}  # the same symbols each time, so that closed forms are found once
+
+    def _solved_bounds(self, name: sympy.Symbol, chart: Chart) -> dict[bool, Bound]:
+        """Bounds, by whether they are upper ones, from constraints linear in it or in its exp."""
+        found: dict[bool, Bound] = {}
+        unknown = sympy.Dummy(real=True)
+        for constraint, names in self._named:
+            if constraint.sign == "!=" or names - chart.keys() != {name}:
+                continue
+            gap = (constraint.right - constraint.left).xreplace(chart)
+            for form, inverse in ((name, sympy.Id), (sympy.exp(name), sympy.log)):
+                linear = gap.xreplace({form: unknown})
+                slope = sympy.factor(linear.diff(unknown))
+                if linear.has(name) or slope.has(unknown):
+                    continue
+                if slope.is_positive or slope.is_negative:
+                    end = inverse(sympy.factor(-linear.xreplace({unknown: 0}) / slope))
+                    if end.is_real:
+                        found[bool(slope.is_negative)] = end, constraint.sign == "<="
+        return found
 
     def _images(self, name: sympy.Symbol, chart: Chart) -> Iterator[sympy.Expr]:
         lower, upper = (b and (b[0].xreplace(chart), b[1]) for b in self.bounds(name))
+        if not (lower and upper):
+            solved = self._solved_bounds(name, chart)
+            lower, upper = lower or solved.get(False), upper or solved.get(True)
         if name in self.integers:
             yield from _integer_images(name.name, lower, upper)
             return
@@ -99,6 +135,13 @@ class Domain:
         else:
             yield lower[0] + u if lower else upper[0] - u if upper else name
         yield from (bound[0] for bound in (lower, upper) if bound and bound[1])
+
+
+def stated(constraint: Comparison) -> str:
+    left, sign, right, _ = constraint
+    if left.is_number:
+        left, sign, right = right, sign.replace("<", ">"), left
+    return f"{written(left)} {sign} {written(right)}"
 
 
 def _integer_images(name: str, lower: Bound | None, upper: Bound | None) -> Iterable[sympy.Expr]:
@@ -129,18 +172,24 @@ def read_domain(assumptions: Iterable[str], language: Language, formulas: sympy.
                 zero_free.add(_zero_free_sequence(left, right, text))
             elif not (left.is_infinite or right.is_infinite):
                 pair = (right, left) if ">" in sign else (left, right)
-                constraints.append(Comparison(pair[0], sign.replace(">", "<"), pair[1]))
+                constraints += _without_modulus(pair[0], sign.replace(">", "<"), pair[1])
     used = set(formulas.free_symbols)
     for _, linked in itertools.product([c.sides.free_symbols for c in constraints], repeat=2):
         used |= linked if linked & used else set()
     constraints = [c for c in constraints if c.sides.free_symbols <= used]
-    variables = dict.fromkeys([*(n for n in order if n in used), *sorted(used, key=str)])
     indices = _indices(formulas) & used
+    # With "t < b" before "b > 0", t must wait for b.
+    anchored = {side for c in constraints for side in c.sides if any(s.is_number for s in c.sides)}
+    in_formulas = (side for c in constraints for side in c.sides if not side.is_Symbol)
+    anchored |= declared | indices | sympy.Tuple(*in_formulas).free_symbols
+    order.sort(key=lambda name: name not in anchored)
+    variables = dict.fromkeys([*(n for n in order if n in used), *sorted(used, key=str)])
     domain = Domain(
         tuple(variables),
         frozenset((declared & used) | indices),
         tuple(constraints),
         frozenset(zero_free & used),
+        tuple(1 / divisor for divisor in language.cancelled if divisor.free_symbols <= used),
     )
     bounded = {c.right for c in constraints if c.sign != "!=" and c.left.is_number}
     natural = [
@@ -149,6 +198,13 @@ def read_domain(assumptions: Iterable[str], language: Language, formulas: sympy.
         if name in indices - declared - bounded
     ]
     return replace(domain, constraints=(*natural, *constraints))
+
+
+def _without_modulus(left: sympy.Expr, sign: str, right: sympy.Expr) -> list[Comparison]:
+    """|q| < 1 as -1 < q and q < 1."""
+    if isinstance(left, sympy.Abs) and left.args[0].is_real and sign != "!=":
+        return [Comparison(-right, sign, left.args[0]), Comparison(left.args[0], sign, right)]
+    return [Comparison(left, sign, right)]
 
 
 def _zero_free_sequence(left: sympy.Expr, right: sympy.Expr, text: str) -> sympy.Symbol:

@@ -11,8 +11,10 @@ from functools import partial
 
 import sympy
 
+from symagg.prover.regions import EVERYWHERE
 from symagg.prover.sequences import Coefficient, Z, peeled, unrolled
 from symagg.prover.statement import Undecidable
+from symagg.prover.terms import with_gammas_cancelled
 from symagg.symbolic.identities import vanishes
 
 _ROUNDINGS = (sympy.floor, sympy.ceiling)
@@ -34,10 +36,27 @@ def generating_function(e: sympy.Expr, n: sympy.Symbol) -> sympy.Expr:
     if any(map(vanishes, powers)):
         raise Undecidable
     common = [base**exponent for base, exponent in powers.items()]
-    return _transformed(sympy.Add(*(sympy.Mul(term, *common) for term in terms)), n)
+    return transformed(sympy.Add(*(sympy.Mul(term, *common) for term in terms)), n)
 
 
-def _transformed(e: sympy.Expr, n: sympy.Symbol) -> sympy.Expr:
+def exponential_form(e: sympy.Expr, n: sympy.Symbol) -> sympy.Expr:
+    """The formula over n!, in which a sum with the weights C(n, j) is a plain convolution."""
+    terms = []
+    for term in multiplied_out(e / sympy.factorial(n), {n}):
+        totals = [part for part in sympy.Mul.make_args(term) if isinstance(part, sympy.Sum)]
+        body, region = term, EVERYWHERE
+        if totals:
+            inner, *limits = peeled(totals[0])
+            body, region = term / totals[0] * inner, EVERYWHERE.with_range(*limits)
+        reduced = sympy.factor_terms(with_gammas_cancelled(body, region))
+        if not region.is_defined(reduced):
+            raise Undecidable
+        terms.append(sympy.Sum(reduced, tuple(limits)) if totals else reduced)
+    return sympy.Add(*terms)
+
+
+def transformed(e: sympy.Expr, n: sympy.Symbol) -> sympy.Expr:
+    """The generating function of a formula that has no n in a denominator."""
     weights: dict[sympy.Expr, sympy.Expr] = defaultdict(int)
     canonical: dict[sympy.Expr, sympy.Expr] = {}
     for term in multiplied_out(e, {n}):
@@ -115,7 +134,7 @@ def _convolution(total: sympy.Sum, n: sympy.Symbol) -> sympy.Expr:
         if rest in first.free_symbols:
             series += _binomial_sum(first, second, j, rest)
         else:
-            series += _transformed(first, j) * _transformed(second, rest)
+            series += transformed(first, j) * transformed(second, rest)
     return _shifted(series, lead, n, lambda i: unrolled(total.xreplace({n: i - lead})))
 
 

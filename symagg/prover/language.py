@@ -32,6 +32,9 @@ class Comparison(NamedTuple):
     def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Comparison":
         return self._replace(left=change(self.left), right=change(self.right))
 
+    def under(self, substitution: Mapping[sympy.Symbol, sympy.Expr]) -> "Comparison":
+        return self.mapped(lambda side: side.xreplace(substitution))
+
     @property
     def sides(self) -> sympy.Tuple:
         return sympy.Tuple(self.left, self.right)
@@ -109,7 +112,8 @@ class Language:
         self.bodies: dict[str, str] = {}
         self.constants: dict[str, sympy.Expr] = dict(CONSTANTS)
         self.read: dict[str, tuple[list[sympy.Symbol], sympy.Expr]] = {}
-        self.open: list[str] = []
+        self.open: list[str] = []  # the definitions that are being read
+        self.cancelled: list[sympy.Expr] = []  # divisors that SymPy cancelled at once
         for name in statement.sequences:
             self.add_sequence(name)
         for text in statement.define:
@@ -128,7 +132,8 @@ class Language:
         self.functions[name[0].upper() + name[1:]] = partial(Series, Sequence(name), 0)
 
     def formula(self, text: str, arguments: Mapping[str, sympy.Expr] | None = None) -> sympy.Expr:
-        return parse_formula(text.strip(), _Names(self, arguments or {}), self.functions)
+        names = _Names(self, arguments or {})
+        return parse_formula(text.strip(), names, self.functions, self.cancelled.append)
 
     def chain(self, text: str) -> list[Comparison]:
         """The comparisons in `a < b <= c`."""

@@ -2,167 +2,149 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from enum import IntEnum
 
 import sympy
-from flint import fmpq
 
+from symagg.prover import induction
+from symagg.prover.closed_forms import resolved
 from symagg.prover.domain import Domain
-from symagg.prover.generating import generating_function, multiplied_out
+from symagg.prover.generating import exponential_form, generating_function, multiplied_out
 from symagg.prover.language import Comparison
-from symagg.prover.sequences import (
-    Coefficient,
-    Series,
-    Z,
-    is_undefined,
-    peeled,
-    taylor,
-    unrolled,
-    with_series,
-)
+from symagg.prover.regions import naturals
+from symagg.prover.sequences import OPEN, Coefficient, Series, Z, is_undefined, peeled, with_series
 from symagg.prover.signs import is_above_zero
 from symagg.prover.statement import Undecidable
-from symagg.prover.values import evaluate, rational
+from symagg.prover.terms import GAMMAS, terms_cancel
 from symagg.symbolic.identities import vanishes
 
-OPEN = (sympy.Sum, sympy.Product, sympy.Integral, sympy.Limit)
-_QUICK_TERMS = 6  # coefficients beyond these are slow to write out
 _QUICK_DEGREE = 6  # each power of an index costs a derivative
+_DEPTH = 4  # of inductions and case splits, one inside another
+_NESTED_INEQUALITIES = 2
 
 
-def proves(comparison: Comparison, domain: Domain, thorough: bool) -> bool:
-    """Only a `thorough` attempt asks SymPy to sum, integrate or simplify, which can be slow."""
+class Effort(IntEnum):
+    """Which methods are tried, each level slower than the one before."""
+
+    QUICK = 0  # generating functions and signs
+    INDUCTION = 1
+    THOROUGH = 2  # SymPy sums, integrates, takes limits and simplifies
+
+
+def proves(comparison: Comparison, domain: Domain, effort: Effort) -> bool:
     starts_later = {name: Z * Series(name, 0, Z) for name in domain.zero_free}
     comparison = comparison.mapped(lambda side: with_series(side, starts_later))
-    for reals in (True,) if thorough or comparison.sign != "=" else (False, True):
-        charts = domain.charts(reals)
-        pieces = [comparison.mapped(lambda side, c=c: side.xreplace(c)) for c in charts]  # type: ignore[misc]
+    # An identity often holds beyond the bounds of its real variables, and is simpler without them.
+    is_algebraic = comparison.sign == "=" and effort < Effort.THOROUGH
+    for reals in (False, True) if is_algebraic else (True,):
+        pieces = [comparison.under(chart) for chart in domain.charts(reals)]
         defined = [piece for piece in pieces if not is_undefined(piece.sides)]
         with suppress(Undecidable):
-            if defined and all(_holds(piece, thorough) for piece in defined):
+            if defined and all(_holds(piece, effort) for piece in defined):
                 return True
     return False
 
 
-def _holds(comparison: Comparison, thorough: bool) -> bool:
+def _holds(comparison: Comparison, effort: Effort) -> bool:
+    thorough = effort == Effort.THOROUGH
     left, sign, right, _ = comparison.mapped(lambda side: resolved(side, thorough))
     if left.is_infinite or right.is_infinite:
-        return sign == "=" and left == right and not is_undefined(left)
-    if "=" in sign and _is_zero(left - right, thorough):
+        return sign == "=" and left == right
+    if sign == "=":
+        return _is_zero(left - right, effort, _DEPTH)
+    excess, strictly = right - left if "<" in sign else left - right, "=" not in sign
+    if not strictly and _is_plainly_zero(excess, thorough):
         return True
-    excess = right - left if "<" in sign else left - right
-    return sign != "=" and is_above_zero(excess, strictly="=" not in sign)
+    return _is_above(excess, strictly, _NESTED_INEQUALITIES if effort else 0)
 
 
-def resolved(e: sympy.Expr, thorough: bool) -> sympy.Expr:
-    """With the sums and the coefficients that can be written out, written out."""
+def _is_above(e: sympy.Expr, strictly: bool, depth: int) -> bool:
+    def is_above(simpler: sympy.Expr, strictly: bool) -> bool:
+        return _is_above(resolved(simpler, thorough=False), strictly, depth - 1)
 
-    def known(part: sympy.Basic) -> bool:
-        index = part.args[1] if isinstance(part, Coefficient) else sympy.nan
-        return bool(index.is_Integer and (thorough or index <= _QUICK_TERMS))
-
-    e = unrolled(e).replace(known, _entry)
-    if thorough:
-        e = e.replace(lambda part: isinstance(part, OPEN), _closed)
-    if is_undefined(e):
-        raise Undecidable
-    return e
+    if is_above_zero(e, strictly):
+        return True
+    return depth > 0 and induction.stays_above_zero(e, strictly, is_above)
 
 
-def _entry(entry: Coefficient) -> sympy.Expr:
-    if not entry.free_symbols:
-        with suppress(Undecidable, ZeroDivisionError):
-            if isinstance(value := evaluate(entry, {}), fmpq):
-                return rational(value)
-    return taylor(entry.args[0], int(entry.args[1]))
+def _is_zero(e: sympy.Expr, effort: Effort, depth: int) -> bool:
+    def is_zero(simpler: sympy.Expr) -> bool:
+        with suppress(Undecidable):
+            return _is_zero(resolved(simpler, effort == Effort.THOROUGH), effort, depth - 1)
+        return False
+
+    if _is_plainly_zero(e, effort == Effort.THOROUGH):
+        return True
+    if effort == Effort.QUICK or not depth:
+        return False
+    if cases := _cases(e):
+        return all(is_undefined(case) or is_zero(case) for case in cases)
+    if (conditions := _by_derivative(e)) and all(map(is_zero, conditions)):
+        return True
+    if induction.is_always_zero(e, is_zero):
+        return True
+    with suppress(Undecidable):  # a sum of several kinds of term has a recurrence for each
+        parted = sympy.Add(*multiplied_out(e, set(naturals(e)))) if e.has(sympy.Sum) else e
+        if len(parted.atoms(sympy.Sum)) > len(e.atoms(sympy.Sum)):
+            return induction.is_always_zero(parted, is_zero)
+    return False
 
 
-def _closed(e: sympy.Expr) -> sympy.Expr:
-    """SymPy's closed form of a sum, a product, an integral or a limit, if it is unconditional."""
-    if e.has(Coefficient):
-        return e
-    if isinstance(e, sympy.Integral) and (elementary := _elementary(*peeled(e))) is not None:
-        return elementary
-    if isinstance(e, sympy.Sum | sympy.Product):
-        body, name, low, high = peeled(e)
-        if not (high - low + 1).is_extended_nonnegative:
-            return e  # SymPy does not take a sum that runs backwards for empty
-        j = sympy.Dummy("j", integer=True, nonnegative=True)
-        if low.is_finite:
-            e = e.func(body.xreplace({name: low + j}), (j, 0, high - low))
-        if len(e.limits) > 1 and (inner := _closed(peeled(e)[0])) != peeled(e)[0]:
-            e = e.func(inner, e.limits[-1])
-        if len(e.limits) > 1 or e.function.has(*OPEN):
-            return e
-    closed = e.doit().replace(lambda part: part.is_Relational, _settled)
-    if closed.has(sympy.Piecewise, sympy.AccumBounds):
-        return e
-    return e if isinstance(e, sympy.Limit) and not _is_uniform(e, closed) else closed
-
-
-def _elementary(
-    body: sympy.Expr, y: sympy.Symbol, low: sympy.Expr, high: sympy.Expr
-) -> sympy.Expr | None:
-    """The integral of polynomials times exponentials, over which SymPy takes seconds."""
-    antiderivative = sympy.S.Zero
-    for term in multiplied_out(body, {y}):
-        factors = sympy.sift(sympy.Mul.make_args(term), lambda f: isinstance(f, sympy.exp))
-        growth, polynomial = sympy.Mul(*factors[True]), sympy.Mul(*factors[False])
-        rate = sympy.factor(sympy.Add(*(f.args[0].diff(y) for f in factors[True])))
-        if rate.has(y) or rate.is_zero is None or not polynomial.is_polynomial(y):
-            return None
-        if rate.is_zero:
-            antiderivative += growth * polynomial.as_poly(y).integrate().as_expr()
-        while polynomial != 0 and not rate.is_zero:  # by parts
-            antiderivative += growth * polynomial / rate
-            polynomial = -polynomial.diff(y) / rate
-    if low.is_infinite or high.is_infinite:
-        return None
-    return antiderivative.xreplace({y: high}) - antiderivative.xreplace({y: low})
-
-
-def _is_uniform(limit: sympy.Limit, value: sympy.Expr) -> bool:
-    """Whether a limit also holds where a term drops out; SymPy takes every parameter as generic."""
-    e, step = limit.args[:2]
-    weights = {part.as_independent(step)[0] for part in e.atoms(sympy.Mul) if part.has(step)}
-    weights |= {part.as_independent(step)[0] for part in e.atoms(sympy.Add) if part.has(step)}
-    for factor in {f for w in weights for f in sympy.Mul.make_args(sympy.numer(sympy.factor(w)))}:
-        base = factor.base if factor.is_Pow else factor
-        if not base.free_symbols or base.is_zero is False:
-            continue
-        linear = [s for s in base.free_symbols if base.diff(s).is_number]
-        if not linear:
-            return False
-        name = min(linear, key=str)
-        root = {name: sympy.expand(name - base / base.diff(name))}
-        special = limit.xreplace(root)
-        if not (is_undefined(special) or is_undefined(expected := value.xreplace(root))):
-            found = _closed(special)
-            if found != expected and not vanishes(found - expected):
-                return False
-    return True
-
-
-def _settled(condition: sympy.Basic) -> sympy.Basic:
-    gap = condition.lhs - condition.rhs
-    for side in (1, -1):
-        if gap.is_real and is_above_zero(side * gap, strictly=True):
-            return condition.func(side, 0)
-    return condition
-
-
-def _is_zero(e: sympy.Expr, thorough: bool) -> bool:
+def _is_plainly_zero(e: sympy.Expr, thorough: bool) -> bool:
     if not e.has(Coefficient, sympy.Sum):
-        return any(map(vanishes, _forms(e, thorough)))
-    if vanishes(e):
+        return _simplifies_to_zero(e, thorough)
+    if vanishes(e) or terms_cancel(induction.from_zero(e)):
         return True
     if not thorough and _degree(e) > _QUICK_DEGREE:
         return False
-    for n in sorted((s for s in e.free_symbols if s.is_integer and s.is_nonnegative), key=str):
-        with suppress(Undecidable):
-            series = resolved(generating_function(e, n), thorough)
-            if any(map(vanishes, _forms(series, thorough))):
-                return True
+    for n in naturals(e):
+        for form in (lambda e, n: e, exponential_form)[: 1 + e.has(*GAMMAS)]:
+            with suppress(Undecidable):
+                series = resolved(generating_function(form(e, n), n), thorough)
+                if _simplifies_to_zero(series, thorough):
+                    return True
     return False
+
+
+def _cases(e: sympy.Expr) -> list[sympy.Expr]:
+    """The formula where a sum from one index to another runs forwards, and where it does not."""
+    for total in sorted(e.atoms(sympy.Sum, sympy.Product), key=sympy.default_sort_key):
+        _, _, low, high = peeled(total)
+        slopes = {
+            (high - low).diff(name): name for name in naturals(high - low) if e.has_free(name)
+        }
+        if {1, -1} <= slopes.keys():
+            upper, lower = slopes[1], slopes[-1]
+            return [e.xreplace({upper: lower + upper}), e.xreplace({lower: upper + lower + 1})]
+    return []
+
+
+def _by_derivative(e: sympy.Expr) -> list[sympy.Expr]:
+    """The slope and the value at 0 in a variable that ends an integral, if e is entire in it."""
+    ends = {end for integral in e.atoms(sympy.Integral) for end in peeled(integral)[2:]}
+    for name in sorted(ends & e.free_symbols, key=sympy.default_sort_key):
+        if not name.is_integer and _is_entire(e, {name}):
+            start = induction.from_zero(e).xreplace({name: sympy.S.Zero})
+            empty = {part: sympy.S.Zero for part in start.atoms(*OPEN) if part.is_zero}
+            return [start.xreplace(empty), e.diff(name)]
+    return []
+
+
+def _is_entire(e: sympy.Basic, names: set[sympy.Symbol]) -> bool:
+    if isinstance(e, sympy.Sum | sympy.Integral):
+        body, name, low, high = peeled(induction.from_zero(e))
+        if low.is_infinite or high.is_infinite:
+            return False
+        if isinstance(e, sympy.Integral):
+            return all(_is_entire(part, {*names, name}) for part in (body, low, high))
+        room = sympy.Dummy(integer=True, nonnegative=True)
+        return high.is_Symbol and _is_entire(body.xreplace({high: name + room}), names)
+    if e.is_Symbol or not e.free_symbols & names:
+        return True
+    if e.is_Pow and not (e.exp.is_integer and e.exp.is_nonnegative):
+        return False
+    is_arithmetic = e.is_Add or e.is_Mul or e.is_Pow or isinstance(e, sympy.exp)
+    return is_arithmetic and all(_is_entire(part, names) for part in e.args)
 
 
 def _degree(e: sympy.Expr) -> int:
@@ -188,9 +170,12 @@ def _from_one(power: sympy.Pow) -> sympy.Expr:
     return power if is_undefined(result) else result
 
 
+def _simplifies_to_zero(e: sympy.Expr, thorough: bool) -> bool:
+    return vanishes(e) or terms_cancel(e) or any(map(vanishes, _forms(e, thorough)))
+
+
 def _forms(e: sympy.Expr, thorough: bool) -> Iterator[sympy.Expr]:
     """Ever more costly formulas that are zero only if e is."""
-    yield e
     # A factored argument lets SymPy part a root or a logarithm where the factors are positive.
     parted = e.replace(lambda part: part.is_Pow and not part.exp.is_Integer, _from_one).replace(
         lambda part: isinstance(part, sympy.log) or (part.is_Pow and not part.exp.is_Integer),

@@ -12,21 +12,31 @@ from flint import fmpq
 from symagg.base.symbols import z
 from symagg.errors import InputError, SymaggError, excerpt, unknown
 from symagg.numerics import balls
+from symagg.prover.arithmetic import holds
 from symagg.prover.domain import read_domain
+from symagg.prover.evidence import shown
 from symagg.prover.language import Comparison, Language, variable
-from symagg.prover.relations import judged
-from symagg.prover.search import Recursive, Search, shown
-from symagg.prover.sequences import Coefficient, Sequence, Series, Z, unrolled
-from symagg.prover.statement import PROVED, REFUTED, Statement, Undecidable, Verdict, names_in
-from symagg.prover.values import Point, evaluate, holds
+from symagg.prover.relations import BITS, judged
+from symagg.prover.search import FARTHEST, Recursive, Report, Search, has_pole_on_the_right
+from symagg.prover.sequences import Coefficient, Point, Sequence, Series, Z, unrolled
+from symagg.prover.statement import (
+    PROVED,
+    REFUTED,
+    UNDECIDED,
+    Statement,
+    Undecidable,
+    Verdict,
+    names_in,
+)
+from symagg.prover.values import evaluate
 from symagg.symbolic.identities import vanishes
 from symagg.symbolic.recurrences.derive import MASS_AT_ZERO, derive, derive_form
 
 _X, _G = variable("x"), Sequence("g")
-_SEEN_TERMS = 12
+_SEEN_TERMS = 12  # of a count, that must look like probabilities
 
 
-def verdicts(statement: Statement) -> Iterator[Verdict]:
+def verdicts(statement: Statement, report: Report) -> Iterator[Verdict]:
     language = Language(replace(statement, sequences=(*statement.sequences, "g")))
     pgf = _read_pgf(statement.pgf, language)
     text = re.sub(r"^\s*f\(\s*x\s*\)\s*=", "", statement.text)
@@ -50,7 +60,7 @@ def verdicts(statement: Statement) -> Iterator[Verdict]:
     comparison = Comparison(Coefficient(series, _X), "=", right.xreplace({total: series}))
     assumptions = ("integer x >= 1", *statement.assume, *(["g(0) = 0"] if zero_free else []))
     domain = read_domain(assumptions, language, comparison.sides)
-    search = Search([comparison], domain, Recursive(_X, partial(_is_pgf, count)))
+    search = Search([comparison], domain, report, Recursive(_X, partial(_is_pgf, count)))
     verdict = judged(statement, search)
     if verdict.status == PROVED:
         _check_order(right, total)
@@ -74,7 +84,7 @@ def _read_pgf(text: str, language: Language) -> sympy.Expr:
         raise InputError("a pgf is a formula in z; x and g belong to the recursion")
     if variable("z") not in pgf.free_symbols and pgf != 1:
         raise InputError(f"a pgf is a formula in z, but {excerpt(text)} has no z")
-    with suppress(Undecidable, ZeroDivisionError), balls.precision(256):
+    with suppress(Undecidable, ZeroDivisionError), balls.precision(BITS):
         at_one = pgf.xreplace({variable("z"): sympy.S.One})
         if not at_one.free_symbols and holds(value := evaluate(at_one, {}), "!=", fmpq(1)):
             raise InputError(f"not a pgf: P(1) is {shown(value)}, but must be 1")
@@ -110,12 +120,23 @@ def _check_order(right: sympy.Expr, total: sympy.Symbol) -> None:
 
 def _without_poles(verdict: Verdict, right: sympy.Expr, search: Search) -> Verdict:
     """A proof holds where the formula is defined, and a recursion must be so at every x."""
-    bases = (p.base for p in right.atoms(sympy.Pow) if p.exp.is_negative and p.base.has(_X))
-    factors = (
-        f for base in bases for f, _ in sympy.factor_list(sympy.numer(sympy.together(base)))[1]
-    )
-    lines = (f.as_poly(_X) for f in factors if f.free_symbols == {_X})
-    poles = sorted({r for p in lines if p is not None for r in p.ground_roots() if r.is_Integer})
-    with balls.precision(256):
-        found = search.at([fmpq(int(pole)) for pole in poles if pole >= 1])
-    return verdict if found is None else found
+    divisions = sympy.Tuple(right, *search.domain.cancelled).atoms(sympy.Pow)
+    bases = (p.base for p in divisions if p.exp.is_negative and p.base.has(_X))
+    products = (sympy.factor(sympy.numer(sympy.together(base))) for base in bases)
+    factors = {f.as_base_exp()[0] for product in products for f in sympy.Mul.make_args(product)}
+    whole = {name: sympy.Dummy(integer=True) for name in search.domain.integers}
+    for factor in sorted(factors, key=sympy.default_sort_key):
+        if not factor.has(_X) or (slope := factor.diff(_X)).has(_X):
+            continue
+        # A pole that only special parameters put on an index is a condition of the proof.
+        pole = sympy.expand(_X - factor / slope)
+        if not pole.xreplace(whole).is_integer:
+            continue
+        if pole.is_Integer and pole > FARTHEST and search.domain.admits({_X: fmpq(pole.p)}):
+            return Verdict(
+                UNDECIDED, f"the formula may divide by zero at x = {pole}; {search.evidence}"
+            )
+        with balls.precision(BITS):
+            for found in filter(has_pole_on_the_right, search.where_zero(factor, _X)):
+                return found.refutation()
+    return verdict

@@ -1,15 +1,20 @@
 """Sequences as the coefficients of power series, and sums over them."""
 
 import math
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any
 
 import sympy
+from flint import fmpq
 
+from symagg.base.caching import cached_property
+from symagg.numerics.exact_ring import rational
 from symagg.prover.statement import Undecidable
 
 Z = sympy.Dummy("z")  # the variable that a Coefficient binds
-_UNROLLED = 2000
+_UNROLLED = 2000  # the longest sum that is written out
+
+Point = Mapping[Any, Any]  # a variable's fmpq, or a sequence's tuple of them
 
 
 class Sequence(sympy.Symbol):
@@ -74,6 +79,15 @@ class Integral(_Unevaluated, sympy.Integral):
     pass
 
 
+OPEN = (sympy.Sum, sympy.Product, sympy.Integral, sympy.Limit)
+
+
+def is_infinite_range(e: sympy.Basic) -> bool:
+    """Whether this is a sum, a product or an integral with an infinite end."""
+    ranged = isinstance(e, sympy.Sum | sympy.Product | sympy.Integral)
+    return ranged and any(end.is_infinite for limit in e.limits for end in limit[1:])
+
+
 def is_undefined(e: sympy.Expr) -> bool:
     return bool(e.has(sympy.nan, sympy.zoo))
 
@@ -106,6 +120,39 @@ def with_series(e: sympy.Expr, series: dict[Any, sympy.Expr]) -> sympy.Expr:
         lambda part: isinstance(part, Series) and part.args[0] in series,
         lambda part: series[part.args[0]].diff(Z, part.args[1]).xreplace({Z: part.args[2]}),
     )
+
+
+def instantiated(e: sympy.Expr, point: Point) -> sympy.Expr:
+    """The formula with the point's values put in."""
+    series = {
+        name: sympy.Add(*(rational(entry) * Z**n for n, entry in enumerate(value)))
+        for name, value in point.items()
+        if isinstance(value, tuple)
+    }
+    numbers = {name: rational(value) for name, value in point.items() if isinstance(value, fmpq)}
+    return with_series(e, series).xreplace(numbers)
+
+
+def written(e: sympy.Basic) -> str:
+    """A formula as a user would write it."""
+    return _Printer().doprint(e)
+
+
+class _Printer(sympy.StrPrinter):
+    def _print_Dummy(self, e: sympy.Dummy) -> str:
+        return e.name
+
+    def _print_Series(self, e: Series) -> str:
+        name, order, at = e.args[0].name, int(e.args[1]), self._print(e.args[2])
+        if e.args[2] == 0:
+            return f"({math.factorial(order)}*{name}({order}))" if order > 1 else f"{name}({order})"
+        return name[0].upper() + name[1:] + "'" * order + f"({at})"
+
+    def _print_Coefficient(self, e: Coefficient) -> str:
+        series, index = e.args
+        if isinstance(series, Series) and series.args[1:] == (0, Z):
+            return f"{series.args[0].name}({self._print(index)})"
+        return f"coefficient({self._print(series)}, {self._print(index)})"
 
 
 def taylor(series: sympy.Expr, n: int) -> sympy.Expr:

@@ -66,27 +66,38 @@ class _Worker:
             raise OSError("the process that judges statements could not start") from None
 
     def ask(self, statement: Statement, seconds: float) -> tuple[Verdict | SymaggError, bool]:
-        """The last answer that came in time, and whether the worker can go on."""
+        """The last answer that came in time, and whether the worker can go on.
+
+        The worker sends answers, interim verdicts in lists of one, and None when it is done.
+        """
         late = threading.Event()
         timer = threading.Timer(seconds, lambda: (late.set(), self.process.kill()))  # type: ignore[func-returns-value]
         timer.daemon = True
-        answer = None
+        answer, interim = None, Verdict(UNDECIDED)
         timer.start()
         try:
             _send(self.questions, (statement, seconds))
             while (message := pickle.load(self.answers)) is not None:
-                answer = message
+                if isinstance(message, list):
+                    (interim,) = message
+                else:
+                    answer = message
             finished = True
         except (EOFError, OSError, pickle.UnpicklingError):
             finished = False
         finally:
             timer.cancel()
             timer.join()
-        if answer is None:
-            crash = "the attempt was ended, perhaps for want of memory"
-            answer = Verdict(
-                UNDECIDED, f"no verdict within {seconds:g} s" if late.is_set() else crash
-            )
+        if answer is None and interim.status != UNDECIDED:
+            answer = interim
+        elif answer is None:
+            if late.is_set():
+                cause = f"no verdict within {seconds:g} s"
+            elif finished:
+                cause = "no method applies to this formula"
+            else:
+                cause = "the attempt was ended, perhaps for want of memory"
+            answer = Verdict(UNDECIDED, "; ".join(filter(None, (cause, interim.detail))))
         return answer, finished and not late.is_set()
 
     def stop(self) -> None:
@@ -125,13 +136,12 @@ def _serve() -> None:
             alarm(math.ceil(seconds) + 5)
             answered = False
             try:
-                for verdict in verdicts(statement):
+                for verdict in verdicts(statement, lambda interim: _send(answers, [interim])):
                     _send(answers, verdict)
                     answered = True
             except Exception as error:  # SymPy gives up in many ways
-                failure = Verdict(UNDECIDED, f"the attempt ended in {type(error).__name__}")
-                if not answered:
-                    _send(answers, error if isinstance(error, SymaggError) else failure)
+                if isinstance(error, SymaggError) and not answered:
+                    _send(answers, error)
 
 
 @atexit.register

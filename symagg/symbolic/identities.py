@@ -13,6 +13,7 @@ import sympy
 from flint import fmpq, fmpq_mpoly_ctx
 
 _SMALL_POWER = 12  # higher whole powers are never multiplied out
+_HALVES = {sympy.Rational(n, 2) for n in range(1, _SMALL_POWER, 2)}
 
 
 def vanishes(expression: sympy.Expr) -> bool:
@@ -20,15 +21,31 @@ def vanishes(expression: sympy.Expr) -> bool:
     if expression == 0:
         return True
     expression = _in_two_orders(_without_derivatives(expression))
-    rational = _Rationaliser(expression).rational(expression)
-    symbols = list(rational.free_symbols)
-    if not symbols or rational.has(sympy.nan, sympy.zoo):
+    rationaliser = _Rationaliser(expression)
+    rational = rationaliser.rational(expression)
+    if not rational.free_symbols or rational.has(sympy.nan, sympy.zoo):
         return bool(rational == 0)
+    squares = rationaliser.squares()
+    symbols = list(sympy.Tuple(rational, *squares, *squares.values()).free_symbols)
     ring = fmpq_mpoly_ctx.get(("v", len(symbols)), "lex")
     one = ring.constant(1)
     known = {symbol: (v, one) for symbol, v in zip(symbols, ring.gens(), strict=True)}
     top, bottom = _fraction(rational, known, one)
+    for root, square in reversed(squares.items()):  # the outer ones first
+        place, value = symbols.index(root), _fraction(square, known, one)
+        top, bottom = (_without_square(side, place, *value) for side in (top, bottom))
     return bool(top.is_zero() and not bottom.is_zero())
+
+
+def _without_square(polynomial: Any, place: int, top: Any, bottom: Any) -> Any:
+    """A multiple of the polynomial, with top/bottom for the square of the variable in a place."""
+    by_squares: dict[int, dict] = {}
+    for powers, c in polynomial.terms():
+        count, odd = divmod(int(powers[place]), 2)
+        by_squares.setdefault(count, {})[*powers[:place], odd, *powers[place + 1 :]] = c
+    ring, most = polynomial.context(), max(by_squares, default=0)
+    parts = (ring.from_dict(p) * top**n * bottom ** (most - n) for n, p in by_squares.items())
+    return sum(parts, ring.constant(0))
 
 
 def _fraction(e: sympy.Expr, known: dict, one: Any) -> tuple[Any, Any]:
@@ -162,6 +179,15 @@ class _Rationaliser:
 
     def restore(self, expression: sympy.Expr) -> sympy.Expr:
         return expression.xreplace(self.meanings)
+
+    def squares(self) -> dict[sympy.Dummy, sympy.Expr]:
+        """The square of each symbol that stands for a square root, the inner ones first."""
+        powers = ((symbol, key) for key, symbol in self.symbols.items() if isinstance(key, tuple))
+        return {
+            symbol: base ** (2 * exponent)
+            for symbol, (base, exponent) in powers
+            if exponent in self.anchors.get(base, ()) and abs(exponent) in _HALVES
+        }
 
     def rational(self, e: sympy.Expr) -> sympy.Expr:
         if e not in self.done:

@@ -66,17 +66,19 @@ def parse_formula(
     text: str,
     names: Mapping[str, sympy.Expr] | None = None,
     functions: Functions = PGF_FUNCTIONS,
+    on_cancelled: Callable[[sympy.Expr], None] = lambda divisor: None,
 ) -> sympy.Expr:
     """Build the expression that `text` spells.
 
     A name in `names` stands for that expression; any other becomes a plain symbol. Calls must be
     to `functions`, which get lists and tuples as tuples. `^` is a power, and decimals are exact.
+    `on_cancelled` is told of each divisor that drops out of its product, as x does in x/x.
     """
     if not isinstance(text, str):
         raise InputError(f"a formula must be text, not {excerpt(text)}")
     if len(text) > limits.FORMULA_LENGTH:
         raise LimitError(f"the formula is longer than {limits.FORMULA_LENGTH} characters")
-    builder = _Builder(text, names or {}, functions)
+    builder = _Builder(text, names or {}, functions, on_cancelled)
     result = builder.expression(builder.tree(), 0)
     if result.has(sympy.nan, sympy.zoo):
         raise InputError(f"the formula {excerpt(text)} divides by zero or is undefined")
@@ -84,7 +86,14 @@ def parse_formula(
 
 
 class _Builder:
-    def __init__(self, text: str, names: Mapping[str, sympy.Expr], functions: Functions) -> None:
+    def __init__(
+        self,
+        text: str,
+        names: Mapping[str, sympy.Expr],
+        functions: Functions,
+        on_cancelled: Callable[[sympy.Expr], None],
+    ) -> None:
+        self.on_cancelled = on_cancelled
         self.text, self.names, self.functions = text.replace("−", "-"), names, functions
         self.tokens: list[re.Match[str]] = []
 
@@ -135,10 +144,7 @@ class _Builder:
                 chain = self.chain(node, ast.Add, ast.Sub, depth)
                 return sympy.Add(*(-term if inverse else term for inverse, term in chain))
             case ast.BinOp(op=ast.Mult() | ast.Div()):
-                chain = self.chain(node, ast.Mult, ast.Div, depth)
-                if any(inverse and term == 0 for inverse, term in chain):
-                    raise self.error("it divides by zero")
-                return sympy.Mul(*(1 / term if inverse else term for inverse, term in chain))
+                return self.product(self.chain(node, ast.Mult, ast.Div, depth))
             case ast.BinOp(op=ast.Pow()):
                 base, power = (self.expression(side, depth + 1) for side in (node.left, node.right))
                 _check_power(base, power)
@@ -146,6 +152,15 @@ class _Builder:
             case ast.Call(func=ast.Name() as name, keywords=[]):
                 return self.call(self.token(name).group(), node.args, depth + 1)
         raise self.error("only numbers, names, + - * / ^ and function calls are allowed")
+
+    def product(self, chain: list[tuple[bool, sympy.Expr]]) -> sympy.Expr:
+        if any(inverse and term == 0 for inverse, term in chain):
+            raise self.error("it divides by zero")
+        factors = [1 / term if inverse else term for inverse, term in chain]
+        product = sympy.Mul(*factors)
+        for divisor in set().union(*map(_divisors, factors)) - _divisors(product):
+            self.on_cancelled(divisor)
+        return product
 
     def chain(
         self, node: ast.expr, direct: type, inverse: type, depth: int
@@ -180,6 +195,11 @@ class _Builder:
         ):
             raise self.error(f"wrong arguments for {name}")
         return result
+
+
+def _divisors(e: sympy.Expr) -> set[sympy.Expr]:
+    powers = (factor for factor in sympy.Mul.make_args(e) if factor.is_Pow)
+    return {power.base for power in powers if power.exp.is_negative and power.base.free_symbols}
 
 
 def _check_power(base: sympy.Expr, power: sympy.Expr) -> None:

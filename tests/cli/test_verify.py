@@ -19,7 +19,7 @@ def verify(capsys, *arguments):
         ([*POISSON, "lam/x*Sum(y*g(y)*f(x-y), (y, 1, x))"], 0, "proved"),
         ([*POISSON, "-lam*f(x-1)/x"], 1, "refuted"),
         ([*POISSON, "f(x"], 2, "symagg: error: cannot read"),
-        (["--inequality", "factorial(n) >= 2^n", "--assume", "integer n >= 4"], 3, "checked"),
+        (["--inequality", "floor(n/2) + 1 > n/2", "--assume", "integer n >= 4"], 3, "checked"),
         (["--recursion", "f(x-1)"], 2, "symagg: error: --pgf and --recursion"),
         ([], 2, "symagg: error: give claim files"),
         (["missing.toml"], 2, "symagg: error: missing.toml"),
@@ -39,7 +39,8 @@ def test_exit_status(capsys, arguments, status, start):
         ('identity = "x = 2*x"\nexpect = "refuted"', 0, "1 refuted as expected"),
         ('inequality = "2^n >= n"\ncases = { n = "0..3" }', 0, "0 proved, 1 checked"),
         (
-            'inequality = "gamma(n) > n"\nassume = "integer n > 3"\ncases.n = 5\nexpect = "proved"',
+            'inequality = "floor(n/2) + 1 > n/2"\nassume = "integer n > 3"\n'
+            'cases.n = 5\nexpect = "proved"',
             3,
             "1 only checked",
         ),
@@ -60,6 +61,30 @@ def test_json(capsys):
     (claim,) = json.loads(printed)["claims"]
     assert (status, claim["status"], claim["formula"]) == (1, "refuted", "n*(n + 1)/2")
     assert claim["counterexample"] == {"values": {"n": "2"}, "left": "3", "right": "4"}
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "start"),
+    [
+        (["--identity", "p + q = 1", "--define", "p = 1 - q"], 0, "proved"),
+        (["--identity", "at(G(z), z, 0) = g(0)", "--sequences", "g,h"], 0, "proved"),
+        (["--inequality", "n*q < 2", "--cases", "n=0..3", "--cases", "q=0.1,1/3"], 0, "checked"),
+        (["--inequality", "n*q < 2", "--cases", "n=0..3", "--expect", "proved"], 1, "refuted"),
+        (
+            ["--inequality", "g(1) < 1", "--sequences", "g", "--cases", "g=[0,0.5],[0,1]"],
+            1,
+            "refuted",
+        ),
+        (["--identity", "x = 2*x", "--expect", "refuted"], 0, "refuted"),
+        (["--identity", "x = x", "--wrong", "x = 2*x"], 0, "proved"),
+        (["--identity", "x = x", "--wrong", "x = x"], 1, "proved"),
+        (["--identity", "x = 1", "--cases", "x"], 2, "symagg: error: write cases as"),
+        (["claims.toml", "--define", "p = 1"], 2, "symagg: error: --define is for one claim"),
+    ],
+)
+def test_one_claim_takes_all_that_a_step_of_a_file_does(capsys, options, status, start):
+    found, printed = verify(capsys, *options)
+    assert found == status and printed.startswith(start)
 
 
 def test_a_section_ends_the_assumptions_before_it(capsys, tmp_path):

@@ -79,7 +79,7 @@ def test_empty_or_false_claims_are_never_proved(line):
 
 
 def test_a_true_claim_without_a_proof_is_only_checked():
-    found = claim("inequality; factorial(n) >= 2^n; integer n >= 4")
+    found = claim("inequality; floor(n/2) + floor(n/3) >= 3*n/4 - 1; integer n >= 4")
     assert found.status == "checked" and "n = 4.." in found.detail and not found
 
 

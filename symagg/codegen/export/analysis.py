@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.base.symbols import entry, z
 from symagg.codegen.loops import Program
 from symagg.codegen.lowering import lower

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.base.symbols import entry
 from symagg.codegen.export.analysis import Form
 from symagg.codegen.export.expressions import PreciseWriter, in_floats

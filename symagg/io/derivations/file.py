@@ -27,6 +27,7 @@ from symagg.prover.statement import (
 )
 from symagg.prover.worker import judge
 
+CAUSES = ("transcription", "misprint", "numerical")
 _CONTEXT = ("define", "assume", "sequences")
 _Context = Mapping[str, tuple[str, ...]]
 _RANGE = re.compile(r"\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*")
@@ -46,6 +47,12 @@ class Step:
     context: _Context
     statement: Statement | None = None
     wrong: Statement | None = None  # a faulty form of the claim, which must be refuted
+    cause: str = ""  # what probably made it so: one of CAUSES
+
+    def statements(self) -> list[tuple[str, Statement]]:
+        """What is to be judged, by name."""
+        named = ((self.name, self.statement), (f"{self.name}, wrong form", self.wrong))
+        return [(name, statement) for name, statement in named if statement is not None]
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,7 @@ class Derivation:
     path: Path
     notation: Mapping[str, str]
     steps: tuple[Step, ...]  # the first has the title and the introduction
+    errata: str = ""  # what the page of wrong formulas should say first
 
 
 @dataclass(frozen=True)
@@ -100,15 +108,16 @@ def results(derivations: list[Derivation], seconds: Any) -> Iterator[Result]:
             pool.submit(result, derivation.path, name, statement)
             for derivation in derivations
             for step in derivation.steps
-            for name, statement in (
-                (step.name, step.statement),
-                (f"{step.name}, wrong form", step.wrong),
-            )
-            if statement is not None
+            for name, statement in step.statements()
         ]
         yield from (future.result() for future in futures)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def read_step(table: dict[str, Any], name: str) -> Step:
+    """A step that stands alone."""
+    return _step(Section(table), name, dict.fromkeys(_CONTEXT, ()))
 
 
 def checked_seconds(seconds: Any) -> float:
@@ -156,7 +165,7 @@ def _derivation(path: Path) -> Derivation:
         tables = top.tables("step")
         if not tables:
             raise InputError("a claim file has one or more [[step]] tables, and this has none")
-        top.allow(["title", "text", "notation", "step", *_CONTEXT])
+        top.allow(["title", "text", "errata", "notation", "step", *_CONTEXT])
         if len(tables) > limits.CLAIMS_IN_FILE:
             raise LimitError(f"a file may have at most {limits.CLAIMS_IN_FILE} steps")
         steps = [Step(top.text("title", path.stem), top.text("text"), _context(top))]
@@ -170,7 +179,8 @@ def _derivation(path: Path) -> Derivation:
                 shared = _merged(shared, step.context)
         if all(step.statement is None for step in steps):
             raise InputError(f"no step makes a claim; give one of {', '.join(KINDS)}")
-        return Derivation(path, _notation(top.take("notation", {})), tuple(steps))
+        notation = _notation(top.take("notation", {}))
+        return Derivation(path, notation, tuple(steps), top.text("errata"))
 
 
 def _step(table: Section, unnamed: str, shared: _Context) -> Step:
@@ -178,18 +188,11 @@ def _step(table: Section, unnamed: str, shared: _Context) -> Step:
     if not table.entries:
         return step
     kind = table.kind(KINDS)
-    table.allow(
-        [
-            kind,
-            "wrong",
-            "cases",
-            "expect",
-            "name",
-            "text",
-            *_CONTEXT,
-            *["pgf"] * (kind == "recursion"),
-        ]
-    )
+    keys = [kind, "wrong", "cause", "cases", "expect", "name", "text", *_CONTEXT]
+    table.allow([*keys, "pgf"] if kind == "recursion" else keys)
+    if "cause" in table and "wrong" not in table:
+        raise InputError("'cause' says why a form is wrong, so it needs the key 'wrong'")
+    cause = choice("cause", table.text("cause"), CAUSES) if "cause" in table else ""
     if kind == "recursion" and "pgf" not in table:
         raise InputError("a recursion needs the key 'pgf'")
     cases = read_cases(table.take("cases", {}))
@@ -205,7 +208,7 @@ def _step(table: Section, unnamed: str, shared: _Context) -> Step:
     wrong = (
         replace(statement, text=table.text("wrong"), expect=REFUTED) if "wrong" in table else None
     )
-    return replace(step, name=step.name or unnamed, statement=statement, wrong=wrong)
+    return replace(step, name=step.name or unnamed, statement=statement, wrong=wrong, cause=cause)
 
 
 def _merged(earlier: _Context, later: _Context) -> dict[str, tuple[str, ...]]:

@@ -29,6 +29,10 @@ _CALLS = {
     "ceiling": r"\left\lceil #1 \right\rceil",
     "binomial": r"\binom{#1}{#2}",
     "besseli": r"I_{#1}(#2)",
+    "besselk": r"K_{#1}(#2)",
+    "uppergamma": r"\Gamma(#1, #2)",
+    "lowergamma": r"\gamma(#1, #2)",
+    "LambertW": r"W(#1)",
     "KroneckerDelta": r"\delta_{#1, #2}",
     "at": r"\left. #1 \right\rvert_{#2 = #3}",
 }

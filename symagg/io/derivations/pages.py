@@ -1,9 +1,11 @@
 """Derivations and their verdicts as Markdown pages with LaTeX."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 from symagg.errors import InputError
@@ -15,6 +17,18 @@ from symagg.prover.statement import CHECKED, PROVED, REFUTED, UNDECIDED, Stateme
 
 ERRATA = "errata.md"
 _MARK = "<!-- Written by `symagg verify --pages`. Edit the claim files instead. -->"
+_CAUSES = {
+    "transcription": "Probably the transcription",
+    "misprint": "Probably a misprint, or a condition left out",
+    "numerical": "A numerical error",
+    "": "Cause not stated",
+}
+
+
+class _Erratum(NamedTuple):
+    cause: str
+    heading: list[str]  # of its derivation
+    blocks: list[str]
 
 
 def summary(results: Iterable[Result]) -> str:
@@ -34,20 +48,18 @@ def summary(results: Iterable[Result]) -> str:
 def pages(derivations: list[Derivation], results: list[Result]) -> dict[Path, str]:
     """A page beside each file, and for each folder a page of all its wrong formulas."""
     found: dict[Path, list[str]] = {}
-    errata: dict[Path, list[str]] = {}
+    errata: dict[Path, list[_Erratum]] = {}
     for derivation in derivations:
         own = [result for result in results if result.path == derivation.path]
         with located(derivation.path):
-            page, faults = _rendered(derivation, own)
-        found[derivation.path.with_suffix(".md")] = page
+            found[derivation.path.with_suffix(".md")], faults = _rendered(derivation, own)
         if faults:
             errata.setdefault(derivation.path.with_name(ERRATA), []).extend(faults)
     for path, faults in errata.items():
         if path in found:
             raise InputError(f"{path} is the page of wrong formulas; rename the file errata.toml")
-        count = sum(block.startswith("### ") for block in faults)
-        note = f"{count} in all, each with a counterexample and its correction."
-        found[path] = ["# Formulas that are wrong as transcribed", note, *faults]
+        notes = [_prose(d.errata) for d in derivations if d.path.parent == path.parent]
+        found[path] = _errata_page(notes, faults)
     return {
         path: "\n\n".join([_MARK, *filter(None, blocks)]) + "\n" for path, blocks in found.items()
     }
@@ -61,11 +73,29 @@ def write_pages(texts: Mapping[Path, str]) -> None:
         write_text(path, text)
 
 
-def _rendered(derivation: Derivation, results: list[Result]) -> tuple[list[str], list[str]]:
+def _errata_page(notes: list[str], errata: list[_Erratum]) -> list[str]:
+    """By probable cause, and within that by derivation."""
+    groups = {title: [e for e in errata if e.cause == cause] for cause, title in _CAUSES.items()}
+    groups = {title: group for title, group in groups.items() if group}
+    count = f"{len(errata)} in all, each with a counterexample and its correction."
+    page = ["# Formulas that are wrong as transcribed", *notes, count]
+    has_causes = any(erratum.cause for erratum in errata)
+    if has_causes:
+        page.append("\n".join(f"- {title}: {len(group)}" for title, group in groups.items()))
+    for title, group in groups.items():
+        page += [f"# {title}"] if has_causes else []
+        for heading, own in itertools.groupby(group, key=lambda erratum: erratum.heading):
+            page += [*heading, *(block for erratum in own for block in erratum.blocks)]
+    return page
+
+
+def _rendered(derivation: Derivation, results: list[Result]) -> tuple[list[str], list[_Erratum]]:
     head, *steps = derivation.steps
     notation, verdicts = derivation.notation, (result.verdict for result in results)
     page = [f"# {_line(head.name)}", _prose(head.text), f"*Claims: {summary(results)}.*"]
     page += _context(head, notation)
+    link = quote(derivation.path.with_suffix(".md").name)
+    heading = [f"## {_line(head.name)}", f"The notation is that of [the derivation]({link})."]
     faults = []
     for step in steps:
         if step.statement is None:
@@ -73,17 +103,15 @@ def _rendered(derivation: Derivation, results: list[Result]) -> tuple[list[str],
             page += _context(step, notation)
             continue
         blocks = [f"### {_line(step.name)}", _prose(step.text), *_context(step, notation)]
-        if step.statement.pgf:
+        if step.statement.pgf and "".join(step.statement.pgf.split()) != "P(z)":
             blocks.append(_display("P(z) = " + latex.formula(step.statement.pgf, notation)))
         right = _judged(step.statement, next(verdicts), notation)
         if step.wrong is not None:
             wrong = _judged(step.wrong, next(verdicts), notation)
             right = ["As transcribed:", *wrong, "Corrected:", *right]
-            faults += [*blocks, *right]
+            faults.append(_Erratum(step.cause, heading, [*blocks, *right]))
         page += [*blocks, *right]
-    link = quote(derivation.path.with_suffix(".md").name)
-    heading = [f"## {_line(head.name)}", f"The notation is that of [the derivation]({link})."]
-    return page, [*heading, *faults] if faults else []
+    return page, faults
 
 
 def _context(step: Step, notation: Mapping[str, str]) -> Iterator[str]:

@@ -1,11 +1,10 @@
 """A recurrence as users meet it: equations that can be proved, shown and exported."""
 
-from functools import cached_property
-
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.symbolic.recurrences.display import as_latex, as_text
-from symagg.symbolic.recurrences.equations import Convolution, Equation, Equations, generating  # noqa: F401
+from symagg.symbolic.recurrences.equations import Equations
 from symagg.symbolic.recurrences.proof import composes_to, proves
 from symagg.symbolic.recurrences.stability import is_stable
 
