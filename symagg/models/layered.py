@@ -167,12 +167,12 @@ class Layered(Model):
         return support.log_least_mass if support.least == 0 else -math.inf
 
     def _components(self, tolerance: float) -> "list[Component]":
-        from symagg.engines.continuous.paid_component import PaidComponent
+        from symagg.engines.continuous.total_component import TotalComponent
 
         if self._has_short_lattice:
             return super()._components(tolerance)
         self._joint()  # refuses a total that only simulation gives
-        return [PaidComponent(self.distribution(tolerance=max(tolerance / 2, TIGHTEST_TOLERANCE)))]
+        return [TotalComponent(self.distribution(tolerance=max(tolerance / 2, TIGHTEST_TOLERANCE)))]
 
     def _draw(self, sampler: Sampler) -> np.ndarray:
         payments = [self.direct, *(cover.covered for cover in self.covers)]
