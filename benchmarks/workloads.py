@@ -49,3 +49,21 @@ def row_d(scale=1):
 def row_f():
     distribution = poisson_model(10**6).distribution()
     return distribution.quantile(0.995), distribution.sf(FAR)
+
+
+def small_models(seed):
+    """100 models of three forms, with parameters that no earlier call has had."""
+    random = np.random.default_rng(seed)
+    for i in range(100):
+        mean, share = random.uniform(5, 50), round(random.uniform(0.1, 0.6), 3)
+        if i % 3 == 0:
+            count = sa.Poisson(mean)
+        elif i % 3 == 1:
+            count = sa.NegativeBinomial(mean=mean, shape=random.uniform(1, 20))
+        else:
+            count = sa.Binomial(int(random.integers(100, 200)), mean / 100)
+        yield sa.Compound(count, sa.Discrete({1: share, 2: 0.3, 10: round(0.7 - share, 3)}))
+
+
+def row_m(seed):
+    return [model.distribution().quantile(0.995) for model in small_models(seed)]

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 from flint import acb
 
-from symagg.codegen.runtime.blocked import BLOCK, RADIX, REDONE, WORST
+from symagg.codegen.runtime.blocked import BLOCK, RADIX, REDONE, WORST, Plan
 from symagg.numerics import balls
 
 _TABULATED_ROOTS = 256  # the turn from the nearest one then adds a fiftieth of a rounding
@@ -29,17 +29,17 @@ class BlockPlan:
         # In bits per entry, with so few digits that its multiples are exact.
         rate = math.ldexp(round(math.ldexp(min(tilt / math.log(2), 2.0), 26)), -26)
         self.tally = np.array([tolerance, 0.0, 0.0, rate])
-        self.arrays = (
-            np.zeros(blocks * BLOCK),
-            np.zeros(blocks, np.int64),
-            np.zeros(blocks),
-            np.array([levels, symmetric, not inclusive], np.int64),
-            self.tally,
-            _roots(BLOCK * RADIX ** (levels - 1)),
-            np.empty((sides, 4 * RADIX * BLOCK * (RADIX**levels - 1) // (RADIX - 1))),
-            np.zeros((sides, levels, 2 * RADIX), np.int64),
-            np.zeros((sides, levels, 2 * RADIX)),
-            np.exp2(np.outer([rate, -rate], np.arange(BLOCK))),
+        self.arrays = Plan(
+            far=np.zeros(blocks * BLOCK),
+            far_scales=np.zeros(blocks, np.int64),
+            noise=np.zeros(blocks),
+            settings=np.array([levels, symmetric, not inclusive], np.int64),
+            tally=self.tally,
+            roots=_roots(BLOCK * RADIX ** (levels - 1)),
+            spectra=np.empty((sides, 4 * RADIX * BLOCK * (RADIX**levels - 1) // (RADIX - 1))),
+            scales=np.zeros((sides, levels, 2 * RADIX), np.int64),
+            norms=np.zeros((sides, levels, 2 * RADIX)),
+            ramps=np.exp2(np.outer([rate, -rate], np.arange(BLOCK))),
         )
 
     @property

@@ -16,7 +16,6 @@ _ALGORITHMS = (2, 3, 4)
 
 
 def build(model: Model, request: Request, *, algorithm: Any = 3) -> Distribution:
-    request.floats_only()
     if algorithm not in _ALGORITHMS:
         raise unknown("algorithm", algorithm, map(str, _ALGORITHMS))
     law, unit = lattice_law(model, request)

@@ -15,10 +15,10 @@ from symagg.base.symbols import z
 from symagg.errors import InputError, LimitError, UnsupportedError
 from symagg.numerics import balls
 from symagg.symbolic.derivatives import factorial_moment
+from symagg.symbolic.radius import radius_of
 
 _SPARE_TERMS = 8  # a removable singularity uses up terms of a series
 _SEARCHED_TERMS = 4096  # zero coefficients, after which a formula is taken to have no others
-_RADIUS_SLACK = 1e-7  # by which the radius may fall short, as a share of its excess over 1
 
 
 @dataclass(frozen=True)
@@ -113,41 +113,8 @@ class Pgf:
 
     @cached_property
     def radius(self) -> float:
-        """A lower bound, near the truth, of the radius of convergence; at least 1.
-
-        With no negative coefficient, the first singularity is on the positive axis (Pringsheim),
-        so the bound is as far as the formula stays finite on a chain of balls from 1.
-        """
-        if self.greatest is not None or _is_entire(self.expression):
-            return math.inf
-        with balls.precision(96):
-            return self._radius_of_linear_factors() or self._radius_by_steps()
-
-    def _radius_of_linear_factors(self) -> float | None:
-        """At once, where the only singularities are zeros of linear factors, as in most counts."""
-        if (factors := _linear_singularities(self.expression)) is None:
-            return None
-        known, radius = balls.enclose(self.values), math.inf
-        for formulas in factors:
-            start, slope, power = (balls.evaluate(formula, known) for formula in formulas)
-            if slope.is_zero() or (power.is_integer() and power >= 0):
-                continue
-            beyond = -start / slope - 1
-            if beyond > 0:
-                radius = min(radius, math.nextafter(1 + float(beyond) * (1 - _RADIUS_SLACK), 1))
-            elif not beyond < 0:
-                return None
-        return radius if radius < math.inf else None
-
-    def _radius_by_steps(self) -> float:
-        reached, step, environment = 1.0, 0.25, balls.enclose(self.values)
-        for _ in range(400):  # doublings to beyond 1e100, or the quarterings that close in
-            environment[z] = arb(reached + step / 2, step * 0.5001)
-            if balls.evaluate(self.expression, environment).is_finite():
-                reached, step = reached + step, step * 2
-            elif (step := step / 4) < max(_RADIUS_SLACK * (reached - 1), 1e-15):
-                break
-        return reached
+        """A lower bound, near the truth, of the radius of convergence; at least 1."""
+        return math.inf if self.greatest is not None else radius_of(self.expression, self.values)
 
     def _with_values(self, e: sympy.Expr, more: Mapping[sympy.Expr, sympy.Expr]) -> sympy.Expr:
         return substitute(e, {**self.values, **more})
@@ -335,31 +302,3 @@ def _may_multiply_out(e: sympy.Expr) -> bool:
     if e.is_Add and all(term.as_independent(z)[1].as_base_exp()[0] in (1, z) for term in e.args):
         return True
     return e.has(sympy.hyper)
-
-
-@lru_cache(maxsize=512)
-def _linear_singularities(e: sympy.Expr) -> tuple[tuple[sympy.Expr, ...], ...] | None:
-    """The a, b and c of each (a + b·z)^c, a logarithm counting as c = -1. None if there is more."""
-    if _is_entire(e):
-        return ()
-    if isinstance(e, sympy.log) or (e.is_Pow and _has_z(e.base) and not _has_z(e.exp)):
-        base, power = (e.args[0], sympy.S.NegativeOne) if isinstance(e, sympy.log) else e.args
-        slope = base.diff(z)
-        return None if _has_z(slope) else ((base.xreplace({z: sympy.S.Zero}), slope, power),)
-    if not (e.is_Add or e.is_Mul or isinstance(e, sympy.exp)):
-        return None
-    parts = [_linear_singularities(part) for part in e.args]
-    return None if None in parts else tuple(factor for part in parts for factor in part or ())
-
-
-@lru_cache(maxsize=512)
-def _is_entire(e: sympy.Expr) -> bool:
-    if not _has_z(e) or e == z:
-        return True
-    if isinstance(e, sympy.hyper):
-        return len(e.ap) <= len(e.bq) and _is_entire(e.argument)
-    if e.is_Pow and _has_z(e.base) and not (e.exp.is_Integer and e.exp > 0):
-        return False
-    return not isinstance(e, sympy.log | sympy.LambertW | sympy.besselk) and all(
-        map(_is_entire, e.args)
-    )

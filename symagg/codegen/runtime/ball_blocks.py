@@ -10,7 +10,7 @@ from flint import arb, arb_poly
 
 from symagg.codegen.runtime.objects import dot
 
-BLOCK, RADIX = 8, 4
+BLOCK, RADIX = 8, 4  # small, since a term in Python costs as much as a short product by FLINT
 
 
 class BallPlan:

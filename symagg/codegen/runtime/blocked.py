@@ -10,6 +10,7 @@ Compiled by Numba only. `BlockPlan` builds the arrays.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,27 +18,41 @@ from symagg.codegen.runtime import lanes
 from symagg.codegen.runtime.negacyclic import forward, get, inverse, product, put
 from symagg.codegen.runtime.scaled import Number, Series, plus, span
 
-BLOCK, RADIX = 64, 8
-TILE = 4096
+BLOCK, RADIX = 64, 8  # a direct sum of 64 terms costs about as much as an entry's share of an FFT
+TILE = 4096  # entries that stay in the processor's cache together
 NOISE = 4 * 2.0**-53  # of an FFT product's entries, relative to the product of its factors' norms
 EMPTY = -(2**61)  # the scale of a block of zeros
+NEAR_SCALES = 600  # bits; numbers on scales this near add up as plain floats
+SUBNORMAL = -650  # bits below a block's largest entries, where a run would only be subnormal
 
-# (far, far's scales, noise, settings, tally, roots, spectra, their scales, their norms, ramps)
-Plan = tuple[np.ndarray, ...]
+
+class Plan(NamedTuple):
+    far: np.ndarray  # the sums of the far terms so far
+    far_scales: np.ndarray  # of each block of those
+    noise: np.ndarray  # of each block, on its scale
+    settings: np.ndarray
+    tally: np.ndarray
+    roots: np.ndarray
+    spectra: np.ndarray  # of the blocks that are still needed, for each side
+    scales: np.ndarray  # of those, for each side and level
+    norms: np.ndarray
+    ramps: np.ndarray  # the tilt along one block, and its inverse
+
+
 LEVELS, SYMMETRIC, SKIPS_FIRST = 0, 1, 2  # in settings
 TOLERANCE, WORST, REDONE, RATE = 0, 1, 2, 3  # in tally
 
 
 def blocked_dot(left: Series, right: Series, x: int, last: int, plan: Plan) -> Number:
-    far, scales, noise, settings, tally = plan[:5]
+    far, scales, noise, tally = plan.far, plan.far_scales, plan.noise, plan.tally
     total = span(left, right, x, 1, min(last, BLOCK - 1))
-    if settings[SYMMETRIC]:
+    if plan.settings[SYMMETRIC]:
         total = plus(total, span(left, right, x, max(BLOCK, x - BLOCK + 1), last))
     block = x // BLOCK
     if noise[block] == 0.0:
         return total
-    ramp = plan[9][1, x % BLOCK]
-    if total[0] != 0.0 and abs(scales[block] - total[1]) < 600:  # nearly always
+    ramp = plan.ramps[1, x % BLOCK]
+    if total[0] != 0.0 and abs(scales[block] - total[1]) < NEAR_SCALES:  # nearly always
         ramp *= power_of_two(scales[block] - total[1])
         total, doubt = (total[0] + far[x] * ramp, total[1]), noise[block] * ramp
     else:
@@ -53,7 +68,7 @@ def blocked_dot(left: Series, right: Series, x: int, last: int, plan: Plan) -> N
 
 def advance(left: Series, right: Series, x: int, plan: Plan) -> None:
     """Add the products of all the blocks that start at x."""
-    settings = plan[3]
+    settings = plan.settings
     size = BLOCK
     for level in range(settings[LEVELS]):
         if x % size:
@@ -68,11 +83,11 @@ def multiply_blocks(
     fixed: Series, moving: Series, x: int, level: int, size: int, side: int, least: int, plan: Plan
 ) -> None:
     """Add fixed block i times moving block j, for i + j = x/size, 0 < i < RADIX and j ≥ least."""
-    settings = plan[3]
+    settings = plan.settings
     # Rows 1..RADIX - 1 hold fixed blocks, the next RADIX a ring of moving ones, and row 0 the sum.
     begin = 4 * RADIX * (size - BLOCK) // (RADIX - 1)
-    spectra = plan[6][side, begin : begin + 4 * RADIX * size]
-    scales, norms = plan[7][side, level], plan[8][side, level]
+    spectra = plan.spectra[side, begin : begin + 4 * RADIX * size]
+    scales, norms = plan.scales[side, level], plan.norms[side, level]
     now, width = x // size, 2 * size
     if now <= least:
         return
@@ -103,7 +118,7 @@ def multiply_blocks(
                 size_of_terms += 0.0 if start else weight * norms[i] * norms[j]
                 a, b = spectra[i * width : (i + 1) * width], spectra[j * width : (j + 1) * width]
                 add_product(total, a, b, weight / size, start, stop)
-    inverse(total, plan[5])
+    inverse(total, plan.roots)
     deposit(total, top, NOISE * size_of_terms, x, plan)
 
 
@@ -112,7 +127,7 @@ def transform_block(
 ) -> tuple[int, float]:
     """Write a tilted block's spectrum, scaled to entries of about 1; give its scale and norm."""
     mantissas, scales, starts = series
-    rate, ramp = plan[4][RATE], plan[9][0]
+    rate, ramp = plan.tally[RATE], plan.ramps[0]
     end = min(begin + len(row) // 2, len(mantissas))
     top, squares = EMPTY, 0.0
     row[:] = 0.0
@@ -129,8 +144,10 @@ def transform_block(
                     size += abs(source[i]) * tilts[i]
                 if size > 0.0:
                     top = max(top, scales[start] + lift + exponent_of(size))
-            elif scales[start] + lift - top > -650:  # anything less would only be subnormal
-                factor = power_of_two(scales[start] + lift - top) * fraction(rate * offset - lift)
+            elif scales[start] + lift - top > SUBNORMAL:
+                factor = power_of_two(scales[start] + lift - top) * fractional_power(
+                    rate * offset - lift
+                )
                 target = row[start - begin : stop - begin]
                 for i in range(len(source)):
                     target[i] = factor * tilts[i] * source[i]
@@ -138,7 +155,7 @@ def transform_block(
             stop = start
         if top == EMPTY:
             return top, 0.0
-    forward(row, plan[5])
+    forward(row, plan.roots)
     return top, math.sqrt(squares)
 
 
@@ -151,14 +168,14 @@ def exponent_of(size: float) -> int:
     return int(np.float64(size).view(np.int64) >> 52) - 1023
 
 
-def fraction(bits: float) -> float:
+def fractional_power(bits: float) -> float:
     return 2.0**bits if bits else 1.0
 
 
 def add_product(
     total: np.ndarray, a: np.ndarray, b: np.ndarray, weight: float, start: int, stop: int
 ) -> None:
-    factor = lanes.spread(weight)
+    factor = lanes.broadcast(weight)
     for i in range(start, stop, 4):
         old, new = get(total, i), product(get(a, i), get(b, i))
         put(total, i, (old[0] + factor * new[0], old[1] + factor * new[1]))
@@ -169,14 +186,14 @@ def deposit(values: np.ndarray, scale: int, doubt: float, x: int, plan: Plan) ->
 
     Each block of far sums has its own scale, and keeps the tilt from its own start.
     """
-    far, scales, noise = plan[:3]
-    rate = plan[4][RATE]
+    far, scales, noise = plan.far, plan.far_scales, plan.noise
+    rate = plan.tally[RATE]
     for offset in range(0, min(len(values), len(far) - x), BLOCK):
         block, lift = (x + offset) // BLOCK, math.floor(rate * offset)
         old = scales[block] if noise[block] > 0.0 else scale - lift
         new = max(old, scale - lift)
         keep = power_of_two(old - new)
-        take = power_of_two(scale - lift - new) * fraction(lift - rate * offset)
+        take = power_of_two(scale - lift - new) * fractional_power(lift - rate * offset)
         target, source = far[x + offset : x + offset + BLOCK], values[offset : offset + BLOCK]
         for i in range(BLOCK):
             target[i] = keep * target[i] + take * source[i]

@@ -57,7 +57,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def spread(_: Any, value: Any) -> Any:
+def broadcast(_: Any, value: Any) -> Any:
     """One float in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 
 from symagg.codegen.runtime import lanes
 
-PIECE = 4096  # a power of four
+PIECE = 4096  # entries that fit the processor's cache; a power of four
 ODD_LEVELS = 0x2AAAAAAAAAAAAAAA  # the odd powers of two
 
 Complex = tuple[lanes.Lanes, lanes.Lanes]
@@ -94,11 +94,11 @@ def merge(p: Complex, q: Complex, w: Complex) -> tuple[Complex, Complex]:
 
 def split_twice(v: Four, w: Complex, u: Complex) -> Four:
     (a, c), (b, d) = split(v[0], v[2], w), split(v[1], v[3], w)
-    return split(a, b, u) + split(c, d, (lanes.spread(0.0) - u[1], u[0]))
+    return split(a, b, u) + split(c, d, (lanes.broadcast(0.0) - u[1], u[0]))
 
 
 def merge_twice(v: Four, w: Complex, u: Complex) -> Four:
-    (a, b), (c, d) = merge(v[0], v[1], u), merge(v[2], v[3], (lanes.spread(0.0) - u[1], u[0]))
+    (a, b), (c, d) = merge(v[0], v[1], u), merge(v[2], v[3], (lanes.broadcast(0.0) - u[1], u[0]))
     (a, c), (b, d) = merge(a, c, w), merge(b, d, w)
     return a, b, c, d
 
@@ -116,7 +116,7 @@ def transposed_part(a: lanes.Lanes, b: lanes.Lanes, c: lanes.Lanes, d: lanes.Lan
 
 
 def root(roots: np.ndarray, row: int, column: int) -> Complex:
-    return lanes.spread(roots[row, column]), lanes.spread(roots[row + 1, column])
+    return lanes.broadcast(roots[row, column]), lanes.broadcast(roots[row + 1, column])
 
 
 def four_roots(roots: np.ndarray, row: int, column: int) -> Complex:

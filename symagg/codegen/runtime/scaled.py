@@ -10,7 +10,9 @@ import numpy as np
 Number = tuple[float, int]
 Series = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-SMALLEST, LARGEST = 2.0**-300, 2.0**300
+RANGE = 300  # bits; a product of three mantissas, times any index, is then a normal float
+SMALLEST, LARGEST = 2.0**-RANGE, 2.0**RANGE
+BEYOND_FLOATS = 4000  # a shift that takes any float to zero
 
 
 def reversed_dot(left: np.ndarray, right: np.ndarray, x: int, low: int, high: int) -> float:
@@ -23,7 +25,7 @@ def reversed_dot(left: np.ndarray, right: np.ndarray, x: int, low: int, high: in
 
 def shifted(mantissa: float, shift: int) -> float:
     """mantissa·2^shift, for a shift of any size that does not overflow."""
-    return math.ldexp(mantissa, int(max(shift, -4000)))
+    return math.ldexp(mantissa, int(max(shift, -BEYOND_FLOATS)))
 
 
 def whole(index: int) -> Number:
@@ -62,7 +64,7 @@ def store(series: Series, x: int, value: Number) -> None:
     mantissa, scale, start = value[0], scales[x - 1], starts[x - 1]
     if mantissa != 0.0 and not (value[1] == scale and SMALLEST < abs(mantissa) < LARGEST):
         mantissa, exponent = math.frexp(mantissa)
-        if abs(value[1] + exponent - scale) < 300:
+        if abs(value[1] + exponent - scale) < RANGE:
             mantissa = shifted(mantissa, value[1] + exponent - scale)
         else:
             scale, start = value[1] + exponent, x

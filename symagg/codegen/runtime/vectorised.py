@@ -12,7 +12,7 @@ def reversed_dot(left: np.ndarray, right: np.ndarray, x: int, low: int, high: in
     """
     y, total = high, 0.0
     if high - low >= 10:
-        a = b = c = d = lanes.spread(0.0)
+        a = b = c = d = lanes.broadcast(0.0)
         while y - 17 >= low:
             a = a + four_products(left, right, x, y)
             b = b + four_products(left, right, x, y - 4)
