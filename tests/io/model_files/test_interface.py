@@ -4,6 +4,7 @@ import pytest
 
 import symagg as sa
 from symagg.models.portfolio import Portfolio
+from symagg.models.tower import Tower
 from symagg.models.tweedie import Tweedie
 
 COUNT = 'count = { family = "poisson", mean = 2 }\n'
@@ -14,6 +15,11 @@ LINES = (
     f'[[line]]\nname = "Home"\n{COUNT}{SEVERITY}'
 )
 WEATHER = '[factors]\nWeather = { family = "gamma", shape = 4, scale = 0.25 }\n'
+TOWER = (
+    f'{COUNT}{SEVERITY}[terms]\nside = "Net"\ninflation = "5%"\n'
+    '[[terms.layers]]\nname = "Low"\nlimit = 5\nreinstatements = 1\nreinstatement-rates = "100%"\n'
+    '[[terms.layers]]\ndeductible = 5\nlimit = "unlimited"\nshare = "50%"\n'
+)
 
 
 @pytest.fixture
@@ -52,9 +58,21 @@ def test_a_file_gives_the_model_that_python_gives(load, text, build):
     assert load(text) == build()
 
 
+def test_layers_with_their_own_terms_are_a_tower(load):
+    tower = load(TOWER)
+    assert isinstance(tower, Tower) and tower.side == "net" and tower.gross == LINE
+    assert dict(tower.layers) == {
+        "Low": LINE.with_terms(inflation=0.05, limit=5, reinstatements=1, reinstatement_rates=1),
+        "layer 2": LINE.with_terms(inflation=0.05, deductible=5, share=0.5),
+    }
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        (TOWER.replace("inflation", "share"), "give 'share' in each of them"),
+        (TOWER + 'name = "Low"', "two layers are named 'Low'"),
+        (TOWER + "reinstatments = 1", "[[layers]] 2: unknown key 'reinstatments'; did you mean"),
         (LINES, "unknown factor of the line 'Motor'"),
         (COUNT + SEVERITY + WEATHER, "shared by lines"),
         (WEATHER.replace("0.25", "1") + LINES, "mean"),
