@@ -50,7 +50,8 @@ def claims_model(file: TableFile, unit: Any = None) -> tuple[Model, Table]:
     if count and years:
         raise InputError("give either the count or the years, not both")
     table = read_table(file, kinds.CLAIMS if count or years else kinds.DATED_CLAIMS)
-    return Compound(Poisson(count or _yearly_count(table)), _severity(table, unit)), table
+    severity = _severity(table, unit)
+    return Compound(Poisson(count or _yearly_count(table)), severity), table
 
 
 def _severity(table: Table, unit: Any) -> Severity:
