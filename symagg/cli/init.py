@@ -19,13 +19,14 @@ family = "negative-binomial"
 mean = 25
 shape = 10  # the variance is mean + mean^2/shape
 
-# The size of one claim. Other families include "gamma", "weibull" and "lomax" (shape, scale).
+# The size of one claim. Other families include "gamma", "weibull" and "lomax". Each also takes
+# a mean with a std or cv in place of its own parameters.
 # Or replace all three keys with one of these:
 #   amounts = [1000, 5000] and, on the next line, probabilities = [0.9, 0.1]
 #   claims = "claims.csv"
 [severity]
 family = "lognormal"
-mu = 8
+mu = 8  # the mean and standard deviation of its logarithm
 sigma = 1
 
 # Terms for each claim, and for the total. Remove a # to use one.

@@ -167,13 +167,17 @@ class Section:
 
     def call(self, function: Callable[..., Any]) -> Any:
         """Call a function with the keys that are left as its arguments."""
+        return function(**self.keywords(function))
+
+    def keywords(self, function: Callable[..., Any]) -> dict[str, Any]:
+        """The keys that are left, under the names of the function's arguments."""
         declared = function
         if isinstance(function, type):  # __new__, if it has one, may take anything
             declared = partial(function.__init__, None)  # type: ignore[misc]
         parameters = {folded(p.name): p for p in inspect.signature(declared).parameters.values()}
         self.allow(parameters)
         wanted = [key for key, p in parameters.items() if key in self or p.default is p.empty]
-        return function(**{parameters[key].name: self.need(key) for key in wanted})
+        return {parameters[key].name: self.need(key) for key in wanted}
 
 
 def _letters(word: str) -> str:

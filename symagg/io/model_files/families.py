@@ -10,6 +10,7 @@ import symagg
 from symagg import limits
 from symagg.base.numbers import as_fraction
 from symagg.errors import InputError, LimitError, excerpt, unknown
+from symagg.io.model_files.percentages import as_share
 from symagg.io.model_files.table_reader import TableReader
 from symagg.io.model_files.terms import term_keywords
 from symagg.io.toml import Section, folded, located, same_name
@@ -18,7 +19,8 @@ from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.severity import Severity
 
 _SEVERITIES = (
-    "family", "amounts", "table", "claims", "pgf", "density", "scipy", "mixture", "splice",
+    "family", "amounts", "table", "claims", "pgf", "density", "quantile-function", "scipy",
+    "mixture", "splice",
 )  # fmt: skip
 _CHANGES = ("truncated", "shifted", "terms")  # to any severity, in this order
 _NOT_FAMILIES = ("Count", "Severity", "Discrete", "Mixture", "Splice")  # they have their own keys
@@ -64,7 +66,10 @@ class FamilyReader:
     def _plain_severity(self, section: Section) -> Severity:
         match section.kind(_SEVERITIES):
             case "family":
-                return section.call(family(section.take("family"), Severity))
+                chosen = family(section.take("family"), Severity)
+                if "quantiles" in section and hasattr(chosen, "from_quantiles"):
+                    return _from_quantiles(section, chosen)
+                return section.call(chosen)
             case "amounts":
                 section.allow(["amounts", "probabilities"])
                 return Discrete(section.take("amounts"), section.need("probabilities"))
@@ -78,6 +83,8 @@ class FamilyReader:
                 return _from_formula(section, "pgf", Discrete.from_pgf, "unit")
             case "density":
                 return _from_formula(section, "density", Severity.from_density, "low", "high")
+            case "quantile-function" as key:
+                return _from_formula(section, key, Severity.from_quantile_function, "negative")
             case "scipy":
                 return _from_scipy(section)
             case kind:
@@ -130,6 +137,17 @@ def family(name: Any, base: type) -> Any:
             return getattr(symagg, public)
     hyphenated = (re.sub("(?<=[a-z])(?=[A-Z])", "-", c).lower() for c in filter(is_family, classes))
     raise unknown("family", folded(name) if isinstance(name, str) else name, hyphenated)
+
+
+def _from_quantiles(section: Section, chosen: Any) -> Severity:
+    """TOML takes a bare key such as 0.95 for the key 95 in a table named 0."""
+    quantiles = {}
+    for key, value in section.named("quantiles", '"5%" = 1e4, "95%" = 1e6').items():
+        parts = value.items() if isinstance(value, dict) else [(None, value)]
+        for decimals, amount in parts:
+            level = key if decimals is None else f"{key}.{decimals}"
+            quantiles[as_share(level, "the level of a quantile")] = amount
+    return chosen.from_quantiles(quantiles, **section.keywords(chosen))
 
 
 def _from_formula(section: Section, key: str, build: Callable[..., Any], *options: str) -> Any:

@@ -1,5 +1,6 @@
 """Shares written as percentages, such as `share = "25%"`."""
 
+from fractions import Fraction
 from typing import Any
 
 from symagg.base.numbers import as_fraction
@@ -22,6 +23,12 @@ def with_percentages(entries: dict[str, Any]) -> dict[str, Any]:
         raise LimitError("the file has tables nested too deeply") from None
 
 
+def as_share(text: str, name: str) -> Fraction:
+    """A decimal, a fraction or a percentage."""
+    number = text.rstrip().removesuffix("%")
+    return as_fraction(number, name) / (1 if number == text.rstrip() else 100)
+
+
 def _converted(value: Any, share: str | None) -> Any:
     """`share` is the key of shares that the value is under, if any."""
     if isinstance(value, list):
@@ -29,7 +36,7 @@ def _converted(value: Any, share: str | None) -> Any:
     if isinstance(value, dict):
         return {key: _under(folded(key), entry, share) for key, entry in value.items()}
     if share and isinstance(value, str) and value.rstrip().endswith("%"):
-        return as_fraction(value.rstrip()[:-1], share) / 100
+        return as_share(value, share)
     return value
 
 
