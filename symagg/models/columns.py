@@ -10,6 +10,8 @@ from symagg.base.numbers import as_fraction, show
 from symagg.base.parameters import as_list
 from symagg.errors import InputError, SymaggError, excerpt
 
+MOST_LISTED_ROWS = 50  # of a table whose rows each get their own sensitivities
+
 
 def aligned_columns(given: dict[str, Any], row: str, if_empty: str) -> dict[str, np.ndarray]:
     """Flat arrays of one length, by name. One number fills a column."""

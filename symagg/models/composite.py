@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from symagg.engines.lattice.law import Law
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound
+    from symagg.models.derivatives.change import Derivatives
+    from symagg.models.marked_claims import Lines, Marked
     from symagg.models.maxima import Maximum
     from symagg.symbolic.recurrences.recurrence import Recurrence
 
@@ -90,6 +92,17 @@ class Composite(Model):
 
     def _check_known_beyond_moments(self) -> None:
         self._expanded._check_known_beyond_moments()
+
+    def _marked_claims(self) -> "list[Marked]":
+        return self._expanded._marked_claims()
+
+    def _lines(self) -> "Lines":
+        return self._expanded._lines()
+
+    def _derivatives(self) -> "Derivatives":
+        from symagg.models.derivatives.terms import of_model
+
+        return of_model(self._expanded)
 
     def _per_claim(self, payment: "Payment", label: str) -> Model:
         return self._expanded._per_claim(payment, label)

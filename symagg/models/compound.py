@@ -18,6 +18,7 @@ from symagg.engines.laws.compound import CompoundLaw, symbolic_cumulant
 from symagg.errors import InputError, UnsupportedError, excerpt
 from symagg.models.counts.count import Count
 from symagg.models.lowering import Sampler
+from symagg.models.marked_claims import Marked, MarkedClaim, Parts, count_of_others
 from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.severity import Severity
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from symagg.distributions.support import Support
     from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import CompoundPart, SumCgf
+    from symagg.models.derivatives.change import Derivatives
     from symagg.models.maxima import Maximum
 
 ONE_CLAIM = Pgf(z, ())  # the count of a single claim
@@ -148,6 +150,28 @@ class Compound(Model):
 
     def _draw(self, sampler: Sampler) -> np.ndarray:
         return sampler.compound(self.count, self.severity)
+
+    def _marked_claims(self) -> list[Marked]:
+        if self._is_always_zero():
+            return []
+        size = None if self._has_severity_by_pgf else self.severity._size()
+        return [
+            MarkedClaim(self._given_a_claim(), self.count.mean(), self.severity._as_model(), size)
+        ]
+
+    def _given_a_claim(self) -> Parts:
+        """The total of the other claims, beside one that is singled out."""
+        if self.count.mean() is sympy.oo:
+            raise UnsupportedError(f"this needs a count with a mean, and {self.count!r} has none")
+        others = count_of_others(self.count)
+        if others._is_always_zero:
+            return ()
+        return (self if others is self.count else Compound(others, self.severity),)
+
+    def _derivatives(self) -> "Derivatives":
+        from symagg.models.derivatives.totals import of_compound
+
+        return of_compound(self)
 
     def _per_claim(self, payment: Payment, label: str) -> Model:
         return Compound(self.count, self.severity._under(payment, label))

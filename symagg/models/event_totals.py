@@ -9,29 +9,35 @@ import sympy
 
 from symagg.base.parameters import checked_order
 from symagg.base.symbols import t, z
+from symagg.claims.atom_table import Atoms
+from symagg.claims.claim_size import ClaimSize
 from symagg.claims.payment import IN_FULL, Payment
+from symagg.distributions.measures import objects
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.compound import CompoundLaw, symbolic_cumulant
 from symagg.engines.laws.payment import PaymentClaims
-from symagg.errors import UnsupportedError
+from symagg.errors import UnsupportedError, excerpt
 from symagg.models.aggregate_terms import AggregateTerms
 from symagg.models.composite import Composite
 from symagg.models.compound import Compound
 from symagg.models.counts.count import Count, poisson_mean
 from symagg.models.counts.families import Poisson
 from symagg.models.lowering import Sampler
+from symagg.models.marked_claims import Marked, MarkedClaim, count_of_others
 from symagg.models.model import Model
 from symagg.models.severities.combinations import Mixture
 from symagg.models.terms import Terms
+from symagg.numerics.logs import LOG_TINY
 from symagg.symbolic.pgf import Pgf
 
 if TYPE_CHECKING:
-    from symagg.claims.claim_size import ClaimSize
     from symagg.engines.continuous.components import Component
+    from symagg.models.derivatives.change import Derivatives
     from symagg.models.maxima import Maximum
 
 # An error in an event's total counts once for each event, so it gets this much tolerance to spare.
 _SPARE_PER_EVENT = 2
+_MOST_TABLE_POINTS = 2**16
 
 
 class EventTotals(Composite):
@@ -51,6 +57,16 @@ class EventTotals(Composite):
         from symagg.models.maxima import OfTotals
 
         return [] if self._is_always_zero() else [OfTotals(self.count._numeric, self.event)]
+
+    def _marked_claims(self) -> list[Marked]:
+        """The claim is a whole event."""
+        rest = EventTotals(count_of_others(self.count), self.event)._parts()
+        return [MarkedClaim(rest, self.count.mean(), self.event)]
+
+    def _derivatives(self) -> "Derivatives":
+        from symagg.models.derivatives.totals import of_event_totals
+
+        return of_event_totals(self)
 
     def _per_claim(self, payment: Payment, label: str) -> Model:
         paid = AggregateTerms(self.event, payment, Terms(), f"({self.event!r}).{label}")
@@ -105,11 +121,24 @@ class RandomSum(Model):
         return f"Compound({self.count!r}, {self.event!r})"
 
 
-def size_of_total(model: Model, tolerance: float) -> "ClaimSize":
-    """A continuous model's total as the size of one claim: its atoms, and its density tabulated."""
+def size_of_total(model: Model, tolerance: float) -> ClaimSize:
+    """A model's total as the size of one claim: its atoms, and its density tabulated."""
+    if model.unit is not None:
+        return _size_on_lattice(model, model.unit)
     paid = model if model._of_total() else AggregateTerms(model, IN_FULL, Terms(), repr(model))
     (component,) = paid._components(tolerance)
     return component.size
+
+
+def _size_on_lattice(model: Model, unit: Fraction) -> ClaimSize:
+    """In floats, as far as they can tell a mass from none."""
+    total, points = model.distribution(step=unit), 64
+    while total._logs("sf", objects([points * unit])).values[0] > LOG_TINY:
+        if (points := 2 * points) > _MOST_TABLE_POINTS:
+            raise UnsupportedError(f"{excerpt(model)} has too many totals to list as one claim")
+    amounts = objects([point * unit for point in range(points + 1)])
+    masses = np.exp(total._logs("pmf", amounts).values)
+    return ClaimSize((), Atoms({a: Fraction(m) for a, m in zip(amounts, masses, strict=True) if m}))
 
 
 def _as_one_compound(model: Model) -> Compound | None:

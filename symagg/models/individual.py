@@ -1,18 +1,21 @@
 """The individual model: independent policies, each with at most one claim."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy
 
-from symagg.base.parameters import PROBABILITY, WHOLE
+from symagg.base.parameters import PROBABILITY, WHOLE, number_or_expression
 from symagg.claims.payment import Payment
 from symagg.engines.lattice.law import Law
 from symagg.errors import InputError, SymaggError, excerpt
+from symagg.models.columns import MOST_LISTED_ROWS, checked_names
 from symagg.models.composite import Composite
 from symagg.models.lives import Class, Lives, as_compound
+from symagg.models.marked_claims import Lines, Marked, MarkedClaim, MarkedPolicies, marked_in_sum
 from symagg.models.model import Model
 from symagg.models.policy_table import LEAST_PROBABILITY
 from symagg.models.severities.discrete import Discrete
@@ -20,6 +23,9 @@ from symagg.models.severities.severity import Severity
 from symagg.models.sum import Sum
 from symagg.symbolic.recurrences import depril
 from symagg.symbolic.recurrences.recurrence import Recurrence
+
+if TYPE_CHECKING:
+    from symagg.models.derivatives.change import Derivatives
 
 _MOST_IN_A_ROW = 2**40  # policies, so that the counts of thousands of rows add up within 2^53
 
@@ -31,35 +37,54 @@ class Individual(Composite):
     a plain amount. `Individual.life` takes whole columns of such amounts.
     """
 
+    # A name for each row, in place of its position, in allocations.
+    names: Sequence[Hashable] | None = None
+
     def __init__(self, classes: Iterable[Any]) -> None:
         if isinstance(classes, str | dict) or not hasattr(classes, "__iter__"):
             raise InputError(
                 f"Individual takes a list of (probability, severity, count), not {excerpt(classes)}"
             )
-        checked = [_checked_class(given, i) for i, given in enumerate(classes, 1)]
-        if not checked:
+        lives, others = [], {}
+        for row, given in enumerate(classes):
+            q, claim, count = _checked_class(given, row + 1)
+            if (amount := _life_amount(q, claim, count)) is not None:
+                lives.append((amount, q, count))
+            else:
+                lives.append((0, 0, 0))  # which keeps each row at its position
+                others[row] = (
+                    q,
+                    claim if isinstance(claim, Severity) else Discrete([claim], [1]),
+                    count,
+                )
+        if not lives:
             raise InputError("there are no policies")
-        lives, others = [(0, 0, 0)], []
-        for q, severity, count in checked:
-            if _fits_life_table(q, severity, count):
-                lives.append((severity.amounts[0], q, count))  # type: ignore[attr-defined]
-            elif q != 0 and count != 0:
-                others.append((q, severity, count))
-        self._lives, self._others = Lives(*zip(*lives, strict=True)), _merged(others)
+        self._hold(Lives(*zip(*lives, strict=True)), others)
+
+    def _hold(self, lives: Lives, others: dict[int, Class]) -> None:
+        """Every row is in `lives`; one with a severity of its own pays nothing there."""
+        self._lives = lives
+        self._other_rows = {row: (q, s, n) for row, (q, s, n) in others.items() if q * n != 0}
+        self._others = _merged(self._other_rows.values())
 
     @classmethod
-    def life(cls, amounts: Any, probabilities: Any, counts: Any = None) -> "Individual":
+    def life(
+        cls, amounts: Any, probabilities: Any, counts: Any = None, *, names: Any = None
+    ) -> "Individual":
         """Policies that each pay an amount with a probability, or nothing.
 
         Each argument is a list, an array, a data frame's column, or one number for all rows.
-        `counts` says how many policies a row stands for.
+        `counts` says how many policies a row stands for. `names` label the rows in allocations.
         """
-        return cls._of(Lives(amounts, probabilities, counts), [])
+        model = cls._of(Lives(amounts, probabilities, counts), {})
+        if names is not None:
+            model.names = checked_names(names, len(model._lives.rows.amounts), "policy")
+        return model
 
     @classmethod
-    def _of(cls, lives: Lives, others: list[Class]) -> "Individual":
+    def _of(cls, lives: Lives, others: dict[int, Class]) -> "Individual":
         model = cls.__new__(cls)
-        model._lives, model._others = lives, _merged(others)
+        model._hold(lives, others)
         return model
 
     @property
@@ -99,24 +124,56 @@ class Individual(Composite):
     def _derive_in(self, unit: Fraction | None, stable: bool) -> list[Recurrence]:
         return Model._derive_in(self, unit, stable)
 
+    def _lines(self) -> Lines:
+        """A line for each row, as it was given."""
+        rows = np.arange(len(self._lives.rows.amounts))
+        others = [as_compound(*other) for other in self._others]
+        claims: list[tuple[Any, Marked]] = []
+        if len(self._lives):
+            claims.append((rows, MarkedPolicies(tuple(others), self._lives)))
+        merged = {(q, severity): i for i, (q, severity, _) in enumerate(self._others)}
+        in_classes = dict(marked_in_sum([*others, self._lives])) if others else {}
+        for row, (q, severity, count) in self._other_rows.items():
+            if isinstance(marked := in_classes.get(merged[q, severity]), MarkedClaim):
+                claims.append((row, replace(marked, weight=q * count)))
+        return Lines(range(len(rows)) if self.names is None else self.names, claims)
+
+    def _derivatives(self) -> "Derivatives":
+        """Each row as a compound binomial model. A long table has no parameters of its own."""
+        from symagg.models.derivatives.totals import of_independent
+
+        rows = self._lives.rows
+        if len(rows.amounts) > MOST_LISTED_ROWS:
+            return {}
+        classes = {
+            row: self._other_rows.get(row) or (q, Discrete([amount], [1]), count)
+            for row, (amount, q, count) in enumerate(
+                zip(*map(np.ndarray.tolist, rows), strict=True)
+            )
+        }
+        names = self.names or range(len(classes))
+        return of_independent({names[row]: as_compound(*one) for row, one in classes.items()})
+
     def _per_claim(self, payment: Payment, label: str) -> Model:
         severities = {severity for _, severity, _ in self._others}
         paid = {loss: loss._under(payment, label) for loss in severities}
-        others = [(q, paid[severity], count) for q, severity, count in self._others]
-        return Individual._of(self._lives._per_claim(payment, label), others)
+        others = {row: (q, paid[loss], n) for row, (q, loss, n) in self._other_rows.items()}
+        model = Individual._of(self._lives._per_claim(payment, label), others)
+        model.names = self.names
+        return model
 
     def _tilted(self, theta: sympy.Expr) -> Model:
         from symagg.models.counts.tilt import tilted_probability
         from symagg.models.severities.tilt import LONGEST_EXACT, tilted_severity
 
-        in_floats = len(self._lives) > LONGEST_EXACT and theta.is_number
-        classes = []
-        for q, severity, count in self._others if in_floats else self._classes():
-            tilted, factor = tilted_severity(severity, theta)
-            classes.append((tilted_probability(q, factor), tilted, count))
-        if in_floats:
-            return Individual._of(self._lives._tilted(theta), classes)
-        return Individual(classes) if classes else self
+        def tilted(q: sympy.Expr, severity: Severity, count: sympy.Expr) -> Class:
+            severity, factor = tilted_severity(severity, theta)
+            return tilted_probability(q, factor), severity, count
+
+        if len(self._lives) > LONGEST_EXACT and theta.is_number:
+            others = {row: tilted(*other) for row, other in self._other_rows.items()}
+            return Individual._of(self._lives._tilted(theta), others)
+        return Individual([tilted(*one) for one in self._classes()]) if self._class_count else self
 
     def _key(self) -> Hashable:
         return self._lives, frozenset(self._others)
@@ -134,7 +191,8 @@ class Individual(Composite):
         )
 
 
-def _checked_class(given: Any, number: int) -> Class:
+def _checked_class(given: Any, number: int) -> tuple[sympy.Expr, Any, sympy.Expr]:
+    """The claim is a severity, or a Fraction if it is a plain amount."""
     try:
         if not isinstance(given, tuple | list) or len(given) not in (2, 3):
             raise InputError(
@@ -144,23 +202,33 @@ def _checked_class(given: Any, number: int) -> Class:
         q, severity, count = (*given, 1)[:3]
         return (
             PROBABILITY.checked(q, "the probability"),
-            severity if isinstance(severity, Severity) else Discrete([severity], [1]),
+            _checked_claim(severity),
             WHOLE.checked(count, "the count"),
         )
     except SymaggError as error:
         raise type(error)(f"class {number}: {error}") from None
 
 
-def _fits_life_table(q: sympy.Expr, severity: Severity, count: sympy.Expr) -> bool:
-    """Whether the class pays one amount, with numbers that the table's floats can carry."""
-    if not (isinstance(severity, Discrete) and severity.unit and len(severity.amounts) == 1):
-        return False
-    if not (q.is_Rational and count.is_Integer and count < _MOST_IN_A_ROW):
-        return False
-    return bool(q in (0, 1) or min(q, 1 - q) > 10 * LEAST_PROBABILITY)
+def _checked_claim(claim: Any) -> Severity | Fraction:
+    if isinstance(claim, Severity):
+        return claim
+    amount = number_or_expression(claim, "an amount")
+    return amount if isinstance(amount, Fraction) and amount >= 0 else Discrete([amount], [1])
 
 
-def _merged(classes: list[Class]) -> list[Class]:
+def _life_amount(q: sympy.Expr, claim: Severity | Fraction, count: sympy.Expr) -> Any:
+    """The one amount that a class pays, if the table of life policies can carry its numbers."""
+    if not (q.is_Rational and count.is_Integer and count.p < _MOST_IN_A_ROW):
+        return None
+    if 0 < min(q.p, q.q - q.p) < q.q * Fraction(10 * LEAST_PROBABILITY):
+        return None
+    if isinstance(claim, Fraction):
+        return claim
+    is_fixed = isinstance(claim, Discrete) and claim.unit and len(claim._size().atoms) == 1
+    return claim.amounts[0] if is_fixed else None  # type: ignore[attr-defined]
+
+
+def _merged(classes: Iterable[Class]) -> list[Class]:
     """Classes with the same probability and severity as one."""
     counts: dict[tuple[sympy.Expr, Severity], sympy.Expr] = {}
     for q, severity, count in classes:

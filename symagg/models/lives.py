@@ -9,6 +9,7 @@ import sympy
 
 from symagg import limits
 from symagg.base.caching import cached_property
+from symagg.base.numbers import as_fraction
 from symagg.base.parameters import checked_order
 from symagg.base.symbols import t
 from symagg.claims.payment import Payment
@@ -20,8 +21,9 @@ from symagg.errors import InputError, LimitError
 from symagg.models.compound import ONE_CLAIM, Compound
 from symagg.models.counts.families import Binomial
 from symagg.models.lowering import Sampler
+from symagg.models.marked_claims import Marked, MarkedPolicies, marked_in_sum
 from symagg.models.model import Model
-from symagg.models.policy_table import LEAST_PROBABILITY, life_table, moved_sizes
+from symagg.models.policy_table import LEAST_PROBABILITY, checked_rows, life_table, moved_sizes
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.severity import Severity
 
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.maxima import Maximum
+
+FEW_CLASSES = 8  # so few are quicker as a compound binomial model each than as a table
 
 # A claim probability, a severity and a number of policies.
 Class = tuple[sympy.Expr, Severity, sympy.Expr]
@@ -41,7 +45,8 @@ class Lives(Model):
     unit: Fraction
 
     def __init__(self, amounts: Any, probabilities: Any, counts: Any) -> None:
-        self.table, self.unit = life_table(amounts, probabilities, counts)
+        self.rows = checked_rows(amounts, probabilities, counts)
+        self.table, self.unit = life_table(self.rows)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -125,29 +130,32 @@ class Lives(Model):
     def _draw(self, sampler: Sampler) -> np.ndarray:
         return sampler.policies(self.amounts, self.table.q, self.table.counts.astype(float))
 
+    def _marked_claims(self) -> list[Marked]:
+        if len(self) > FEW_CLASSES:
+            return [MarkedPolicies((), self)]
+        return [marked for _, marked in marked_in_sum(self._compounds())]
+
+    def without_one_of(self, row: int) -> "Lives":
+        counts = self.rows.counts.copy()
+        counts[row] -= 1
+        return Lives(self.rows.amounts, self.rows.probabilities, counts)
+
     def _per_claim(self, payment: Payment, label: str) -> "Lives":
-        if not len(self):
-            return self
-        sizes, back = np.unique(self.table.sizes, return_inverse=True)
-        paid = np.array([payment(size * self.unit) for size in sizes.tolist()], object)
-        return Lives(paid[back], self._probabilities, self.table.counts)
+        amounts, back = np.unique(self.rows.amounts, return_inverse=True)
+        paid = [payment(as_fraction(amount, "an amount")) for amount in amounts.tolist()]
+        return Lives(np.array(paid, object)[back], self.rows.probabilities, self.rows.counts)
 
     def _tilted(self, theta: sympy.Expr) -> "Lives":
         """In floats, for a table that is too long for exact probabilities."""
-        table = self.table
+        amounts, q, counts = self.rows
         with np.errstate(divide="ignore"):
-            claim = np.log(table.q) + float(theta * self.unit) * table.sizes.astype(float)
-            chances = np.exp(claim - np.logaddexp(claim, np.log(table.p)))
-        amounts = [int(size) * self.unit for size in table.sizes]
-        return Lives(amounts, np.where(chances < LEAST_PROBABILITY, 0.0, chances), table.counts)
+            claim = np.log(q.astype(float)) + float(theta) * amounts.astype(float)
+            chances = np.exp(claim - np.logaddexp(claim, np.log((1 - q).astype(float))))
+        return Lives(amounts, np.where(chances < LEAST_PROBABILITY, 0.0, chances), counts)
 
     @property
     def _columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         return self.amounts, self.table.q, self.table.p, self.table.counts.astype(float)
-
-    @property
-    def _probabilities(self) -> np.ndarray:
-        return self.table.q if self.table.fractions is None else self.table.fractions
 
     def _key(self) -> Hashable:
         return tuple((size * self.unit, q, n) for size, q, n in self.table.exact_classes())

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping
 from copy import copy
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
@@ -15,15 +15,19 @@ from symagg.claims.atom_block import AtomBlock, as_ticks, exact_sum
 from symagg.claims.atom_table import Atoms
 from symagg.claims.payment import Payment
 from symagg.errors import InputError, excerpt, unknown
-from symagg.models.columns import aligned_columns, checked_names, require
+from symagg.models.columns import MOST_LISTED_ROWS, aligned_columns, checked_names, require
 from symagg.models.compound import Compound
 from symagg.models.counts.families import Poisson
 from symagg.models.factors import count_under
+from symagg.models.marked_claims import Lines, Marked, MarkedAmounts
 from symagg.models.model import Model
 from symagg.models.portfolio import OWN, Portfolio
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.families import Gamma
 from symagg.models.sum import Sum
+
+if TYPE_CHECKING:
+    from symagg.models.derivatives.change import Derivatives
 
 _EXACT_ROWS = 200  # up to so many obligors, products of the columns are exact fractions
 _DECIMAL_DIGITS = 15  # a product of decimals with no more digits is found again from its float
@@ -101,6 +105,26 @@ class Loans(Portfolio):
     def _expand(self) -> Model:
         blocks = list(self._blocks.values()) or [self._line(0)]  # no obligor can default
         return blocks[0] if len(blocks) == 1 else Sum(blocks)
+
+    @property
+    def _independent_lines(self) -> dict[Hashable, Model]:  # type: ignore[override]
+        return {}
+
+    def _lines(self) -> Lines:
+        claims: list[tuple[Any, Marked]] = []
+        for factor in self._blocks:
+            rows = np.flatnonzero(self.rates[factor])
+            rest = self._given_a_claim(factor)
+            claims.append((rows, MarkedAmounts(rest, self.rates[factor][rows], self.losses[rows])))
+        return Lines(self.names, claims)
+
+    def _derivatives(self) -> "Derivatives":
+        """In the sectors' variances; and for a short book, in each obligor's numbers too."""
+        from symagg.models.derivatives.portfolios import of_factors
+
+        if len(self.names) > MOST_LISTED_ROWS:
+            return of_factors(self)
+        return Portfolio(dict(self.lines), self.factors, self.loadings)._derivatives()
 
     def _per_claim(self, payment: Payment, label: str) -> Model:
         paid = Loans.__new__(Loans)

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound
     from symagg.models.counts.count import Count
+    from symagg.models.derivatives.change import Derivatives
+    from symagg.models.marked_claims import Lines, Marked
     from symagg.models.maxima import Maximum
     from symagg.models.model import Model
     from symagg.models.severities.severity import Severity
@@ -111,6 +113,29 @@ class Lowerings:
 
     def _check_known_beyond_moments(self) -> None:
         """Refuse if only the first moments are known."""
+
+    # One claim singled out, for allocations and sensitivities.
+
+    def _marked_claims(self) -> "list[Marked]":
+        """Each kind of claim, with the rest of the total. By default the total is one claim."""
+        from symagg.models.marked_claims import MarkedClaim
+
+        return [MarkedClaim((), sympy.S.One, cast("Model", self))]
+
+    def _lines(self) -> "Lines":
+        """The lines that the total is allocated to, and the claims of each."""
+        from symagg.models.marked_claims import Lines
+
+        if self._of_total() is not None:
+            raise UnsupportedError(
+                "aggregate terms on the whole total belong to no line; allocate the total before "
+                "them, or put the terms on single lines"
+            )
+        return Lines([0], [(0, marked) for marked in self._marked_claims()])
+
+    def _derivatives(self) -> "Derivatives":
+        """The derivative in each parameter. Those of `terms` are found from `gross`, not here."""
+        raise self._lacks("parameters to differentiate in")
 
     # Other models that follow from this one.
 

@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,16 @@ _PLAINLY_BELOW_ONE = 0.999  # a column below it needs no check of each entry
 _MOST_POLICIES = 2**53  # floats count exactly up to here
 
 
-def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[LifeTable, Fraction]:
-    """The policies, and the greatest amount that divides theirs. One number fills a column."""
+class Rows(NamedTuple):
+    """Policies as they were given. A float stands for its shortest decimal."""
+
+    amounts: np.ndarray
+    probabilities: np.ndarray
+    counts: np.ndarray
+
+
+def checked_rows(amounts: Any, probabilities: Any, counts: Any) -> Rows:
+    """One number fills a column. A row that cannot pay gets the amount 0."""
     given = {"amount": amounts, "probability": probabilities}
     given["count"] = 1 if counts is None else counts
     amount, q, count = aligned_columns(given, "policy", "there are no policies").values()
@@ -34,9 +42,14 @@ def life_table(amounts: Any, probabilities: Any, counts: Any) -> tuple[LifeTable
                 "there are more than 2^53 policies; use Compound with a Binomial count"
             )
         amount = np.where(count > 0, amount, 0)
-    ticks, unit = _on_lattice(amount)
-    q = q if q.dtype == object else q.astype(float, copy=False)
-    return LifeTable.merged(ticks, q, count.astype(np.int64)), unit
+    q = q if q.dtype == object else q.astype(float)
+    return Rows(amount.copy(), q, count.astype(np.int64))
+
+
+def life_table(rows: Rows) -> tuple[LifeTable, Fraction]:
+    """The policies, with equal ones merged, and the greatest amount that divides theirs."""
+    ticks, unit = _on_lattice(rows.amounts)
+    return LifeTable.merged(ticks, rows.probabilities, rows.counts), unit
 
 
 def _require(good: np.ndarray, column: np.ndarray, name: str, wanted: str) -> None:

@@ -1,13 +1,13 @@
 """Named lines of business, whose Poisson counts may share factors. factors.py has the idea."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy
 
 from symagg.base.caching import cached_property
 from symagg.base.numbers import show
-from symagg.base.parameters import PROBABILITY, SUM_TOLERANCE
+from symagg.base.parameters import PROBABILITY, SUM_TOLERANCE, as_argument
 from symagg.base.tabular import ByName
 from symagg.claims.payment import Payment
 from symagg.errors import InputError, SymaggError, UnsupportedError, excerpt, unknown
@@ -15,10 +15,14 @@ from symagg.models.composite import Composite
 from symagg.models.compound import Compound
 from symagg.models.counts.count import poisson_mean
 from symagg.models.factors import checked_factors, count_under, variance_of
+from symagg.models.marked_claims import Lines, Marked, MarkedClaim, Parts, marked_in_sum
 from symagg.models.model import Model, joined_sources
 from symagg.models.severities.combinations import Mixture
 from symagg.models.severities.severity import Severity
 from symagg.models.sum import Sum
+
+if TYPE_CHECKING:
+    from symagg.models.derivatives.change import Derivatives
 
 OWN = None  # in place of a factor's name: the part of a line that loads on none
 
@@ -26,7 +30,6 @@ OWN = None  # in place of a factor's name: the part of a line that loads on none
 class Stream(NamedTuple):
     """Some of a line's claims: Poisson with this mean, given the factors."""
 
-    line: Hashable
     mean: sympy.Expr
     severity: Severity
 
@@ -160,6 +163,38 @@ class Portfolio(Composite):
         parts = parts or list(self.lines.values())  # no line has any claims
         return parts[0] if len(parts) == 1 else Sum(parts)
 
+    def _given_a_claim(self, factor: Hashable) -> Parts:
+        """The rest of the total, beside a claim that loads on this factor."""
+        blocks = (block for name, block in self._blocks.items() if name != factor)
+        lines = (part for line in self._independent_lines.values() for part in line._parts())
+        return (*lines, *blocks, *self._blocks[factor]._given_a_claim())
+
+    def _lines(self) -> Lines:
+        position = {name: i for i, name in enumerate(self.lines)}
+        names, lines = [*self._independent_lines], [*self._independent_lines.values()]
+        claims: list[tuple[Any, Marked]] = [
+            (position[names[i]], marked.beside(self._blocks.values()))
+            for i, marked in marked_in_sum(lines)
+        ]
+        for factor in self._blocks:
+            rest = self._given_a_claim(factor)
+            for line, streams in self._streams.items():
+                weight = self._weights(line).get(factor, 0)
+                claims += [
+                    (
+                        position[line],
+                        MarkedClaim(rest, weight * mean, size._as_model(), size._size()),
+                    )
+                    for mean, size in streams
+                    if weight * mean != 0
+                ]
+        return Lines([*self.lines], claims)
+
+    def _derivatives(self) -> "Derivatives":
+        from symagg.models.derivatives.portfolios import of_factors, of_lines
+
+        return of_lines(self) | of_factors(self)
+
     def _per_claim(self, payment: Payment, label: str) -> Model:
         lines = {name: line._per_claim(payment, label) for name, line in self.lines.items()}
         return Portfolio(lines, self.factors, self.loadings)
@@ -174,8 +209,6 @@ class Portfolio(Composite):
         return sympy.exp(on(OWN)) * sympy.Mul(*shared)
 
     def _arguments(self, letter: str, given: Mapping[Any, Any] | None) -> dict[Hashable, Any]:
-        from symagg.base.parameters import as_argument
-
         for name in (given or {}).keys() - self.lines.keys():
             raise unknown("line", name, map(str, self.lines))
         symbols = {name: sympy.Symbol(f"{letter}_{name}") for name in self.lines}
@@ -256,7 +289,7 @@ def _streams_of(name: Hashable, line: Model) -> list[Stream]:
                 f"{cannot}: its count is {compound.count!r}. Use Poisson, and give any further "
                 "variance of the count through a factor of the line's own"
             )
-    return [Stream(name, m, c.severity) for c, m in zip(compounds, means, strict=True)]
+    return [Stream(m, c.severity) for c, m in zip(compounds, means, strict=True)]
 
 
 def _pooled(streams: list[Stream], factor: Severity | None) -> Compound:

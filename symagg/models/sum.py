@@ -13,6 +13,7 @@ from symagg.claims.payment import Payment
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.sum import SumLaw
 from symagg.models.lowering import Sampler
+from symagg.models.marked_claims import Lines, Marked, marked_in_sum
 from symagg.models.model import Model, joined_sources
 from symagg.symbolic.recurrences.recurrence import Recurrence
 from symagg.symbolic.recurrences.renaming import joined
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from symagg.engines.continuous.components import Component
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound
+    from symagg.models.derivatives.change import Derivatives
     from symagg.models.maxima import Maximum
 
 
@@ -31,6 +33,12 @@ class Sum(Model):
     def __init__(self, parts: Sequence[Model]) -> None:
         self.parts: tuple[Model, ...] = tuple(
             inner for part in parts for inner in (part.parts if isinstance(part, Sum) else [part])
+        )
+        # The same, except that a sum under terms stays one line, with its terms.
+        self._addends: tuple[Model, ...] = tuple(
+            inner
+            for part in parts
+            for inner in (part._addends if isinstance(part, Sum) and not part.terms else [part])
         )
         # A part that is always 0 has no say in the lattice.
         self._paying = [p for p in self.parts if not p._is_always_zero()] or self.parts[:1]
@@ -90,6 +98,17 @@ class Sum(Model):
     def _check_known_beyond_moments(self) -> None:
         for part in self.parts:
             part._check_known_beyond_moments()
+
+    def _marked_claims(self) -> list[Marked]:
+        return [marked for _, marked in marked_in_sum(self.parts)]
+
+    def _lines(self) -> Lines:
+        return Lines(range(len(self._addends)), [*marked_in_sum(self._addends)])
+
+    def _derivatives(self) -> "Derivatives":
+        from symagg.models.derivatives.totals import of_independent
+
+        return of_independent(dict(enumerate(self._addends)))
 
     def _per_claim(self, payment: Payment, label: str) -> Model:
         return Sum([part._per_claim(payment, label) for part in self.parts])

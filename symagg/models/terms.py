@@ -6,7 +6,7 @@ deductible and limit, and share.
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any, Literal
@@ -41,6 +41,7 @@ class Terms:
     reinstatement_rates: tuple[Fraction, ...] = ()
     share: Fraction = Fraction(1)
     side: str = "ceded"
+    given: frozenset[str] = field(default=frozenset(), compare=False)  # the keywords of the call
 
     def covered(self, loss: Fraction) -> Fraction:
         """What the terms for each claim pay of an inflated loss, before the share."""
@@ -49,22 +50,39 @@ class Terms:
         )
         return sum(paid, Fraction(0)) if loss > self.franchise else Fraction(0)
 
+    def covered_of_loss(self, loss: Fraction) -> Fraction:
+        """The same for a loss before inflation."""
+        return self.covered(loss * (1 + self.inflation))
+
+    def paid_of_loss(self, loss: Fraction) -> Fraction:
+        """The side's part of a loss before inflation, if there are no aggregate terms."""
+        return self.split(loss * (1 + self.inflation), self.covered_of_loss(loss))
+
+    def paid_of_total(self, total: Fraction) -> Fraction:
+        """The side's part of the total of the covered claims."""
+        return self.split(total, _layer(total, self._total_limit, self.aggregate_deductible))
+
+    def claim_bends(self) -> list[Fraction]:
+        """The losses, before inflation, between which the terms for each claim are linear."""
+        ends = (low + width for limit, low, _ in self._layers for width in (0, limit or 0))
+        return [bend / (1 + self.inflation) for bend in (self.franchise, *ends)]
+
+    def aggregate_bends(self) -> list[Fraction]:
+        low = self.aggregate_deductible
+        return [low] if self._total_limit is None else [low, low + self._total_limit]
+
     def per_claim(self, function: Callable[[Fraction], Fraction]) -> Payment:
         """A function of the inflated loss, as a payment for the loss before inflation."""
-        growth = 1 + self.inflation
-        bends = [self.franchise, *(d + w for limit, d, _ in self._layers for w in (0, limit or 0))]
-        return Payment.of(lambda loss: function(loss * growth), (b / growth for b in bends))
+        return Payment.of(lambda loss: function(loss * (1 + self.inflation)), self.claim_bends())
 
     def in_aggregate(self) -> Payment:
-        """The ceded or the net part of the total of the covered claims."""
-        limit, deductible = self.aggregate_limit, self.aggregate_deductible
+        return Payment.of(self.paid_of_total, self.aggregate_bends())
+
+    @property
+    def _total_limit(self) -> Fraction | None:
         if isinstance(self.reinstatements, int) and self.limit is not None:
-            limit = (self.reinstatements + 1) * self.limit
-
-        def paid(total: Fraction) -> Fraction:
-            return self.split(total, _layer(total, limit, deductible))
-
-        return Payment.of(paid, (deductible, deductible + (limit or 0)))
+            return (self.reinstatements + 1) * self.limit
+        return self.aggregate_limit
 
     def rate_changes(self) -> dict[int, Fraction]:
         """By how much the reinstatement rate changes, once the limit is used so many times."""
@@ -86,11 +104,11 @@ class Terms:
                 return f"[{', '.join(map(typed, value))}]"
             return show(value) if isinstance(value, Fraction) else repr(value)
 
-        given = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
-        return ", ".join(f"{name}={typed(getattr(self, name))}" for name in given)
+        shown = (f.name for f in fields(self) if f.compare and getattr(self, f.name) != f.default)
+        return ", ".join(f"{name}={typed(getattr(self, name))}" for name in shown)
 
 
-KEYS = tuple(field.name for field in fields(Terms))
+KEYS = tuple(term.name for term in fields(Terms) if term.compare)
 
 
 def model_with_terms(model: Model, given: dict[str, Any]) -> Model:
@@ -106,7 +124,7 @@ def _paid(model: Model, terms: Terms) -> Model:
 
     aggregate = terms.in_aggregate()
     if aggregate.is_proportional:
-        payment = terms.per_claim(lambda loss: terms.split(loss, terms.covered(loss)))
+        payment = Payment.of(terms.paid_of_loss, terms.claim_bends())
         return _per_claim(model, payment, f"with_terms({terms})")
     covered, gross = terms.per_claim(terms.covered), terms.per_claim(lambda loss: loss)
     if terms.side == "net" and covered != gross:
@@ -131,7 +149,8 @@ def checked_terms(given: dict[str, Any]) -> Terms:
     for name, other in (("reinstatements", "limit"), ("reinstatement_rates", "reinstatements")):
         if name in given and other not in given:
             raise InputError(f"{name} needs {other}")
-    terms = Terms(**{name: _CHECKS[name](value, name) for name, value in given.items()})
+    checked = {name: _CHECKS[name](value, name) for name, value in given.items()}
+    terms = Terms(**checked, given=frozenset(given))
     if terms.reinstatements is None:
         return terms
     if terms.limit is None:

@@ -1,7 +1,7 @@
 """Tweedie's total, by the three parameters of a generalised linear model."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
@@ -15,6 +15,11 @@ from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.families import Gamma, InverseGaussian
 from symagg.symbolic.formulas import tweedie
+
+if TYPE_CHECKING:
+    from symagg.models.derivatives.change import Derivatives
+
+_OWN_NAMES = ("count.mean", "severity.shape", "severity.scale")
 
 
 class Tweedie(Composite):
@@ -48,6 +53,21 @@ class Tweedie(Composite):
 
     def cumulant(self, order: int) -> sympy.Expr:
         return sympy.powsimp(super().cumulant(order))
+
+    def _derivatives(self) -> "Derivatives":
+        from symagg.models.derivatives.change import by_chain_rule
+
+        own = super()._derivatives()
+        if self.parameters["power"] in (1, 2, 3):
+            return own  # those of the Poisson, gamma or inverse Gaussian total that it is
+        values = dict(zip(tweedie.PARAMETERS, self.parameters.values(), strict=True))
+        formulas = dict(zip(_OWN_NAMES, tweedie.poisson_gamma(), strict=True))
+        return {
+            symbol.name: by_chain_rule(
+                own, {name: e.diff(symbol).xreplace(values) for name, e in formulas.items()}
+            )
+            for symbol in values
+        }
 
     def _key(self) -> Hashable:
         return tuple(self.parameters.values())

@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 class Count:
     """The distribution of the number of claims. Use a named family, or `Count.from_pgf`."""
 
-    # The formula's parameters that the user stated through others, by name, in those others.
+    # Where the user stated other parameters than the formula's: those, with their values, and the
+    # formula's own in terms of them.
+    _stated: tuple[tuple[sympy.Symbol, sympy.Expr], ...] = ()
     _restated: Mapping[str, sympy.Expr] = MappingProxyType({})
 
     def __init__(self, formula: Pgf, label: str, proportions: frozenset = frozenset()) -> None:

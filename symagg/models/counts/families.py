@@ -67,8 +67,9 @@ class NegativeBinomial(Count):
         zero: Any = None,
     ) -> None:
         if variance is not None and shape is None and mean is not None:
-            shape, variance = _shape_for(mean, variance), None
+            self._stated = _mean_and_variance(mean, variance)
             self._restated = {"shape": _SHAPE_BY_VARIANCE}
+            shape, variance = _SHAPE_BY_VARIANCE.xreplace(dict(self._stated)), None
         match [value is not None for value in (mean, shape, size, prob, variance)]:
             case [True, True, False, False, False]:
                 given = {"mean": (mean, NONNEGATIVE), "shape": (shape, POSITIVE)}
@@ -240,7 +241,7 @@ class Tabulated(Count):
         self._modify(zero)
 
 
-def _shape_for(mean: Any, variance: Any) -> sympy.Expr:
+def _mean_and_variance(mean: Any, variance: Any) -> tuple[tuple[sympy.Symbol, sympy.Expr], ...]:
     mean = POSITIVE.checked(mean, "NegativeBinomial's mean")
     variance = exact(variance, "NegativeBinomial's variance")
     if (variance - mean).is_positive is False:
@@ -249,7 +250,7 @@ def _shape_for(mean: Any, variance: Any) -> sympy.Expr:
             f"NegativeBinomial's variance must be above its mean {show(mean)}, not "
             f"{show(variance)}; use {other} for such a count"
         )
-    return _SHAPE_BY_VARIANCE.xreplace({_MEAN: mean, _VARIANCE: variance})
+    return (_MEAN, mean), (_VARIANCE, variance)
 
 
 def _gamma_mixed(mean: sympy.Expr, shape: Any) -> sympy.Expr:

@@ -1,0 +1,203 @@
+"""What each kind of claim contributes to a total on an event: E[Σ X; S > x], or on S = x.
+
+By models/marked_claims.py that is weight·E[X·m(x - X)], where m is the sf, pmf or density of the
+rest of the total. For fixed amounts it is one array query of m. For a claim with a density it is
+E[X] times m of the rest plus one size-biased claim, which is an ordinary total.
+"""
+
+import math
+from fractions import Fraction
+from functools import singledispatch
+
+import numpy as np
+
+from symagg.analysis.variants import Numbers, Variants
+from symagg.base.numbers import as_fraction
+from symagg.claims.atoms import lattice_shares
+from symagg.claims.claim_size import BELOW_ZERO
+from symagg.distributions.measures import objects
+from symagg.errors import LimitError, UnsupportedError
+from symagg.models.event_totals import size_of_total
+from symagg.models.marked_claims import Marked, MarkedAmounts, MarkedClaim, MarkedPolicies, Parts
+from symagg.models.single_claim import single_claim
+from symagg.numerics.uncertain import Uncertain
+
+_DECIMAL_DIGITS = 15  # of an amount, that floats carry
+_MOST_LISTED_POINTS = 2**22  # of a claim that is known only by its masses on the lattice
+_CUT_BEYOND = 4  # times the amount: where a claim with no mean is cut off
+_MOST_SERIES_TERMS = 1024  # for a policy; then its own variant is the quicker way
+_SERIES_POINTS = 2**21  # in one query
+
+
+@singledispatch
+def contributions(marked: Marked, variants: Variants, measure: str, x: Fraction) -> Numbers:
+    """One number, or one for each row. `measure` is `sf`, `pmf` or `pdf`."""
+    raise NotImplementedError
+
+
+@contributions.register
+def _of_amounts(marked: MarkedAmounts, variants: Variants, measure: str, x: Fraction) -> Numbers:
+    rows, amounts, shares = _on_the_lattice(marked.amounts, variants)
+    terms = variants.numbers(amounts) * _shifted(variants, marked.rest, measure, x, amounts)
+    if shares is not None:
+        terms = variants.summed(terms * variants.numbers(shares), rows, len(marked.amounts))
+    return variants.numbers(marked.weights) * terms
+
+
+@contributions.register
+def _of_claim(marked: MarkedClaim, variants: Variants, measure: str, x: Fraction) -> Numbers:
+    size, weight = marked.size, variants.numbers([marked.weight])
+    if size is not None and not size.segments and variants.unit is not None:
+        atoms = size.atoms
+        if variants.in_floats and not variants.rounds_claims:
+            table = MarkedAmounts(marked.rest, atoms.masses, atoms.amounts)
+        else:
+            table = MarkedAmounts(
+                marked.rest, objects([*atoms.table.values()]), objects([*atoms.table])
+            )
+        return weight * variants.summed(_of_amounts(table, variants, measure, x))
+    if unit := variants.unit or (marked.claim.unit if size is None else None):
+        return weight * _by_masses(marked, unit, variants, measure, x)
+    size = size_of_total(marked.claim, variants.tolerance) if size is None else size
+    if size.float_moments(1)[1] == math.inf:
+        if measure == "sf":
+            return Uncertain.of(math.inf)
+        size = size.between(BELOW_ZERO, _CUT_BEYOND * x)
+    mean, biased = single_claim(size.size_biased())
+    if biased is None:
+        return variants.numbers([0])
+    at = np.array([float(x)])
+    return weight * variants.numbers([mean]) * variants.read((*marked.rest, biased), measure, at)
+
+
+def _by_masses(
+    marked: MarkedClaim, unit: Fraction, variants: Variants, measure: str, x: Fraction
+) -> Numbers:
+    """A sum over the claim's masses up to x. A greater claim takes the total above x alone."""
+    last = max(math.floor(x / unit), 0)
+    if last > _MOST_LISTED_POINTS:
+        raise LimitError(f"this needs {last} lattice points of one line; give a larger step")
+    amounts, claim = _multiples(np.arange(last + 1), unit, variants), (marked.claim,)
+    terms = variants.numbers(amounts) * variants.read(claim, "pmf", amounts)
+    found = variants.summed(terms * _shifted(variants, marked.rest, measure, x, amounts))
+    if measure != "sf":
+        return found
+    end = objects([last * unit])
+    above = variants.numbers(end) * variants.read(claim, "sf", end)
+    return found + above + variants.read(claim, "stop_loss", end)
+
+
+@contributions.register
+def _of_policies(marked: MarkedPolicies, variants: Variants, measure: str, x: Fraction) -> Numbers:
+    lives = marked.lives
+    if variants.rounds_claims and variants.request.rule == "mean-preserving":
+        raise UnsupportedError("a long table of policies is allocated under any other rounding")
+    amounts, q, counts = lives.rows
+    amounts = _on_the_lattice(amounts, variants)[1]
+    pairs = np.column_stack([amounts.astype(float), q.astype(float)])
+    _, firsts, kinds = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
+    expected = variants.numbers(q) * variants.numbers(counts) * variants.numbers(amounts)
+    pays = np.bincount(kinds.ravel(), variants.floats(expected)) > 0
+    found = variants.numbers(np.zeros(len(firsts)))
+    pending = np.flatnonzero(pays)
+    if variants.in_floats:
+        rows = firsts[pending]
+        found[pending] = _by_series(marked, variants, measure, x, *pairs[rows].T)
+        pending = pending[~(found.errors <= _series_goal(variants) * found.values)[pending]]
+    for kind in pending:
+        row = int(np.flatnonzero((kinds.ravel() == kind) & (counts > 0))[0])
+        rest = (*marked.rest, lives.without_one_of(row))
+        found[kind : kind + 1] = _shifted(variants, rest, measure, x, amounts[row : row + 1])
+    return expected * found[kinds.ravel()]
+
+
+def _by_series(
+    marked: MarkedPolicies,
+    variants: Variants,
+    measure: str,
+    x: Fraction,
+    amounts: np.ndarray,
+    q: np.ndarray,
+) -> Uncertain:
+    """The measure r at x - a of the total without a policy, from the whole total's measure m.
+
+    Since m(y) = p·r(y) + q·r(y - a), r(x - a) is Σ (-q/p)^k·m(x - (k + 1)a)/p, and also
+    Σ (-p/q)^k·m(x + ka)/q. Both alternate, and as r ≥ 0 each remainder is at most the next term.
+    """
+    whole, p = (*marked.rest, marked.lives), 1 - q
+    at_x = _shifted(variants, whole, measure, x, np.zeros(1)).values
+    # The first series falls if the policy is unlikely to pay even where the total is x.
+    downwards = q * _shifted(variants, whole, measure, x, amounts).values < p * at_x
+    downwards = np.where(q * p == 0, q == 0, downwards | (at_x == 0))
+    first, step = np.where(downwards, amounts, 0.0), np.where(downwards, amounts, -amounts)
+    divisor = np.where(downwards, p, q)
+    ratio = -np.where(downwards, q, p) / divisor
+    found = Uncertain(np.zeros(len(q)), np.full(len(q), np.inf))
+    pending, terms = np.arange(len(q)), 4
+    while len(pending) and terms <= _MOST_SERIES_TERMS:
+        for rows in np.array_split(pending, 1 + len(pending) * terms // _SERIES_POINTS):
+            k = np.arange(terms)
+            shifts = first[rows, None] + step[rows, None] * k
+            m = _shifted(variants, whole, measure, x, shifts.ravel())
+            with np.errstate(over="ignore", invalid="ignore"):
+                factors = ratio[rows, None] ** k / divisor[rows, None]
+                values = factors * m.values.reshape(shifts.shape)
+                noise = np.abs(factors) * m.errors.reshape(shifts.shape)
+                noise += np.abs(values) * (k + 4) * np.finfo(float).eps / divisor[rows, None]
+                errors = np.abs(values) + noise.cumsum(axis=1)  # if the sum stops before that term
+            stop = np.nan_to_num(errors, nan=np.inf).argmin(axis=1)
+            sums = np.where(k < stop[:, None], values, 0.0).sum(axis=1)
+            found[rows] = Uncertain(sums, errors[np.arange(len(rows)), stop])
+            is_short = found.errors[rows] > _series_goal(variants) * sums
+            pending = np.setdiff1d(pending, rows[~is_short | (stop < terms - 1)])
+        terms *= 4
+    return found
+
+
+def _series_goal(variants: Variants) -> float:
+    return (variants.total.tolerance or 0.0) / 4
+
+
+def _on_the_lattice(
+    amounts: np.ndarray, variants: Variants
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Where a step moves each row's amount to: rows, amounts, and shares if any is split."""
+    unit, rule = variants.unit, variants.request.rule
+    if unit is None or not variants.rounds_claims:
+        return np.arange(len(amounts)), amounts, None
+    moves = [
+        (row, point * unit, Fraction(share))
+        for row, amount in enumerate(amounts.tolist())
+        for point, share in lattice_shares(as_fraction(amount, "an amount") / unit, rule)
+    ]
+    rows, moved, shares = zip(*moves, strict=True)
+    return (
+        np.array(rows),
+        objects([*moved]),
+        objects([*shares]) if len(rows) > len(amounts) else None,
+    )
+
+
+def _shifted(
+    variants: Variants, parts: Parts, measure: str, x: Fraction, amounts: np.ndarray
+) -> Numbers:
+    """The measure at x less each amount, without the rounding that could miss an atom."""
+    if (unit := variants.unit) is not None:
+        steps = math.floor(x / unit) - np.rint(amounts.astype(float) / float(unit))
+        distinct, back = np.unique(np.maximum(steps, -1).astype(np.int64), return_inverse=True)
+        return variants.read(parts, measure, _multiples(distinct, unit, variants))[back]
+    points = float(x) - amounts.astype(float)
+    if measure == "pmf" and x > 0:
+        points = np.round(points, _DECIMAL_DIGITS - 1 - math.floor(math.log10(x)))
+    return variants.read(parts, measure, points)
+
+
+def _multiples(steps: np.ndarray, unit: Fraction, variants: Variants) -> np.ndarray:
+    """As floats if each is then the shortest decimal of its amount, and else as Fractions."""
+    is_decimal = 10**_DECIMAL_DIGITS % unit.denominator == 0
+    is_short = (
+        np.abs(steps).max(initial=0) * unit.numerator < 10**_DECIMAL_DIGITS / unit.denominator
+    )
+    if variants.in_floats and is_decimal and is_short:
+        return steps * unit.numerator / unit.denominator
+    return objects([step * unit for step in steps.tolist()])
