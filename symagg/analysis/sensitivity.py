@@ -183,11 +183,11 @@ def _probe(variants: Variants, measure: str, point: Fraction) -> _Probe:
 def _at_each(
     variants: Variants, name: str, terms: list[_Term] | str, probes: list[_Probe]
 ) -> list[_Found] | str:
-    scaling = variants.total.model.terms
-    if name == "terms.share" and scaling.side == "ceded" and scaling.share:
-        if all(probe.level_value is not None for probe in probes):  # in proportion, atoms or not
-            share = variants.numbers([scaling.share])
-            return [_Found(variants.estimate(p.level_value / share), 0.0) for p in probes]
+    outer = variants.total.model.terms
+    is_scale = name == "terms.share" and outer.side == "ceded" and outer.share > 0
+    if is_scale and all(probe.level_value is not None for probe in probes):
+        share = variants.numbers([outer.share])  # a level's measure is in proportion, atoms or not
+        return [_Found(variants.estimate(probe.level_value / share), 0.0) for probe in probes]
     if isinstance(terms, str):
         return terms
     try:

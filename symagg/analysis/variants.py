@@ -66,7 +66,7 @@ class Variants:
         self.total, self.tolerance = total, tolerance
         self.request: Request = replace(total._request, method="auto", digits=digits, options={})
         self.is_exact, self.in_floats = self.request.exact, not (self.request.exact or digits)
-        self.is_payment = total.model._of_total() is not None
+        self.is_payment = total.model._has_aggregate_terms
         self.is_refined = hasattr(total, "with_components")
         # The lattice that tables of the variants lie on, if they have one.
         self.unit: Fraction | None = None if self.is_refined or self.is_payment else total.unit

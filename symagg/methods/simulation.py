@@ -1,5 +1,6 @@
 """The method `simulation`: seeded Monte Carlo for any model."""
 
+from collections.abc import Sequence
 from copy import copy
 from fractions import Fraction
 from typing import Any
@@ -9,9 +10,11 @@ import numpy as np
 from symagg import limits
 from symagg.base.parameters import whole_option
 from symagg.claims.claim_size import BELOW_ZERO, ClaimSize
+from symagg.claims.payment import Payment
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.empirical import SampleDistribution
 from symagg.engines.classical import random_sums
+from symagg.engines.joint.total import paid
 from symagg.errors import LimitError, unknown
 from symagg.methods import requirements
 from symagg.methods.request import Request
@@ -68,6 +71,16 @@ class Simulation:
         if count._numeric.greatest == 0 or size.greatest == 0:
             return np.zeros(self.size)
         return self.sums(severity, self.counts(count))
+
+    def payments(self, count: Count, severity: Severity, payments: Sequence[Payment]) -> np.ndarray:
+        def draw(size: int) -> np.ndarray:
+            losses = severity.sample(size, self.rng)
+            return np.array([paid(payment, losses) for payment in payments])
+
+        severity._size().require_numbers()
+        totals = random_sums.one_by_one(draw, self.counts(count), (len(payments),))
+        units = (severity.unit and payment.unit_on(severity.unit) for payment in payments)
+        return np.array([on_lattice(row, unit) for row, unit in zip(totals, units, strict=True)])
 
     def of_totals(self, count: Count, model: Model) -> np.ndarray:
         def draw(size: int) -> np.ndarray:

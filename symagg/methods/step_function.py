@@ -62,6 +62,8 @@ def build(
         unit = common_unit(edges)
         step = request.step or unit / math.ceil(_STEPS_IN_A_CLAIM * unit / Fraction(size.typical))
         masses = {cell.mean / cell.chance: cell.chance for cell in cells}
+        if request.step is None and (kept := _on_own_lattice(masses, compound.unit, step)):
+            masses, step = kept, None
     elif request.step is not None:
         raise InputError("a step is for side='mean'; the bounds lie on the points themselves")
     elif side == "upper":
@@ -86,6 +88,17 @@ def build(
     )
     reason = f"Pesonen's step function on {len(edges)} points: {_SIDES[side]}"
     return Surrogate(simpler, request.method, reason, shift, escaped)
+
+
+def _on_own_lattice(masses: dict, lattice: Fraction | None, step: Fraction) -> dict | None:
+    """The masses, if each cell holds one amount of a lattice that is no finer than the step."""
+    if lattice is None or lattice < step:
+        return None
+    nearest = {round(mean / lattice) * lattice: mean for mean in masses}
+    gaps = (abs(point - mean) for point, mean in nearest.items())
+    if len(nearest) < len(masses) or max(gaps, default=0) > _ON_A_POINT * lattice:
+        return None
+    return {point: masses[mean] for point, mean in nearest.items()}
 
 
 def _cells(size: ClaimSize, edges: list[Fraction]) -> list[_Cell]:

@@ -101,7 +101,8 @@ def build(model: "Model", request: Request) -> "Distribution":
         from symagg.methods import aggregate
 
         return aggregate.distribution(model, request)
-    builder = import_module(f"symagg.methods.{row.builder}").build
+    module = model._builder if row.builder == "lattice" and model._builder else row.builder
+    builder = import_module(f"symagg.methods.{module}").build
     parameters = inspect.signature(builder).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     for option in request.options:

@@ -42,6 +42,10 @@ class Composite(Model):
     def unit(self) -> Fraction | None:  # type: ignore[override]
         return self._expanded.unit
 
+    @cached_property
+    def _builder(self) -> str | None:  # type: ignore[override]
+        return self._expanded._builder
+
     def derive(self, *, stable: bool = False) -> "Recurrence":
         return self._expanded.derive(stable=stable)
 

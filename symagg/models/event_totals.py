@@ -125,7 +125,11 @@ def size_of_total(model: Model, tolerance: float) -> ClaimSize:
     """A model's total as the size of one claim: its atoms, and its density tabulated."""
     if model.unit is not None:
         return _size_on_lattice(model, model.unit)
-    paid = model if model._of_total() else AggregateTerms(model, IN_FULL, Terms(), repr(model))
+    paid = (
+        model
+        if model._has_aggregate_terms
+        else AggregateTerms(model, IN_FULL, Terms(), repr(model))
+    )
     (component,) = paid._components(tolerance)
     return component.size
 

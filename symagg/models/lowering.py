@@ -5,7 +5,7 @@ takes, such as a law on a lattice. Every member here refuses by default, so a ki
 only those that it has, and one that is made of other models writes none (see composite.py).
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Protocol, cast
@@ -40,6 +40,11 @@ class Sampler(Protocol):
     def compound(self, count: "Count", severity: "Severity") -> "np.ndarray":
         """Totals of that many claims."""
 
+    def payments(
+        self, count: "Count", severity: "Severity", payments: "Sequence[Payment]"
+    ) -> "np.ndarray":
+        """A row of totals for each payment, all for the same claims."""
+
     def of_totals(self, count: "Count", model: "Model") -> "np.ndarray":
         """Sums of that many independent totals of a model."""
 
@@ -54,6 +59,9 @@ class Lowerings:
 
     # An amount that divides every possible total; None if totals are not on a lattice.
     unit: Fraction | None = None
+
+    # The module of methods/ that gives the true distribution, where lattice.py cannot.
+    _builder: str | None = None
 
     # The forms that the engines take.
 
@@ -104,6 +112,11 @@ class Lowerings:
         """If this total is a payment for another model's total: that model, and the payment."""
         return None
 
+    @property
+    def _has_aggregate_terms(self) -> bool:
+        """Whether the total is no plain sum of its claims, so that it is solved as a whole."""
+        return self._of_total() is not None or self._builder is not None
+
     def _derive_in(self, unit: Fraction | None, stable: bool) -> "list[Recurrence]":
         """The recurrence of each part, with an index that counts a unit that divides its own."""
         raise UnsupportedError(
@@ -126,7 +139,7 @@ class Lowerings:
         """The lines that the total is allocated to, and the claims of each."""
         from symagg.models.marked_claims import Lines
 
-        if self._of_total() is not None:
+        if self._has_aggregate_terms:
             raise UnsupportedError(
                 "aggregate terms on the whole total belong to no line; allocate the total before "
                 "them, or put the terms on single lines"

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from symagg.analysis.depril_transform import DePrilTransform
     from symagg.analysis.diagnosis import Diagnosis
     from symagg.analysis.raw_recursion import RawRun
+    from symagg.analysis.ruin import Ruin
     from symagg.distributions.distribution import Distribution
     from symagg.models.counts.count import Count
     from symagg.models.severities.severity import Severity
@@ -145,6 +146,43 @@ class Model(Lowerings, ABC):
         from symagg.models.premium import pure_premium
 
         return pure_premium(self.distribution(method, **options)).value
+
+    def ruin(
+        self,
+        loading: Number = 0.1,
+        horizon: Number | None = None,
+        *,
+        exact: bool = False,
+        digits: int | None = None,
+        tolerance: Number | None = None,
+    ) -> "Ruin":
+        """Ruin as a function of the capital, with errors.
+
+        The count's mean is per unit of time, and premiums are (1 + loading) times the mean claims.
+        """
+        from symagg.analysis.ruin import Ruin
+
+        return Ruin(self, loading, horizon, exact=exact, digits=digits, tolerance=tolerance)
+
+    def ruin_probability(
+        self,
+        capital: Any,
+        loading: Number = 0.1,
+        horizon: Number | None = None,
+        *,
+        exact: bool = False,
+        digits: int | None = None,
+        tolerance: Number | None = None,
+    ) -> Any:
+        """The chance that the surplus is ever below zero, up to the horizon if there is one."""
+        ruin = self.ruin(loading, horizon, exact=exact, digits=digits, tolerance=tolerance)
+        return ruin.probability(capital)
+
+    def adjustment_coefficient(self, loading: Number = 0.1, *, digits: int | None = None) -> Any:
+        """Lundberg's R, where it exists: the chance of ruin is at most exp(-R·capital)."""
+        from symagg.analysis.adjustment import adjustment_coefficient
+
+        return adjustment_coefficient(self, loading, digits)
 
     def largest_claim(self) -> "Distribution":
         """The distribution of the largest single claim or event, which is 0 if there is none.

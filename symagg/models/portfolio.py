@@ -270,7 +270,7 @@ def _checked_lines(lines: Any) -> dict[Hashable, Model]:
 def _streams_of(name: Hashable, line: Model) -> list[Stream]:
     """The compound Poisson parts of a line that loads on a factor."""
     cannot = f"the line {name!r} cannot load on a factor, which multiplies a Poisson mean"
-    if line._of_total() is not None:
+    if line._has_aggregate_terms:
         raise UnsupportedError(
             f"{cannot}: it has aggregate terms. Put those on the whole portfolio, or drop the "
             "loading"

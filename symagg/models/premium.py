@@ -19,7 +19,7 @@ def pure_premium(ceded: Distribution) -> Result:
     The cover reinstated is a difference of stop-loss premiums, so each of those counts by the
     change of rate at its multiple of the layer's width.
     """
-    terms, share = _layer_and_share(ceded.model)
+    terms, share = layer_and_share(ceded.model)
     width = share * (terms.limit or 0)
     changes = terms.rate_changes() if width else {}
     mean = ceded.result("stop_loss", 0) if changes else _mean(ceded)
@@ -48,7 +48,7 @@ def _mean(ceded: Distribution) -> Result:
         return Result(ceded.mean(), None, ceded.error_kind)
 
 
-def _layer_and_share(model: Model) -> tuple[Terms, Fraction]:
+def layer_and_share(model: Model) -> tuple[Terms, Fraction]:
     """The terms that set the reinstatements, under any later shares, and the share in all."""
     terms = model.terms or Terms()
     if terms.side != "ceded":
@@ -56,6 +56,9 @@ def _layer_and_share(model: Model) -> tuple[Terms, Fraction]:
     earlier = model.gross.terms if model.gross is not None else None
     if terms == Terms(share=terms.share) and earlier is not None and earlier.side == "ceded":
         assert model.gross is not None
-        layer, share = _layer_and_share(model.gross)
+        layer, share = layer_and_share(model.gross)
         return layer, share * terms.share
     return terms, terms.share
+
+
+_layer_and_share = layer_and_share

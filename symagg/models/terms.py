@@ -114,12 +114,13 @@ KEYS = tuple(term.name for term in fields(Terms) if term.compare)
 def model_with_terms(model: Model, given: dict[str, Any]) -> Model:
     """What `model.with_terms(**given)` returns."""
     terms = checked_terms(given)
-    paid = copy(_paid(model, terms))  # terms that change nothing give the model itself
+    paid = copy(paid_under(model, terms))  # terms that change nothing give the model itself
     paid.gross, paid.terms, paid.sources = model, terms, model.sources
     return paid
 
 
-def _paid(model: Model, terms: Terms) -> Model:
+def paid_under(model: Model, terms: Terms) -> Model:
+    """The model of what checked terms pay."""
     from symagg.models.aggregate_terms import AggregateTerms
 
     aggregate = terms.in_aggregate()
@@ -128,11 +129,10 @@ def _paid(model: Model, terms: Terms) -> Model:
         return _per_claim(model, payment, f"with_terms({terms})")
     covered, gross = terms.per_claim(terms.covered), terms.per_claim(lambda loss: loss)
     if terms.side == "net" and covered != gross:
-        raise UnsupportedError(
-            "the net total under terms both for each claim and in aggregate depends on the joint "
-            "distribution of the retained and the ceded claims, which symagg does not compute; "
-            "its mean is the gross mean less the ceded mean"
-        )
+        from symagg.models.layered import under_layers
+
+        label = f"{_named(model)}.with_terms({terms})"
+        return under_layers(model, [replace(terms, side="ceded")], "net", label)
     each = Terms(terms.inflation, terms.franchise, terms.deductible, terms.limit, terms.layers)
     inner = _per_claim(model, covered, f"with_terms({each})")
     return AggregateTerms(inner, aggregate, terms, f"{_named(model)}.with_terms({terms})")

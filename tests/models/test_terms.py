@@ -218,7 +218,6 @@ def test_a_sum_of_continuous_lines_with_their_own_aggregate_terms():
             {"limit": 5, "reinstatements": 3, "reinstatement_rates": [1, 1]},
             "3 reinstatements but 2",
         ),
-        ({"limit": 5, "aggregate_limit": 7, "side": "net"}, "joint distribution"),
     ],
 )
 def test_bad_terms(terms, message):

@@ -9,24 +9,28 @@ from symagg.base.progress import progress
 from symagg.base.threads import over_blocks
 from symagg.errors import LimitError
 
-_CHUNK = 2**21
+_CHUNK = 2**21  # claims drawn at a time, which bounds the memory
 _SEARCHES = 2**15  # in a table, for one thread at a time
 _TRIMMED = 1e-14  # the mass left off each end of a power's table, which no sample could show
-COARSENED_ABOVE = 2**16
-_LONGEST = 2**21
+COARSENED_ABOVE = 2**16  # points in a power's table
+_LONGEST = 2**21  # points in a table that may not be coarsened
+_RARE = 0.25  # expected claims of a class, below which drawing the claims alone is quicker
+_FFT_NOISE = 2e-15  # of the greatest mass: anything less is rounding, and must not become a total
 
 
-def one_by_one(draw: Callable[[int], np.ndarray], counts: np.ndarray) -> np.ndarray:
-    """The sum of that many draws, for each count."""
+def one_by_one(
+    draw: Callable[[int], np.ndarray], counts: np.ndarray, rows: tuple[int, ...] = ()
+) -> np.ndarray:
+    """The sum of that many draws, for each count. Each draw may have a number in several rows."""
     claims = _checked(counts.sum(dtype=float))
-    ends, sums = np.cumsum(counts), np.zeros(len(counts))
+    ends, sums = np.cumsum(counts), np.zeros((*rows, len(counts)))
     with progress(claims, "simulating claims") as update:
         for start in range(0, claims, _CHUNK):
             stop = min(start + _CHUNK, claims)
             first, last = np.searchsorted(ends, [start, stop - 1], "right")
             owners = first + np.flatnonzero(counts[first : last + 1])
             offsets = np.maximum(ends[owners] - counts[owners] - start, 0)
-            sums[owners] += np.add.reduceat(draw(stop - start), offsets)
+            sums[..., owners] += np.add.reduceat(draw(stop - start), offsets, axis=-1)
             update(stop)
     return sums
 
@@ -50,7 +54,7 @@ def of_policies(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Totals of classes of policies. Where claims are rare, only the claims are drawn."""
-    sums, is_rare = np.zeros(size), (counts * chances < 0.25) & (counts * size < 2**53)
+    sums, is_rare = np.zeros(size), (counts * chances < _RARE) & (counts * size < 2**53)
     _checked(size * np.where(is_rare, counts * chances, 1.0).sum())
     classes = zip(amounts.tolist(), chances.tolist(), counts.astype(np.int64).tolist(), strict=True)
     with progress(len(amounts), "simulating policies") as update:
@@ -118,4 +122,4 @@ def _squared(masses: np.ndarray) -> np.ndarray:
     length = 2 * len(masses) - 1
     period = 1 << length.bit_length()
     square = np.fft.irfft(np.fft.rfft(masses, period) ** 2, period)[:length]
-    return np.where(square > 2e-15 * square.max(), square, 0.0)  # noise must not become a total
+    return np.where(square > _FFT_NOISE * square.max(), square, 0.0)

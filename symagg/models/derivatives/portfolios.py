@@ -23,7 +23,7 @@ from symagg.models.derivatives.change import (
     prefixed,
 )
 from symagg.models.derivatives.counts import of_count
-from symagg.models.derivatives.terms import of_model
+from symagg.models.derivatives.terms import of_line
 from symagg.models.factors import variance_of
 from symagg.models.marked_claims import Parts
 from symagg.models.portfolio import OWN, Portfolio
@@ -33,10 +33,10 @@ def of_lines(book: Portfolio) -> Derivatives:
     found: Derivatives = {}
     for name, line in book.lines.items():
         if name in book.loadings:
-            own = each(of_model(line), partial(_under_factors, book, name))
+            own = each(of_line(line), partial(_under_factors, book, name))
             own |= {f"loading.{f}": _of_loading(book, name, f) for f in book.loadings[name]}
         else:
-            own = beside(of_model(line), _without(book._parts(), line._parts()))
+            own = beside(of_line(line), _without(book._parts(), line._parts()))
         found |= prefixed(name, own) if len(book.lines) > 1 else own
     return found
 

@@ -29,6 +29,7 @@ from symagg.models.derivatives.change import (
     Derivatives,
     Speed,
     attempt,
+    each,
     signed_claims,
     times_speed,
 )
@@ -37,12 +38,13 @@ from symagg.models.marked_claims import MarkedClaim, Parts
 from symagg.models.model import Model
 from symagg.models.single_claim import single_claim
 from symagg.models.sum import Sum
-from symagg.models.terms import Terms
+from symagg.models.terms import Terms, paid_under
 from symagg.numerics.dual import Dual, slope_of
 
 _TABLE_TOLERANCE = 1e-8  # of a total that is tabulated as one claim
 _KINK = 1e-6  # relative: atoms at a bend whose speeds beside it cancel so well make no kink
 _KINKED = "an atom sits at a bend of the terms, so the slopes to the left and the right differ"
+_ONLY_OF_CEDED = "it is not computed net of a layer with aggregate terms, only for the ceded side"
 _LAYER_FIELDS = ("limit", "deductible", "share")
 
 
@@ -54,6 +56,8 @@ def of_model(model: Model) -> Derivatives:
     found, own = of_model(gross), dict(_with_each_moving(terms))
     for name in [name for name in found if name in own]:  # from an earlier call of with_terms
         found[f"gross.{name}"] = found.pop(name)
+    if model._builder is not None:
+        return each(found, partial(_net_of_layer, terms)) | dict.fromkeys(own, _ONLY_OF_CEDED)
     found |= {name: [] for name in own}
     for stage in _stages(gross, terms):
         found = {
@@ -65,6 +69,22 @@ def of_model(model: Model) -> Derivatives:
     if terms.reinstatements is not None:
         found["terms.reinstatements"] = NOT_CONTINUOUS
     return found
+
+
+def of_line(line: Model) -> Derivatives:
+    """A line with no derivatives leaves the other lines theirs."""
+    try:
+        return of_model(line)
+    except UnsupportedError as error:
+        return {"parameters": str(error)}
+
+
+def _net_of_layer(terms: Terms, change: Change) -> list[Change]:
+    if change.moves:
+        raise UnsupportedError(_ONLY_OF_CEDED)
+    factor, parts = _with_claim(change)
+    net = (paid_under(Sum(parts), terms),) if parts else ()
+    return [Change(factor, net, in_floats=change.in_floats)]
 
 
 def _with_each_moving(terms: Terms) -> Iterator[tuple[str, Terms]]:
@@ -169,11 +189,6 @@ def _stages(gross: Model, terms: Terms) -> list[_Stage]:
     each_claim = _each_claim(terms, formula, partial(_claims_of, gross))
     if not has_aggregate:
         return [each_claim]
-    if terms.side == "net" and terms.per_claim(terms.covered) != terms.per_claim(lambda x: x):
-        raise UnsupportedError(
-            "sensitivities of a net total with terms both for each claim and in aggregate are not "
-            "computed; those of its gross and ceded totals are"
-        )
 
     @cache
     def whole_total() -> list[Change]:

@@ -8,7 +8,7 @@ from symagg.models.counts.count import Count
 from symagg.models.derivatives.change import Change, Derivatives, attempt, beside, each, prefixed
 from symagg.models.derivatives.counts import of_count
 from symagg.models.derivatives.severities import of_severity
-from symagg.models.derivatives.terms import of_model, under_payment
+from symagg.models.derivatives.terms import of_line, of_model, under_payment
 from symagg.models.event_totals import EventTotals
 from symagg.models.marked_claims import MarkedClaim
 from symagg.models.model import Model
@@ -41,7 +41,7 @@ def of_independent(lines: Mapping[Hashable, Model]) -> Derivatives:
         others = tuple(
             part for key, other in lines.items() if key != name for part in other._parts()
         )
-        own = beside(of_model(line), others)
+        own = beside(of_line(line), others)
         found |= prefixed(name, own) if len(lines) > 1 else own
     return found
 
