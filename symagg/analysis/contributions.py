@@ -12,18 +12,19 @@ from functools import singledispatch
 import numpy as np
 
 from symagg.analysis.variants import Numbers, Variants
+from symagg.analysis.weighted_totals import weighted_total
 from symagg.base.numbers import as_fraction
 from symagg.claims.atoms import lattice_shares
 from symagg.claims.claim_size import BELOW_ZERO
+from symagg.claims.payment import IN_FULL
 from symagg.distributions.measures import objects
-from symagg.errors import LimitError, UnsupportedError
-from symagg.models.event_totals import size_of_total
-from symagg.models.marked_claims import Marked, MarkedAmounts, MarkedClaim, MarkedPolicies, Parts
+from symagg.errors import UnsupportedError
+from symagg.models.derivatives.change import Speed, WeightedTotal
+from symagg.models.marked_claims import Marked, MarkedAmounts, MarkedClaim, MarkedPolicies
 from symagg.models.single_claim import single_claim
 from symagg.numerics.uncertain import Uncertain
 
-_DECIMAL_DIGITS = 15  # of an amount, that floats carry
-_MOST_LISTED_POINTS = 2**22  # of a claim that is known only by its masses on the lattice
+_BY_AMOUNT = Speed(Fraction(0), None, Fraction(0), Fraction(1))
 _CUT_BEYOND = 4  # times the amount: where a claim with no mean is cut off
 _MOST_SERIES_TERMS = 1024  # for a policy; then its own variant is the quicker way
 _SERIES_POINTS = 2**21  # in one query
@@ -38,7 +39,7 @@ def contributions(marked: Marked, variants: Variants, measure: str, x: Fraction)
 @contributions.register
 def _of_amounts(marked: MarkedAmounts, variants: Variants, measure: str, x: Fraction) -> Numbers:
     rows, amounts, shares = _on_the_lattice(marked.amounts, variants)
-    terms = variants.numbers(amounts) * _shifted(variants, marked.rest, measure, x, amounts)
+    terms = variants.numbers(amounts) * variants.shifted(marked.rest, measure, x, amounts)
     if shares is not None:
         terms = variants.summed(terms * variants.numbers(shares), rows, len(marked.amounts))
     return variants.numbers(marked.weights) * terms
@@ -56,9 +57,9 @@ def _of_claim(marked: MarkedClaim, variants: Variants, measure: str, x: Fraction
                 marked.rest, objects([*atoms.table.values()]), objects([*atoms.table])
             )
         return weight * variants.summed(_of_amounts(table, variants, measure, x))
-    if unit := variants.unit or (marked.claim.unit if size is None else None):
-        return weight * _by_masses(marked, unit, variants, measure, x)
-    size = size_of_total(marked.claim, variants.tolerance) if size is None else size
+    if size is None or variants.unit is not None:
+        claim = WeightedTotal(marked.claim._parts(), IN_FULL, (_BY_AMOUNT,))
+        return weight * weighted_total(variants, marked.rest, claim, measure, x)
     if size.float_moments(1)[1] == math.inf:
         if measure == "sf":
             return Uncertain.of(math.inf)
@@ -68,23 +69,6 @@ def _of_claim(marked: MarkedClaim, variants: Variants, measure: str, x: Fraction
         return variants.numbers([0])
     at = np.array([float(x)])
     return weight * variants.numbers([mean]) * variants.read((*marked.rest, biased), measure, at)
-
-
-def _by_masses(
-    marked: MarkedClaim, unit: Fraction, variants: Variants, measure: str, x: Fraction
-) -> Numbers:
-    """A sum over the claim's masses up to x. A greater claim takes the total above x alone."""
-    last = max(math.floor(x / unit), 0)
-    if last > _MOST_LISTED_POINTS:
-        raise LimitError(f"this needs {last} lattice points of one line; give a larger step")
-    amounts, claim = _multiples(np.arange(last + 1), unit, variants), (marked.claim,)
-    terms = variants.numbers(amounts) * variants.read(claim, "pmf", amounts)
-    found = variants.summed(terms * _shifted(variants, marked.rest, measure, x, amounts))
-    if measure != "sf":
-        return found
-    end = objects([last * unit])
-    above = variants.numbers(end) * variants.read(claim, "sf", end)
-    return found + above + variants.read(claim, "stop_loss", end)
 
 
 @contributions.register
@@ -107,7 +91,7 @@ def _of_policies(marked: MarkedPolicies, variants: Variants, measure: str, x: Fr
     for kind in pending:
         row = int(np.flatnonzero((kinds.ravel() == kind) & (counts > 0))[0])
         rest = (*marked.rest, lives.without_one_of(row))
-        found[kind : kind + 1] = _shifted(variants, rest, measure, x, amounts[row : row + 1])
+        found[kind : kind + 1] = variants.shifted(rest, measure, x, amounts[row : row + 1])
     return expected * found[kinds.ravel()]
 
 
@@ -125,9 +109,9 @@ def _by_series(
     Σ (-p/q)^k·m(x + ka)/q. Both alternate, and as r ≥ 0 each remainder is at most the next term.
     """
     whole, p = (*marked.rest, marked.lives), 1 - q
-    at_x = _shifted(variants, whole, measure, x, np.zeros(1)).values
+    at_x = variants.shifted(whole, measure, x, np.zeros(1)).values
     # The first series falls if the policy is unlikely to pay even where the total is x.
-    downwards = q * _shifted(variants, whole, measure, x, amounts).values < p * at_x
+    downwards = q * variants.shifted(whole, measure, x, amounts).values < p * at_x
     downwards = np.where(q * p == 0, q == 0, downwards | (at_x == 0))
     first, step = np.where(downwards, amounts, 0.0), np.where(downwards, amounts, -amounts)
     divisor = np.where(downwards, p, q)
@@ -138,7 +122,7 @@ def _by_series(
         for rows in np.array_split(pending, 1 + len(pending) * terms // _SERIES_POINTS):
             k = np.arange(terms)
             shifts = first[rows, None] + step[rows, None] * k
-            m = _shifted(variants, whole, measure, x, shifts.ravel())
+            m = variants.shifted(whole, measure, x, shifts.ravel())
             with np.errstate(over="ignore", invalid="ignore"):
                 factors = ratio[rows, None] ** k / divisor[rows, None]
                 values = factors * m.values.reshape(shifts.shape)
@@ -176,28 +160,3 @@ def _on_the_lattice(
         objects([*moved]),
         objects([*shares]) if len(rows) > len(amounts) else None,
     )
-
-
-def _shifted(
-    variants: Variants, parts: Parts, measure: str, x: Fraction, amounts: np.ndarray
-) -> Numbers:
-    """The measure at x less each amount, without the rounding that could miss an atom."""
-    if (unit := variants.unit) is not None:
-        steps = math.floor(x / unit) - np.rint(amounts.astype(float) / float(unit))
-        distinct, back = np.unique(np.maximum(steps, -1).astype(np.int64), return_inverse=True)
-        return variants.read(parts, measure, _multiples(distinct, unit, variants))[back]
-    points = float(x) - amounts.astype(float)
-    if measure == "pmf" and x > 0:
-        points = np.round(points, _DECIMAL_DIGITS - 1 - math.floor(math.log10(x)))
-    return variants.read(parts, measure, points)
-
-
-def _multiples(steps: np.ndarray, unit: Fraction, variants: Variants) -> np.ndarray:
-    """As floats if each is then the shortest decimal of its amount, and else as Fractions."""
-    is_decimal = 10**_DECIMAL_DIGITS % unit.denominator == 0
-    is_short = (
-        np.abs(steps).max(initial=0) * unit.numerator < 10**_DECIMAL_DIGITS / unit.denominator
-    )
-    if variants.in_floats and is_decimal and is_short:
-        return steps * unit.numerator / unit.denominator
-    return objects([step * unit for step in steps.tolist()])

@@ -7,14 +7,17 @@ probability or a stop-loss premium is linear in the law. The rest follows at the
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from symagg.analysis.variants import NamedResult, Numbers, Variants, by_name, settled
+from symagg.analysis.weighted_totals import weighted_total
 from symagg.base.numbers import as_fraction
 from symagg.base.tabular import ByName
 from symagg.claims.masses import as_expression
@@ -22,7 +25,7 @@ from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate
 from symagg.distributions.measures import LEVELS, measure_named, objects, points_of
 from symagg.errors import InputError, LimitError, UnsupportedError, unknown
-from symagg.models.derivatives.change import Change, Derivative
+from symagg.models.derivatives.change import Change, Derivative, WeightedTotal, refuse_kinks
 from symagg.models.derivatives.terms import of_model
 from symagg.models.marked_claims import Parts
 from symagg.models.single_claim import single_claim
@@ -56,6 +59,7 @@ class _Term(NamedTuple):
     parts: Parts
     moves: bool
     error: float  # relative, of the factor
+    total: WeightedTotal | None = None
 
 
 class _Found(NamedTuple):
@@ -119,7 +123,9 @@ def _terms(derivative: Derivative, variants: Variants) -> list[_Term] | str:
     merged: dict[Hashable, list[_Term]] = defaultdict(list)
     try:
         for term in map(_with_claim_as_part, derivative):
-            merged[frozenset(Counter(term.parts).items()), term.moves, term.error].append(term)
+            merged[
+                frozenset(Counter(term.parts).items()), term.moves, term.error, term.total
+            ].append(term)
     except UnsupportedError as error:
         return str(error)
     terms = (same[0]._replace(factor=sum(t.factor for t in same)) for same in merged.values())
@@ -129,7 +135,7 @@ def _terms(derivative: Derivative, variants: Variants) -> list[_Term] | str:
 def _with_claim_as_part(change: Change) -> _Term:
     error = _FLOAT_MASS_ERROR * change.in_floats
     if change.claim is None:
-        return _Term(change.factor, change.parts, change.moves, error)
+        return _Term(change.factor, change.parts, change.moves, error, change.total)
     mass, claim = single_claim(change.claim)
     error += max((segment.error for segment in change.claim.segments), default=0.0)
     parts = change.parts if claim is None else (*change.parts, claim)
@@ -184,7 +190,9 @@ def _at_each(
     variants: Variants, name: str, terms: list[_Term] | str, probes: list[_Probe]
 ) -> list[_Found] | str:
     outer = variants.total.model.terms
-    is_scale = name == "terms.share" and outer.side == "ceded" and outer.share > 0
+    is_scale = (
+        outer is not None and name == "terms.share" and outer.side == "ceded" and outer.share > 0
+    )
     if is_scale and all(probe.level_value is not None for probe in probes):
         share = variants.numbers([outer.share])  # a level's measure is in proportion, atoms or not
         return [_Found(variants.estimate(probe.level_value / share), 0.0) for probe in probes]
@@ -197,12 +205,13 @@ def _at_each(
 
 
 def _derivative(variants: Variants, terms: list[_Term], probe: _Probe) -> _Found:
+    _require_smooth_bends(variants, terms)
     found, size = variants.numbers([0]), 0.0
     for term in terms:
         factor = variants.numbers([term.factor]) * probe.factor
         if term.error and variants.in_floats:
             factor = factor * Uncertain.of(1.0, term.error)
-        value = factor * (_slope if term.moves else _level)(variants, term.parts, probe)
+        value = factor * _measure_of(variants, term, probe)
         found, size = found + value, size + abs(variants.floats(value)[0])
     if variants.in_floats:
         if not np.isfinite(size):
@@ -211,29 +220,47 @@ def _derivative(variants: Variants, terms: list[_Term], probe: _Probe) -> _Found
     return _Found(variants.estimate(found), size)
 
 
-def _level(variants: Variants, parts: Parts, probe: _Probe) -> Numbers:
-    return variants.read(parts, probe.measure, objects([probe.x]))
+def _measure_of(variants: Variants, term: _Term, probe: _Probe) -> Numbers:
+    """For a term that moves: how the measure changes as its total moves up at unit speed."""
 
+    def read(measure: str) -> Numbers:
+        if term.total is None:
+            return variants.read(term.parts, measure, objects([probe.x]))
+        return weighted_total(variants, term.parts, term.total, measure, probe.x)
 
-def _slope(variants: Variants, parts: Parts, probe: _Probe) -> Numbers:
-    """How the measure changes if the whole total moves up at unit speed."""
-    at = objects([probe.x])
-    if _has_mass(variants, parts, probe.x):
+    if not term.moves:
+        return read(probe.measure)
+    if _is_mass(variants, partial(read, "pmf")):
         raise UnsupportedError(_ATOM_MOVES)
     if probe.measure == "stop_loss":
-        return variants.read(parts, "sf", at)
-    if probe.measure == "pmf" or all(part.unit is not None for part in parts):
+        return read("sf")
+    if probe.measure == "pmf" or variants.total.model.unit is not None:
         return variants.numbers([0])
-    density = variants.read(parts, "pdf", at)
-    return density if probe.measure == "sf" else -density
+    return read("pdf") if probe.measure == "sf" else -read("pdf")
+
+
+def _require_smooth_bends(variants: Variants, terms: list[_Term]) -> None:
+    rates = defaultdict(list)
+    for term in terms:
+        for before, after in pairwise(term.total.speeds if term.total else ()):
+            assert term.total is not None
+            at, jump = objects([after.low]), after.at(after.low) - before.at(after.low)
+            if jump and _has_mass(variants, term.total.parts, after.low):
+                mass = variants.floats(variants.read(term.total.parts, "pmf", at))[0]
+                rates[after.low].append(float(term.factor) * mass * float(jump))
+    refuse_kinks(rates.values())
 
 
 def _has_mass(variants: Variants, parts: Parts, x: Fraction) -> bool:
+    return _is_mass(variants, partial(variants.read, parts, "pmf", objects([x])))
+
+
+def _is_mass(variants: Variants, read: Callable[[], Numbers]) -> bool:
     """Real amounts with too many totals to list have no atom that matters."""
     try:
-        mass = variants.read(parts, "pmf", objects([x]))
+        mass = read()
     except LimitError:
         return False
-    return (
-        bool(mass.values[0] > mass.errors[0]) if variants.in_floats else not variants.is_zero(mass)
-    )
+    if variants.in_floats:
+        return bool(abs(mass.values[0]) > mass.errors[0])
+    return not variants.is_zero(mass)

@@ -4,6 +4,7 @@ Allocations and sensitivities are short sums of ordinary measures of such totals
 are written once, over arrays of numbers: floats with errors, balls, or SymPy's exact numbers.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import nullcontext
@@ -21,8 +22,9 @@ from symagg.base.parameters import TIGHTEST_TOLERANCE
 from symagg.base.tabular import ByName
 from symagg.claims.masses import as_expression, mass_ball
 from symagg.distributions.distribution import Distribution
-from symagg.distributions.estimate import Estimate, Result, certified, exact
-from symagg.distributions.measures import objects
+from symagg.distributions.estimate import Estimate, LogEstimate, Result, certified, exact
+from symagg.distributions.measures import as_floats, objects
+from symagg.engines.continuous.distribution import ContinuousDistribution
 from symagg.errors import UnsupportedError
 from symagg.methods import table
 from symagg.methods.request import Request
@@ -33,6 +35,7 @@ from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
 from symagg.models.sum import Sum
 from symagg.numerics import balls
+from symagg.numerics.logs import Logs
 from symagg.numerics.uncertain import Uncertain
 
 Numbers = Any  # an Uncertain, or an array of balls or of exact numbers
@@ -42,6 +45,7 @@ _NOTHING = Compound(Poisson(0), Discrete({0: 1}))
 _SPARE_TOLERANCE = 50  # a result is a ratio or a difference of several measures
 _SPARE_DIGITS = (10, 40, 160)  # tried in turn
 _BITS_PER_DIGIT = 4
+_DECIMAL_DIGITS = 15  # of an amount, that floats carry
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ class Variants:
         self.request: Request = replace(total._request, method="auto", digits=digits, options={})
         self.is_exact, self.in_floats = self.request.exact, not (self.request.exact or digits)
         self.is_payment = total.model._has_aggregate_terms
-        self.is_refined = hasattr(total, "with_components")
+        self.is_refined = isinstance(total, ContinuousDistribution)
         # The lattice that tables of the variants lie on, if they have one.
         self.unit: Fraction | None = None if self.is_refined or self.is_payment else total.unit
         self._solved: dict[frozenset, Distribution] = {}
@@ -83,13 +87,38 @@ class Variants:
 
     def read(self, parts: Parts, measure: str, points: np.ndarray) -> Numbers:
         """A primitive measure of the total of some parts."""
-        found = self.distribution(parts)._estimate(measure, points)
+        distribution = self.distribution(parts)
+        if measure == "pdf" and distribution.unit is not None:
+            found = _density_of_atoms(distribution, as_floats(points))
+        else:
+            found = distribution._estimate(measure, points)
         assert found.errors is not None
         if self.in_floats:
             return Uncertain(found.values, found.errors)
         if self.is_exact:
             return found.values
         return objects([*map(arb, found.values, found.errors)])
+
+    def shifted(self, parts: Parts, measure: str, x: Fraction, amounts: np.ndarray) -> Numbers:
+        """The measure at x less each amount, without the rounding that could miss an atom."""
+        if (unit := self.unit) is not None:
+            steps = math.floor(x / unit) - np.rint(amounts.astype(float) / float(unit))
+            distinct, back = np.unique(np.maximum(steps, -1).astype(np.int64), return_inverse=True)
+            return self.read(parts, measure, self.multiples(distinct, unit))[back]
+        if not self.in_floats:
+            return self.read(parts, measure, x - amounts)
+        points = float(x) - amounts.astype(float)
+        if x > 0:
+            points = np.round(points, _DECIMAL_DIGITS - 1 - math.floor(math.log10(x)))
+        return self.read(parts, measure, points)
+
+    def multiples(self, steps: np.ndarray, unit: Fraction) -> np.ndarray:
+        """As floats if each is then the shortest decimal of its amount, and else as Fractions."""
+        is_decimal = 10**_DECIMAL_DIGITS % unit.denominator == 0
+        digits = int(np.abs(steps).max(initial=0)) * unit.numerator * unit.denominator
+        if self.in_floats and is_decimal and digits < 10**_DECIMAL_DIGITS:
+            return steps * unit.numerator / unit.denominator
+        return objects([step * unit for step in steps.tolist()])
 
     def quantile(self, level: Fraction) -> tuple[Fraction, float]:
         """The total's quantile, and the relative change of its tail within that one's error."""
@@ -111,10 +140,13 @@ class Variants:
         return self._solved[key]
 
     def _solve(self, parts: list[Model]) -> Distribution:
-        if self.is_refined:
+        # A lone total under aggregate terms is solved as it is, unless a sum's step would move it.
+        is_whole = len(parts) == 1 and parts[0]._has_aggregate_terms and self.unit is None
+        if self.is_refined and not is_whole:
             components = [one for part in parts for one in self._components_of(part)]
-            return self.total.with_components(components, self.tolerance)  # type: ignore[attr-defined]
-        model = parts[0] if self.is_payment and len(parts) == 1 else Sum(parts)
+            if components:
+                return self.total.with_components(components, self.tolerance)  # type: ignore[attr-defined]
+        model = parts[0] if is_whole else Sum(parts)
         request = replace(self.request, step=self.unit or self.request.step)
         if model.unit is None and request.step is None:
             request = replace(request, options={"tolerance": self.tolerance})
@@ -125,9 +157,8 @@ class Variants:
     def _components_of(self, part: Model) -> list:
         """The engine keeps its work on a component, so equal parts share theirs."""
         if part not in self._components:
-            self._components[part] = (
-                [] if part._is_always_zero() else part._components(self.tolerance)
-            )
+            found = [] if part._is_always_zero() else part._components(self.tolerance)
+            self._components[part] = [component for component in found if component.greatest > 0]
         return self._components[part]
 
     def numbers(self, values: Sequence[Any] | np.ndarray) -> Numbers:
@@ -195,6 +226,16 @@ def _attempts(total: Distribution, request: Request) -> list[tuple[float, int | 
         return [(0.0, min(request.digits + spare, limits.DIGITS)) for spare in _SPARE_DIGITS]
     first = max((total.tolerance or 0.0) / _SPARE_TOLERANCE, TIGHTEST_TOLERANCE)
     return [(tolerance, None) for tolerance in dict.fromkeys([first, TIGHTEST_TOLERANCE])]
+
+
+def _density_of_atoms(distribution: Distribution, at: np.ndarray) -> Estimate:
+    """In real amounts, the totals that are too many to list lie as closely as under a density."""
+    logs, support = Logs.full(len(at), -np.inf), distribution._support
+    inside = (at > support.least) & (at < support.greatest)
+    if inside.any() and isinstance(distribution, ContinuousDistribution):
+        amounts, back = np.unique(at[inside], return_inverse=True)
+        logs[inside] = distribution._refined("pdf", amounts, distribution.tolerance)[back]
+    return LogEstimate(logs)
 
 
 def _key(parts: Parts) -> frozenset:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from symagg.claims.payment import Payment
     from symagg.distributions.support import Support
-    from symagg.engines.continuous.components import Component
+    from symagg.engines.continuous.interface import Component
     from symagg.engines.lattice.law import Law
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound

@@ -28,7 +28,7 @@ from symagg.symbolic.recurrences.recurrence import Recurrence
 
 if TYPE_CHECKING:
     from symagg.distributions.support import Support
-    from symagg.engines.continuous.components import Component
+    from symagg.engines.continuous.interface import Component
     from symagg.engines.saddlepoint.compound_cgf import CompoundPart, SumCgf
     from symagg.models.derivatives.change import Derivatives
     from symagg.models.maxima import Maximum

@@ -7,16 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
-from symagg.base.parameters import checked_order
+from symagg.base.parameters import TIGHTEST_TOLERANCE, checked_order
 from symagg.base.symbols import t, z
-from symagg.claims.atom_table import Atoms
-from symagg.claims.claim_size import ClaimSize
 from symagg.claims.payment import IN_FULL, Payment
-from symagg.distributions.measures import objects
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.compound import CompoundLaw, symbolic_cumulant
 from symagg.engines.laws.payment import PaymentClaims
-from symagg.errors import UnsupportedError, excerpt
+from symagg.errors import UnsupportedError
 from symagg.models.aggregate_terms import AggregateTerms
 from symagg.models.composite import Composite
 from symagg.models.compound import Compound
@@ -27,17 +24,15 @@ from symagg.models.marked_claims import Marked, MarkedClaim, count_of_others
 from symagg.models.model import Model
 from symagg.models.severities.combinations import Mixture
 from symagg.models.terms import Terms
-from symagg.numerics.logs import LOG_TINY
 from symagg.symbolic.pgf import Pgf
 
 if TYPE_CHECKING:
-    from symagg.engines.continuous.components import Component
+    from symagg.engines.continuous.interface import Component
     from symagg.models.derivatives.change import Derivatives
     from symagg.models.maxima import Maximum
 
 # An error in an event's total counts once for each event, so it gets this much tolerance to spare.
 _SPARE_PER_EVENT = 2
-_MOST_TABLE_POINTS = 2**16
 
 
 class EventTotals(Composite):
@@ -100,13 +95,13 @@ class RandomSum(Model):
         return CompoundLaw(self.count._numeric, one_event)
 
     def _components(self, tolerance: float) -> "list[Component]":
-        from symagg.engines.continuous.components import CompoundComponent
+        from symagg.engines.continuous.total_component import TotalComponent
 
         if self.unit is not None:
-            return super()._components(tolerance)
+            return [TotalComponent(self.event.distribution(), self.count._numeric)]
         events = max(float(self.count.mean()), 1.0)
-        size = size_of_total(self.event, tolerance / (_SPARE_PER_EVENT * events))
-        return [CompoundComponent(self.count._numeric, size)]
+        own = max(tolerance / (_SPARE_PER_EVENT * events), TIGHTEST_TOLERANCE)
+        return [TotalComponent(self.event.distribution(tolerance=own), self.count._numeric)]
 
     def _draw(self, sampler: Sampler) -> np.ndarray:
         return sampler.of_totals(self.count, self.event)
@@ -119,30 +114,6 @@ class RandomSum(Model):
 
     def __repr__(self) -> str:
         return f"Compound({self.count!r}, {self.event!r})"
-
-
-def size_of_total(model: Model, tolerance: float) -> ClaimSize:
-    """A model's total as the size of one claim: its atoms, and its density tabulated."""
-    if model.unit is not None:
-        return _size_on_lattice(model, model.unit)
-    paid = (
-        model
-        if model._has_aggregate_terms
-        else AggregateTerms(model, IN_FULL, Terms(), repr(model))
-    )
-    (component,) = paid._components(tolerance)
-    return component.size
-
-
-def _size_on_lattice(model: Model, unit: Fraction) -> ClaimSize:
-    """In floats, as far as they can tell a mass from none."""
-    total, points = model.distribution(step=unit), 64
-    while total._logs("sf", objects([points * unit])).values[0] > LOG_TINY:
-        if (points := 2 * points) > _MOST_TABLE_POINTS:
-            raise UnsupportedError(f"{excerpt(model)} has too many totals to list as one claim")
-    amounts = objects([point * unit for point in range(points + 1)])
-    masses = np.exp(total._logs("pmf", amounts).values)
-    return ClaimSize((), Atoms({a: Fraction(m) for a, m in zip(amounts, masses, strict=True) if m}))
 
 
 def _as_one_compound(model: Model) -> Compound | None:

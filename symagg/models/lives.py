@@ -29,7 +29,7 @@ from symagg.models.severities.severity import Severity
 
 if TYPE_CHECKING:
     from symagg.distributions.support import Support
-    from symagg.engines.continuous.components import Component
+    from symagg.engines.continuous.interface import Component
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.maxima import Maximum
 

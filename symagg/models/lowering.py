@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from symagg.claims.payment import Payment
     from symagg.distributions.support import Support
-    from symagg.engines.continuous.components import Component
+    from symagg.engines.continuous.interface import Component
     from symagg.engines.lattice.law import Law
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound
@@ -71,7 +71,7 @@ class Lowerings:
 
     def _components(self, tolerance: float) -> "list[Component]":
         """The independent parts, for the continuous engine. A total on a lattice is one."""
-        from symagg.engines.continuous.components import LatticeComponent
+        from symagg.engines.continuous.total_component import LatticeComponent
 
         if self.unit is None:
             self._law(Fraction(1), "rounding")  # names a parameter that has no value

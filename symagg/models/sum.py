@@ -20,7 +20,7 @@ from symagg.symbolic.recurrences.renaming import joined
 
 if TYPE_CHECKING:
     from symagg.distributions.support import Support
-    from symagg.engines.continuous.components import Component
+    from symagg.engines.continuous.interface import Component
     from symagg.engines.saddlepoint.compound_cgf import SumCgf
     from symagg.models.compound import Compound
     from symagg.models.derivatives.change import Derivatives

@@ -9,25 +9,11 @@ import sympy
 
 from symagg.claims.claim_size import ClaimSize
 from symagg.claims.density import End
+from symagg.claims.payment import Payment
 from symagg.errors import LimitError, UnsupportedError
 
 if TYPE_CHECKING:
     from symagg.models.marked_claims import Parts
-
-
-@dataclass(frozen=True)
-class Change:
-    """A term factor·E[g(the parts' total + a claim)] of the derivative of E[g(S)].
-
-    `claim` is a positive measure of any mass, or None for no further claim. If it `moves`, its mass
-    is a mass of claims times their speed, and the term has g′ in place of g.
-    """
-
-    factor: sympy.Expr
-    parts: "Parts"
-    claim: ClaimSize | None = None
-    moves: bool = False
-    in_floats: bool = False  # whether the factor or the claim's masses are only as good as floats
 
 
 class Speed(NamedTuple):
@@ -42,10 +28,36 @@ class Speed(NamedTuple):
         return self.level + self.slope * amount
 
 
+class WeightedTotal(NamedTuple):
+    """A payment for the total of some parts, where each total is weighted by its speed."""
+
+    parts: "Parts"
+    payment: Payment
+    speeds: tuple[Speed, ...]
+
+
+@dataclass(frozen=True)
+class Change:
+    """A term factor·E[g(the parts' total + a claim)] of the derivative of E[g(S)].
+
+    `claim` is a positive measure of any mass, or None for no further claim. If it `moves`, its mass
+    is a mass of claims times their speed, and the term has g′ in place of g. A `total`
+    is a claim that moves and is known by its distribution alone.
+    """
+
+    factor: sympy.Expr
+    parts: "Parts"
+    claim: ClaimSize | None = None
+    moves: bool = False
+    total: WeightedTotal | None = None
+    in_floats: bool = False  # whether the factor or the claim's masses are only as good as floats
+
+
 # The terms of a derivative, or the reason why there is none.
 Derivative = list[Change] | str
 Derivatives = dict[str, Derivative]
 
+_KINK = 1e-6  # relative: atoms whose rates cancel so well, as at a multiple of a limit, make none
 NOT_CONTINUOUS = "it is a whole number"
 
 
@@ -55,6 +67,14 @@ def attempt(differentiate: Callable[..., Derivative], *arguments: object) -> Der
         return differentiate(*arguments)
     except (UnsupportedError, LimitError) as error:
         return str(error)
+
+
+def refuse_kinks(bends: Iterable[list[float]]) -> None:
+    """For each bend of a payment: how much more its atoms would add if they lay above it."""
+    if any(abs(sum(rates)) > _KINK * sum(map(abs, rates)) for rates in bends):
+        raise UnsupportedError(
+            "an atom sits at a bend of the terms, so the slopes to the left and the right differ"
+        )
 
 
 def each(derivatives: Derivatives, turn: Callable[[Change], Iterable[Change]]) -> Derivatives:

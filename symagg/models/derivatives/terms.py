@@ -5,9 +5,10 @@ as a single claim. A parameter of the terms moves each payment at a piecewise li
 found by running the terms' own formulas on dual numbers, which carry a derivative exactly.
 """
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from fractions import Fraction
 from functools import cache, partial
 from itertools import pairwise
@@ -16,10 +17,11 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symagg.base.caching import cached_property
 from symagg.claims.atom_table import Atoms
 from symagg.claims.claim_size import ClaimSize
 from symagg.claims.masses import as_expression
-from symagg.claims.payment import Payment
+from symagg.claims.payment import IN_FULL, Payment
 from symagg.errors import UnsupportedError
 from symagg.models.aggregate_terms import AggregateTerms
 from symagg.models.derivatives.change import (
@@ -28,12 +30,13 @@ from symagg.models.derivatives.change import (
     Derivative,
     Derivatives,
     Speed,
+    WeightedTotal,
     attempt,
     each,
+    refuse_kinks,
     signed_claims,
     times_speed,
 )
-from symagg.models.event_totals import size_of_total
 from symagg.models.marked_claims import MarkedClaim, Parts
 from symagg.models.model import Model
 from symagg.models.single_claim import single_claim
@@ -41,10 +44,9 @@ from symagg.models.sum import Sum
 from symagg.models.terms import Terms, paid_under
 from symagg.numerics.dual import Dual, slope_of
 
-_TABLE_TOLERANCE = 1e-8  # of a total that is tabulated as one claim
-_KINK = 1e-6  # relative: atoms at a bend whose speeds beside it cancel so well make no kink
-_KINKED = "an atom sits at a bend of the terms, so the slopes to the left and the right differ"
 _ONLY_OF_CEDED = "it is not computed net of a layer with aggregate terms, only for the ceded side"
+_NESTED = "it is not computed through aggregate terms that follow others"
+Formula = Callable[[Terms, Any], Any]
 _LAYER_FIELDS = ("limit", "deductible", "share")
 
 
@@ -100,59 +102,92 @@ def _with_each_moving(terms: Terms) -> Iterator[tuple[str, Terms]]:
                 yield f"terms.layers.{i}.{name}", replace(terms, layers=layers)
 
 
-@dataclass
-class _Stage:
-    """A payment for each claim, or for the total as one claim."""
+class _Stage(ABC):
+    """A payment whose formula, in the terms and an amount, is linear between its bends."""
 
-    terms: Terms
-    formula: Callable[[Terms, Any], Any]
-    bends: list[Fraction]
-    claims: Callable[[], list[Change]]  # each kind of claim that it is a payment for, moving
-    paid_parts: Callable[[Change], Change]  # with the parts beside the claim under the payment
-    has_franchise: bool = False
+    def __init__(self, terms: Terms, formula: Formula, bends: list[Fraction]) -> None:
+        self.formula, self.bends = formula, bends
+        self.payment = Payment.of(partial(formula, terms), bends)
+        self.slopes = tuple(Speed(s.low, s.high, s.slope, Fraction(0)) for s in self.payment)
 
-    def __post_init__(self) -> None:
-        self.payment = Payment.of(partial(self.formula, self.terms), self.bends)
+    @abstractmethod
+    def apply(self, changes: list[Change], moving: Terms | None) -> list[Change]:
+        """The changes after the payment. `moving` is None unless the parameter is its own."""
 
-    def apply(self, changes: list[Change], moving: Terms | None) -> Derivative:
-        """`moving` is None for a parameter that is not these terms' own."""
-        slopes = [Speed(s.low, s.high, s.slope, Fraction(0)) for s in self.payment]
-        found, kinks = [], defaultdict(list)
-        for change in map(self.paid_parts, changes):
-            if change.claim is not None and change.moves:
-                found += self._moved(change, slopes, kinks) + self._across_jumps(
-                    change, Fraction(1)
-                )
-            else:
-                found.append(
-                    replace(change, claim=change.claim and change.claim.mapped(self.payment))
-                )
-        if moving is not None:
-            speeds, jump_speed = self._speeds(moving), self._jump_speed(moving)
-            has_effect = jump_speed or any(speed.level or speed.slope for speed in speeds)
-            for change in map(self.paid_parts, self.claims()) if has_effect else ():
-                found += self._moved(change, speeds, kinks) + self._across_jumps(
-                    change, -jump_speed
-                )
-        if any(abs(sum(rates)) > _KINK * sum(map(abs, rates)) for rates in kinks.values()):
-            return _KINKED
-        return found
-
-    def _speeds(self, moving: Terms) -> list[Speed]:
+    def speeds(self, moving: Terms | None) -> tuple[Speed, ...]:
+        """At which the parameter moves each payment; none if it moves none."""
         speeds = []
-        for low, high in pairwise([*sorted({Fraction(0), *self.bends}), None]):
-            assert low is not None
+        for low, high in pairwise([*sorted({Fraction(0), *self.bends}), None]) if moving else ():
+            assert low is not None and moving is not None
             third = Fraction(1) if high is None else (high - low) / 3
             near, far = (slope_of(self.formula(moving, low + k * third)) for k in (1, 2))
             slope = (far - near) / third
             speeds.append(Speed(low, high, near - slope * (low + third), slope))
-        return speeds
+        return tuple(speeds) if any(speed.level or speed.slope for speed in speeds) else ()
 
-    def _jump_speed(self, moving: Terms) -> Fraction:
-        """Of the loss at which a franchise is passed."""
-        return slope_of(moving.franchise / (1 + moving.inflation)) * self.has_franchise
 
-    def _moved(self, change: Change, speeds: list[Speed], kinks: dict) -> list[Change]:
+class _OfEachClaim(_Stage):
+    def __init__(
+        self, terms: Terms, formula: Formula, bends: list[Fraction], gross: Model | None
+    ) -> None:
+        super().__init__(terms, formula, bends)
+        self.gross, self.paid = gross, cache(self._paid)
+
+    def apply(self, changes: list[Change], moving: Terms | None) -> list[Change]:
+        found: list[Change] = []
+        kinks: dict[Fraction, list[float]] = defaultdict(list)
+        for change in map(self._with_paid_parts, changes):
+            if change.total is not None:
+                found.append(self._total_in_proportion(change, change.total))
+            elif change.claim is not None and change.moves:
+                found += self._moved(change, self.slopes, kinks) + self._across_jumps(change, 1)
+            else:
+                found.append(
+                    replace(change, claim=change.claim and change.claim.mapped(self.payment))
+                )
+        # The loss at which a franchise is passed moves too.
+        jump_speed = slope_of(moving.franchise / (1 + moving.inflation)) if moving else 0
+        if (speeds := self.speeds(moving)) or jump_speed:
+            for change in map(self._with_paid_parts, self._claims):
+                if change.total is not None:
+                    found.append(
+                        replace(
+                            change, total=WeightedTotal(change.total.parts, self.payment, speeds)
+                        )
+                    )
+                else:
+                    found += self._moved(change, speeds, kinks) + self._across_jumps(
+                        change, -jump_speed
+                    )
+        refuse_kinks(kinks.values())
+        return found
+
+    @cached_property
+    def _claims(self) -> list[Change]:
+        """Each kind of claim before the payment, moving at unit speed."""
+        assert self.gross is not None
+        found = []
+        for marked in self.gross._marked_claims():
+            if not isinstance(marked, MarkedClaim):
+                raise UnsupportedError("it is not computed for a long table of policies")
+            total = None if marked.size else WeightedTotal(marked.claim._parts(), IN_FULL, ())
+            found.append(Change(marked.weight, marked.rest, marked.size, True, total))
+        return found
+
+    def _paid(self, part: Model) -> Parts:
+        return (part if self.payment == IN_FULL else part._per_claim(self.payment, "paid"))._parts()
+
+    def _with_paid_parts(self, change: Change) -> Change:
+        return replace(change, parts=tuple(new for part in change.parts for new in self.paid(part)))
+
+    def _total_in_proportion(self, change: Change, total: WeightedTotal) -> Change:
+        if not self.payment.is_proportional:
+            raise UnsupportedError(_NESTED)
+        factor = change.factor * as_expression(self.payment(Fraction(1)))
+        paid = total._replace(payment=total.payment.then(self.payment))
+        return replace(change, factor=factor, total=paid)
+
+    def _moved(self, change: Change, speeds: tuple[Speed, ...], kinks: dict) -> list[Change]:
         """The payments for the change's claims, weighted by their speeds."""
         assert change.claim is not None
         for before, after in pairwise(speeds):
@@ -165,7 +200,7 @@ class _Stage:
         )
         return [_like(change, new) for new in signed_claims(change.parts, sizes, moves=True)]
 
-    def _across_jumps(self, change: Change, speed: Fraction) -> list[Change]:
+    def _across_jumps(self, change: Change, speed: Fraction | int) -> list[Change]:
         """Claims that cross a jump of the payment, at this speed relative to it."""
         assert change.claim is not None
         found = []
@@ -181,60 +216,46 @@ class _Stage:
         return found
 
 
-def _stages(gross: Model, terms: Terms) -> list[_Stage]:
-    has_aggregate = (
-        terms.aggregate_bends() != [0] or "aggregate_deductible" in terms.given
-    ) and terms.side != "gross"
-    formula = Terms.covered_of_loss if has_aggregate else Terms.paid_of_loss
-    each_claim = _each_claim(terms, formula, partial(_claims_of, gross))
-    if not has_aggregate:
-        return [each_claim]
+class _OfTotal(_Stage):
+    """`inner` are the parts whose total it is a payment for."""
 
-    @cache
-    def whole_total() -> list[Change]:
-        inner = each_claim.paid_parts(Change(sympy.S.One, gross._parts())).parts
-        return [_as_one_claim(Change(sympy.S.One, inner, moves=True))]
+    def __init__(self, terms: Terms, inner: Parts) -> None:
+        super().__init__(terms, Terms.paid_of_total, terms.aggregate_bends())
+        self.inner = inner
 
-    def paid_total(change: Change) -> Change:
-        if change.moves:
-            return _as_one_claim(change)
+    def apply(self, changes: list[Change], moving: Terms | None) -> list[Change]:
+        found = [self._paid(change) for change in changes]
+        if speeds := self.speeds(moving):
+            own = WeightedTotal(self.inner, self.payment, speeds)
+            found.append(Change(sympy.S.One, (), moves=True, total=own))
+        return found
+
+    def _paid(self, change: Change) -> Change:
+        if change.total is not None:
+            raise UnsupportedError(_NESTED)
         factor, parts = _with_claim(change)
-        paid = AggregateTerms(Sum(parts), in_total.payment, Terms(), "a variant") if parts else None
-        return Change(factor, (paid,) if paid else (), in_floats=change.in_floats)
+        if change.moves:
+            total = WeightedTotal(parts, self.payment, self.slopes)
+            return Change(factor, (), moves=True, total=total, in_floats=change.in_floats)
+        paid = (AggregateTerms(Sum(parts), self.payment, Terms(), "paid"),) if parts else ()
+        return Change(factor, paid, in_floats=change.in_floats)
 
-    in_total = _Stage(terms, Terms.paid_of_total, terms.aggregate_bends(), whole_total, paid_total)
-    return [each_claim, in_total]
 
-
-def _each_claim(
-    terms: Terms, formula: Callable[[Terms, Any], Any], claims: Callable[[], list[Change]]
-) -> _Stage:
-    @cache
-    def paid(part: Model) -> Parts:
-        is_in_full = stage.payment.is_proportional and stage.payment(Fraction(1)) == 1
-        return (part if is_in_full else part._per_claim(stage.payment, "paid"))._parts()
-
-    def paid_parts(change: Change) -> Change:
-        return replace(change, parts=tuple(new for part in change.parts for new in paid(part)))
-
-    stage = _Stage(terms, formula, terms.claim_bends(), cache(claims), paid_parts, True)
-    return stage
+def _stages(gross: Model, terms: Terms) -> list[_Stage]:
+    is_given = len(terms.aggregate_bends()) > 1 or "aggregate_deductible" in terms.given
+    if terms.side == "gross" or not is_given:
+        return [_OfEachClaim(terms, Terms.paid_of_loss, terms.claim_bends(), gross)]
+    first = _OfEachClaim(terms, Terms.covered_of_loss, terms.claim_bends(), gross)
+    return [
+        first,
+        _OfTotal(terms, tuple(new for part in gross._parts() for new in first.paid(part))),
+    ]
 
 
 def under_payment(changes: list[Change], payment: Payment) -> Derivative:
     """The changes of one claim, as changes of a fixed payment for it."""
-    stage = _Stage(Terms(), lambda _, loss: payment(loss), payment.bends, list, lambda same: same)
+    stage = _OfEachClaim(Terms(), lambda _, loss: payment(loss), payment.bends, None)
     return stage.apply(changes, None)
-
-
-def _claims_of(model: Model) -> list[Change]:
-    found = []
-    for marked in model._marked_claims():
-        if not isinstance(marked, MarkedClaim):
-            raise UnsupportedError("it is not computed for a long table of policies")
-        size = size_of_total(marked.claim, _TABLE_TOLERANCE) if marked.size is None else marked.size
-        found.append(Change(marked.weight, marked.rest, size, True, in_floats=marked.size is None))
-    return found
 
 
 def _with_claim(change: Change) -> tuple[sympy.Expr, Parts]:
@@ -243,14 +264,6 @@ def _with_claim(change: Change) -> tuple[sympy.Expr, Parts]:
         return change.factor, change.parts
     mass, claim = single_claim(change.claim)
     return change.factor * as_expression(mass), (*change.parts, *([claim] if claim else []))
-
-
-def _as_one_claim(change: Change) -> Change:
-    """A total in which a claim moves, as one claim that moves."""
-    if not change.parts:
-        return change
-    factor, parts = _with_claim(change)
-    return Change(factor, (), size_of_total(Sum(parts), _TABLE_TOLERANCE), True, in_floats=True)
 
 
 def _like(old: Change, new: Change) -> Change:
