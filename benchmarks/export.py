@@ -15,7 +15,8 @@ import numpy as np
 from timing import best_seconds, report
 
 import symagg as sa
-from symagg.kernels.float_run import FloatRun, Settings
+from symagg.kernels.float_plan import Settings
+from symagg.kernels.float_run import FloatRun
 
 TARGET = 1.5
 FLAGS = ["-std=c99", "-O3", "-march=native", "-ffp-contract=fast", "-shared", "-fPIC"]

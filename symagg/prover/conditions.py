@@ -163,8 +163,10 @@ def _zero_entries(domain: Domain) -> dict[sympy.Expr, sympy.Expr]:
 
 def is_implied(condition: Condition, domain: Domain) -> bool:
     formula, demand, ranges = condition
-    if not formula.free_symbols or _is_assumed(condition, domain):
-        return True  # a constant was evaluated at each point that the search tried
+    if not formula.free_symbols:
+        return not formula.is_real or _meets(formula, demand)
+    if _is_assumed(condition, domain):
+        return True
     if sympy.count_ops(formula) > _LARGEST_STATED:
         return False
     names = sympy.Tuple(formula, *ranges).free_symbols

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import mpmath
 import sympy
 
 from symagg.codegen.export.expressions import in_floats
@@ -11,6 +10,7 @@ from symagg.codegen.export.kernel import Call, Kernel, Value, Vector
 from symagg.codegen.export.names import Names
 from symagg.codegen.export.stages import function, indented, refusal
 from symagg.codegen.formula import Formula
+from symagg.numerics.precision import mp, mp_digits
 from symagg.symbolic.formulas import esscher
 from symagg.symbolic.formulas.moment_methods import Formulas, amount, level, mean, std
 from symagg.symbolic.special import Clipped
@@ -157,10 +157,10 @@ def esscher_kernel(order: int, name: str, self_test: bool) -> Kernel:
         f"tail_at({', '.join(f'{array}[i]' for array in arrays)})",
     )
     # The example is a Poisson number of claims of size 1, with mean 100.
-    with mpmath.workdps(30):
-        totals = [mpmath.mpf(x) for x in (70, 95, 110, 160)]
+    with mp_digits(30):
+        totals = [mp.mpf(x) for x in (70, 95, 110, 160)]
         table = [
-            [x, mpmath.log(x / 100), x - 100, x**0.5, *(x ** (-i / 2) for i in range(1, order + 1))]
+            [x, mp.log(x / 100), x - 100, x**0.5, *(x ** (-i / 2) for i in range(1, order + 1))]
             for x in totals
         ]
     rows = [
@@ -260,11 +260,11 @@ def _precisely(
     steps: Steps, result: sympy.Expr, rows: list[dict[sympy.Symbol, Any]]
 ) -> list[float]:
     """The formula at each row of arguments, to far more digits than a float holds."""
-    with mpmath.workdps(60):
-        rows = [{symbol: mpmath.mpf(value) for symbol, value in row.items()} for row in rows]
+    with mp_digits(60):
+        rows = [{symbol: mp.mpf(value) for symbol, value in row.items()} for row in rows]
         for symbol, e in [*steps, (None, result)]:
             known = [*rows[0]]
             formula = Formula("step", known, e)
             for row in rows:
-                row[symbol] = formula.precise(*(row[argument] for argument in known))
+                row[symbol] = formula.at_precision(*(row[argument] for argument in known))
         return [float(row[None]) for row in rows]

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import mpmath
 import pytest
 import sympy
 from hypothesis import given, settings
@@ -11,6 +10,7 @@ from sympy import Rational, sqrt
 
 import symagg as sa
 from symagg.codegen.formula import Formula
+from symagg.numerics.precision import mp, mp_digits
 from symagg.symbolic.formulas import expansions, haldane, moment_methods
 from symagg.symbolic.formulas.expansions import h, x, y
 from symagg.symbolic.formulas.moment_methods import amount, mean, std
@@ -62,13 +62,13 @@ def score(method, at, **parameters):
     for symbol, value in formulas.constants:
         values[symbol] = value.xreplace(values)
     values[amount] = values[mean] + at * values[std]
-    with mpmath.workdps(50):
-        return Formula("score", [*values], formulas.pieces["score"]).precise(*values.values())
+    with mp_digits(50):
+        return Formula("score", [*values], formulas.pieces["score"]).at_precision(*values.values())
 
 
 def close(derived, printed, digits=35):
-    with mpmath.workdps(50):
-        return abs(derived - mpmath.mpf(printed.evalf(50))) < 10.0**-digits
+    with mp_digits(50):
+        return abs(derived - mp.mpf(printed.evalf(50))) < 10.0**-digits
 
 
 def between(low, high):
@@ -123,34 +123,34 @@ def test_the_textbook_terms():
 
 # Two families of mean 1 and variance 1/n, whose cumulants are factor(i)/n^(i - 1).
 FACTORS = {
-    "gamma": lambda i: mpmath.fac(i - 1),
-    "inverse Gaussian": lambda i: mpmath.fac2(2 * i - 3),
+    "gamma": lambda i: mp.fac(i - 1),
+    "inverse Gaussian": lambda i: mp.fac2(2 * i - 3),
 }
 
 
 def power_moment(family, n, p):
     if family == "gamma":
-        return mpmath.rf(n, p) / n**p
-    return mpmath.besselk(p - 0.5, n) / mpmath.besselk(0.5, n)
+        return mp.rf(n, p) / n**p
+    return mp.besselk(p - 0.5, n) / mp.besselk(0.5, n)
 
 
 def true_cdf(family, n, at):
-    v = 1 + at / mpmath.sqrt(n)
+    v = 1 + at / mp.sqrt(n)
     if family == "gamma":
-        return 1 - mpmath.gammainc(n, n * v, regularized=True)
-    root = mpmath.sqrt(n / v)
-    return mpmath.ncdf(root * (v - 1)) + mpmath.exp(2 * n) * mpmath.ncdf(-root * (v + 1))
+        return 1 - mp.gammainc(n, n * v, regularized=True)
+    root = mp.sqrt(n / v)
+    return mp.ncdf(root * (v - 1)) + mp.exp(2 * n) * mp.ncdf(-root * (v + 1))
 
 
 def evaluate(expression, values):
     symbols = sorted(expression.free_symbols, key=str)
-    return Formula("series", symbols, expression).precise(*(values[s] for s in symbols))
+    return Formula("series", symbols, expression).at_precision(*(values[s] for s in symbols))
 
 
 def observed_order(remainder, sizes):
     """The power of n at which the remainder falls."""
-    small, large = map(mpmath.mpf, sizes)
-    return mpmath.log(remainder(small) / remainder(large)) / mpmath.log(large / small)
+    small, large = map(mp.mpf, sizes)
+    return mp.log(remainder(small) / remainder(large)) / mp.log(large / small)
 
 
 @given(st.sampled_from(sorted(FACTORS)), st.integers(1, 6), st.integers(-30, 30))
@@ -159,7 +159,7 @@ def test_haldanes_remainder_has_its_order(family, order, tenths):
     derived = sa.expansion("haldane", order)
 
     def remainder(n):
-        p = mpmath.mpf(tenths) / 10 + mpmath.pi / 100  # away from the zeros of the next term
+        p = mp.mpf(tenths) / 10 + mp.pi / 100  # away from the zeros of the next term
         m1, m2, m3, m4 = (power_moment(family, n, r * p) for r in (1, 2, 3, 4))
         fourth = m4 - 4 * m3 * m1 - 3 * m2**2 + 12 * m2 * m1**2 - 6 * m1**4
         exact = [m1, m2 - m1**2, m3 - 3 * m2 * m1 + 2 * m1**3, fourth]
@@ -168,7 +168,7 @@ def test_haldanes_remainder_has_its_order(family, order, tenths):
             abs(evaluate(k, values | {h: p}) - e) for k, e in zip(derived, exact, strict=True)
         )
 
-    with mpmath.workdps(90):
+    with mp_digits(90):
         assert observed_order(remainder, (10**7, 10**8)) == pytest.approx(order + 1, abs=0.01)
 
 
@@ -183,19 +183,19 @@ def test_the_other_remainders_have_their_order(name, family, order, tenths):
 
     def error(n, at):
         values = {x: at, y: at} | {
-            expansions.standardised_cumulant(i): FACTORS[family](i) / mpmath.sqrt(n) ** (i - 2)
+            expansions.standardised_cumulant(i): FACTORS[family](i) / mp.sqrt(n) ** (i - 2)
             for i in range(3, order + 3)
         }
         term = evaluate(derived, values)
         if name == "edgeworth":
-            return mpmath.ncdf(at) - mpmath.npdf(at) * term - true_cdf(family, n, at)
-        return mpmath.ncdf(at) - true_cdf(family, n, at + term)
+            return mp.ncdf(at) - mp.npdf(at) * term - true_cdf(family, n, at)
+        return mp.ncdf(at) - true_cdf(family, n, at + term)
 
     def remainder(n):
-        return max(abs(error(n, mpmath.mpf(tenths + k) / 10)) for k in (0, 4, 9))
+        return max(abs(error(n, mp.mpf(tenths + k) / 10)) for k in (0, 4, 9))
 
     sizes = (2500, 10**4) if family == "gamma" else (10**6, 10**8)
-    with mpmath.workdps(70):
+    with mp_digits(70):
         assert observed_order(remainder, sizes) == pytest.approx((order + 1) / 2, abs=0.15)
 
 

@@ -2,7 +2,6 @@
 
 import math
 
-import mpmath as mp
 import numpy as np
 import pytest
 import sympy
@@ -15,6 +14,7 @@ from symagg.base.symbols import t
 from symagg.engines.classical import bessel, seal_inversion
 from symagg.engines.classical import esscher as esscher_distribution
 from symagg.engines.classical.esscher_functions import closed_forms, esscher_functions
+from symagg.numerics.precision import mp, mp_digits
 from symagg.symbolic.formulas import esscher, pesonen, seal
 from tests.helpers.continuous_oracles import FEWER, exponential_total
 
@@ -54,8 +54,8 @@ def test_functions_are_their_integrals(k, u):
 @given(st.floats(-3, 8), st.booleans())
 def test_functions_in_floats_do_not_cancel(power, excess):
     u = 10.0**power
-    with mp.workdps(200):
-        precise = closed_forms(12, excess).precise(u)
+    with mp_digits(200):
+        precise = closed_forms(12, excess).at_precision(u)
     values = esscher_functions(12, np.array([u]), excess)[:, 0]
     assert values == pytest.approx([float(p) for p in precise], rel=2e-13, abs=0)
 
@@ -86,8 +86,8 @@ def test_generated_floats_agree_with_mpmath(numbers, size):
         (seal_inversion.polar_formula(True), [size / 2, 1, *numbers[1:5]]),
     ]
     for formula, values in cases:
-        with mp.workdps(40):
-            precise = np.array(formula.precise(*values), float)
+        with mp_digits(40):
+            precise = np.array(formula.at_precision(*values), float)
         assert formula.floats(*values) == pytest.approx(precise, rel=1e-9, abs=1e-13)
 
 
@@ -128,10 +128,10 @@ def test_pesonens_series_and_expansion():
 
 @given(st.sampled_from([1, 2, 6, 16]), st.floats(50, 500), st.floats(0.2, 5))
 def test_the_bessel_expansions_remainder_is_its_next_term(terms, root, ratio):
-    with mp.workdps(80):
+    with mp_digits(80):
         n, x = root * mp.mpf(ratio), root / mp.mpf(ratio)
         exact = mp.exp(-n - x) * mp.sqrt(n / x) * mp.besseli(1, 2 * mp.sqrt(n * x))
-        remainder = mp.log(exact) - bessel.expansion(terms).precise(n, x)
+        remainder = mp.log(exact) - bessel.expansion(terms).at_precision(n, x)
         following = pesonen.bessel_coefficients(terms + 1)[-1] / root**terms
     assert float(remainder / following) == pytest.approx(1, abs=0.1)
 
