@@ -1,10 +1,11 @@
 """The benchmark table: symagg beside its peers, with each side's accuracy.
 
-    python benchmarks/table.py [ROW ...]     # rows A to G, and `scaling`; all by default
+    python benchmarks/table.py [ROW ...]     # rows A to G, M, and `scaling`; all by default
 
 Times run from the model to the answer, with kernels warm and imports left out.
 """
 
+import itertools
 import os
 import platform
 import subprocess
@@ -154,6 +155,17 @@ def row_g():
     report("G", ours, "import sympy", process("-c", "import sympy"), 2)
 
 
+def row_m():
+    seeds = itertools.count(1)
+    ours, unit = best_in_turn(lambda: work.row_m(next(seeds)), work.bare_evaluation)
+    report("M", ours, "one bare evaluation", unit, 4)
+    proved = [model.distribution(digits=15).quantile(0.995) for model in work.small_models(0)]
+    right = sum(a == b for a, b in zip(work.row_m(0), proved, strict=True))
+    print(f"    {right} of {len(proved)} quantiles equal the certified ones")
+    used = peak_megabytes("from workloads import *; row_m(0)")
+    print(f"M: peak memory {used:.0f} MB, target under 500: {verdict(used < 500)}")
+
+
 def scaling():
     for row in "abcd":
         function = getattr(work, f"row_{row}")
@@ -166,7 +178,7 @@ def scaling():
         print(f"    peak memory {large:.0f} MB against {small:.0f} MB, at most 10 times: {met}")
 
 
-ROWS = dict(zip("ABCDEFG", (row_a, row_b, row_c, row_d, row_e, row_f, row_g), strict=True))
+ROWS = dict(zip("ABCDEFGM", (row_a, row_b, row_c, row_d, row_e, row_f, row_g, row_m), strict=True))
 
 if __name__ == "__main__":
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")

@@ -67,3 +67,13 @@ def small_models(seed):
 
 def row_m(seed):
     return [model.distribution().quantile(0.995) for model in small_models(seed)]
+
+
+def bare_evaluation():
+    """The unit of rows H to M: 26 444 amounts spread on 2^19 points, rfft, exp, irfft, cumsum."""
+    import scipy.fft
+
+    places = np.linspace(0, 2**18, 26_444)
+    below, share = places.astype(int), places % 1
+    masses = np.bincount(below, 1 - share, 2**19) + np.bincount(below + 1, share, 2**19)
+    return np.cumsum(scipy.fft.irfft(np.exp(scipy.fft.rfft(masses) - 26_444)))
