@@ -165,6 +165,12 @@ def as_ticks(numbers: np.ndarray) -> tuple[np.ndarray, Fraction | None]:
     return numbers, None
 
 
+def decimal_sum(numbers: np.ndarray) -> Fraction:
+    """The exact sum of short decimals; that of their floats if they are long."""
+    ticks, tick = as_ticks(numbers)
+    return exact_sum(ticks) * (tick or 1)
+
+
 def exact_sum(numbers: np.ndarray) -> Fraction:
     """The sum of floats with no rounding: each pass adds up their next bits as whole numbers."""
     total, bits = Fraction(0), 52 - len(numbers).bit_length()

@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -33,12 +33,21 @@ _NO_MASS = -3000.0  # a logarithm that no moment in floats can feel
 _RANGE_BITS = 964  # amounts within 1e±290 leave floats room for the quadrature
 
 
+class Rule(NamedTuple):
+    """Masses at amounts, as logarithms, and the interval that each belongs to."""
+
+    owners: np.ndarray
+    amounts: np.ndarray
+    logs: np.ndarray
+
+
 class Density(PicklesWithoutCaches, ABC):
     """A density from `low` to `high`. This base knows `log_density` alone, and integrates it."""
 
     low: sympy.Expr = sympy.S.Zero
     high: sympy.Expr = sympy.oo
     certified = False  # whether `between` is a proved enclosure
+    has_rule = False  # whether it is integrated by its own `rules`, and not from its values
     epsilon = 0.0  # the density's relative error, beyond what rounding explains
 
     @abstractmethod
@@ -53,6 +62,13 @@ class Density(PicklesWithoutCaches, ABC):
     def cancellation(self) -> float | None:
         """`magnitude` for the logarithm in double-doubles; None if it is known in floats alone."""
         return None
+
+    def rules(self, lows: np.ndarray, highs: np.ndarray, widest: float) -> Iterator[Rule]:
+        """Masses that integrate smooth functions over ascending intervals, in some batches.
+
+        Each few of them are a Gauss rule for a stretch that is no longer than `widest`.
+        """
+        raise NotImplementedError
 
     def at(self, point: Any) -> Any:
         """A certified density at a real or complex ball, or at a series of balls."""
@@ -126,6 +142,9 @@ class Density(PicklesWithoutCaches, ABC):
         def weighted(points: np.ndarray) -> np.ndarray:
             return self.log_density(points) + (order * np.log(points) if order else 0)
 
+        if self.has_rule:
+            rules = self.rules(np.array([start]), np.array([stop]), math.inf)
+            return log_sum(np.array([log_sum(r.logs + order * np.log(r.amounts)) for r in rules]))
         parts, edges = [], [np.asarray(self.knots)]
         if stop == math.inf:
             stop = max(start, float(self._far_points[0][-1]))

@@ -1,7 +1,7 @@
 """The densities that size-biasing and the equilibrium law make of a claim's own."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +10,7 @@ import sympy
 from flint import arb
 from numpy.typing import ArrayLike
 
-from symagg.claims.density import Density, End
+from symagg.claims.density import Density, End, Rule
 from symagg.claims.masses import as_expression
 from symagg.claims.segment import Segment
 from symagg.numerics import balls
@@ -25,7 +25,7 @@ class SizeBiasedDensity(Density):
         self, base: Density, low: sympy.Expr, high: sympy.Expr, offset: sympy.Expr
     ) -> None:
         self.base, self.low, self.high, self.offset = base, low, high, offset
-        self.certified = base.certified
+        self.certified, self.has_rule = base.certified, base.has_rule
 
     @classmethod
     def segment_of(cls, segment: Segment) -> Segment:
@@ -41,6 +41,12 @@ class SizeBiasedDensity(Density):
         with balls.precision(128):
             offset = DoubleDouble.of_ball(balls.evaluate(self.offset))
         return self.base.precise_log_density(points) + np.log(points + offset)
+
+    def rules(self, lows: np.ndarray, highs: np.ndarray, widest: float) -> Iterator[Rule]:
+        for rule in self.base.rules(lows, highs, widest):
+            with np.errstate(divide="ignore"):
+                factors = np.log(np.abs(rule.amounts + float(self.offset)))
+            yield rule._replace(logs=rule.logs + factors)
 
     def between(self, order: int, start: Fraction, stop: End) -> arb:
         higher = self.base.between(order + 1, start, stop)

@@ -9,17 +9,12 @@ if TYPE_CHECKING:
 
 _ROWS = 2**16
 _GREATEST_LOG_ODDS = 37.0  # a uniform float reaches no further into a tail
-_UNSEEN_NATS = 45.0  # a panel this far below the largest is never drawn
 
 
 class QuantileTable:
     def __init__(self, segment: "Segment") -> None:
         self.start, reach = segment.start, min(segment.width, 1e300)
-        panels = segment.quadrature.panels(np.array([1e-300]), np.array([reach]), jointly=True)[0]
-        panels = panels[panels.sizes > panels.logs().max() - _UNSEEN_NATS]
-        parts = 1 + _ROWS // 2 // len(panels.lows)
-        within = panels.widths[:, None] * np.linspace(0, 1, parts + 1)
-        offsets = np.unique(panels.lows[:, None] + within)
+        offsets = segment.quadrature.mesh(_ROWS // 2)
         below, above = (segment.log_tails(offsets, upper, reach)[0] for upper in (False, True))
         known = np.isfinite(below) & np.isfinite(above)
         self.odds = np.linspace(-_GREATEST_LOG_ODDS, _GREATEST_LOG_ODDS, _ROWS)

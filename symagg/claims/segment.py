@@ -20,6 +20,7 @@ from symagg.claims.density import (
 )
 from symagg.claims.masses import Mass, as_expression, mass_ball, require_numbers
 from symagg.claims.nodes import Nodes
+from symagg.claims.rule_quadrature import RuleQuadrature
 from symagg.claims.sampling import QuantileTable
 from symagg.claims.segment_quadrature import Quadrature
 from symagg.numerics import balls
@@ -234,7 +235,7 @@ class Segment(PicklesWithoutCaches):
 
     @cached_property
     def quadrature(self) -> Quadrature:
-        return Quadrature(self)
+        return (RuleQuadrature if self.density.has_rule else Quadrature)(self)
 
 
 def _later(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:

@@ -36,6 +36,7 @@ _LUMP_OCTAVES = 56
 _LUMP = 2.0**-_LUMP_OCTAVES  # of an interval at a singular end: this much of it is a lump
 _GAUSS_NODES = 16  # on a panel
 _UNSEEN_NATS = 70.0  # a panel this far below the largest adds nothing to a Fourier sum
+_UNDRAWN_NATS = 45.0  # and one this far below is never drawn
 _DOUBT_TO_ERROR = 0.01  # an integral's error, as a share of its panel's last coefficients
 _KEPT_WINDOWS = 8
 
@@ -110,13 +111,22 @@ class Quadrature:
         integrand = self.integrand(theta, precisely=precisely)
         lumps = []
         for i in np.flatnonzero(lows <= 0) if self._singular[0] else ():
-            lows[i] = min(max(_LUMP * highs[i], NEAREST * integrand.origin), highs[i] / 4)
+            sliver = _LUMP * (highs.max() if jointly else highs[i])
+            lows[i] = min(max(sliver, NEAREST * integrand.origin), highs[i] / 4)
             lumps.append(self._lump(i, start, start + Fraction(lows[i]), theta))
         for i in np.flatnonzero(highs >= self.width * (1 - 1e-15)) if self._singular[1] else ():
             highs[i] -= min(NEAREST * (integrand.origin + self.width), (highs[i] - lows[i]) / 4)
             lumps.append(self._lump(i, start + Fraction(highs[i]), end, theta))
         panels = resolve(integrand, lows, highs, jointly=jointly)
         return panels, Panels.join([panels[:0], *lumps])
+
+    def mesh(self, count: int) -> np.ndarray:
+        """About that many ascending offsets, close together wherever there is mass to draw."""
+        reach = np.array([min(self.width, 1e300)])
+        panels = self.panels(np.array([1e-300]), reach, jointly=True)[0]
+        panels = panels[panels.sizes > panels.logs().max() - _UNDRAWN_NATS]
+        within = np.linspace(0, 1, 2 + count // len(panels.lows))
+        return np.unique(panels.lows[:, None] + panels.widths[:, None] * within)
 
     def nodes(self, reach: float, theta: float, widest: float = math.inf) -> Nodes:
         """Gauss's nodes on the panels. With `widest`, on those that matter, cut down to it."""
@@ -184,10 +194,11 @@ class Quadrature:
         found = self._windows.get((reach, theta))
         if found is None:
             bulk = min([reach, *self._knots[self._knots > 0][:1]])
-            octaves = math.log2(reach) - math.log2(bulk)
-            octaves += _LUMP_OCTAVES if self._singular[0] else 1
+            octaves = _LUMP_OCTAVES - 1
+            if not self._singular[0]:
+                octaves = min(octaves, math.ceil(math.log2(reach) - math.log2(bulk)) + 1)
             least = max(NEAREST * self.integrand().origin, 1e-290)
-            edges = np.ldexp(reach, np.arange(-math.ceil(octaves), 0))
+            edges = np.ldexp(reach, np.arange(-octaves, 0))
             edges = np.concatenate([[0.0], edges[edges > least], [reach]])
             found = self.panels(edges[:-1], edges[1:], theta, jointly=True)
             if len(self._windows) >= _KEPT_WINDOWS:

@@ -1,13 +1,13 @@
 """A stretch of a density times exp(θx), where that leaves the density's family."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
 from symagg.base.caching import cached_property
-from symagg.claims.density import Density, as_float, rational, rational_end
+from symagg.claims.density import Density, Rule, as_float, rational, rational_end
 from symagg.errors import UnsupportedError
 from symagg.numerics import balls
 from symagg.numerics.double_double import DoubleDouble
@@ -18,7 +18,7 @@ class TiltedDensity(Density):
 
     def __init__(self, base: Density, low: sympy.Expr, high: sympy.Expr, theta: sympy.Expr) -> None:
         self.base, self.low, self.high, self.theta = base, low, high, theta
-        self.epsilon = base.epsilon
+        self.epsilon, self.has_rule = base.epsilon, base.has_rule
         self.is_whole = (low, high) == (base.low, base.high)
         self.normaliser = sympy.S.One
 
@@ -43,6 +43,11 @@ class TiltedDensity(Density):
     def precise_log_density(self, points: DoubleDouble) -> DoubleDouble:
         theta, offset = self._constants
         return self.base.precise_log_density(points) + (theta * points - offset)
+
+    def rules(self, lows: np.ndarray, highs: np.ndarray, widest: float) -> Iterator[Rule]:
+        theta, offset = (constant.high for constant in self._constants)
+        for rule in self.base.rules(lows, highs, min(widest, 1 / abs(theta))):
+            yield rule._replace(logs=rule.logs + theta * rule.amounts - offset)
 
     @property
     def parameters(self) -> tuple[sympy.Expr, ...]:
@@ -86,6 +91,8 @@ class TiltedDensity(Density):
 
     def _log_integral(self, order: int, start: float, stop: float) -> float:
         """The tail is light, so the integral ends where it has fallen far below its peak."""
+        if self.has_rule:
+            return super()._log_integral(order, start, stop)
         points = start + 2.0 ** np.arange(-40, 400)
         with np.errstate(all="ignore"):
             sizes = self.log_density(points) + (order + 1) * np.log(points)

@@ -1,0 +1,1 @@
+"""Very many claim sizes of one family, held as arrays and read as one density."""
