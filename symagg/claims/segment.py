@@ -67,10 +67,6 @@ class Segment(PicklesWithoutCaches):
     def width(self) -> float:
         return math.inf if self.ends[1] is None else float(self.ends[1] - self.ends[0])
 
-    @property
-    def curve(self) -> Density:
-        return self.density
-
     @cached_property
     def mass(self) -> arb:
         return balls.settle(lambda: self.moments(0))[0]
@@ -197,9 +193,6 @@ class Segment(PicklesWithoutCaches):
     def integrand(self, theta: float = 0.0) -> Integrand:
         """The density times exp(θ·offset)."""
         return self.quadrature.integrand(theta)
-
-    def panels(self, lows: np.ndarray, highs: np.ndarray, theta: float = 0.0) -> Any:
-        return self.quadrature.panels(lows, highs, theta)
 
     def log_tails(self, offsets: np.ndarray, upper: bool, reach: float) -> np.ndarray:
         """The logarithms of the mass on one side of each offset, and of its first moment about it.

@@ -63,7 +63,7 @@ class AtomTransform(ClosedTransform):
     """Finitely many amounts. The series of a long table is summed in floats."""
 
     def __init__(self, atoms: Atoms) -> None:
-        self.atoms = atoms if isinstance(atoms, Atoms) else Atoms(atoms)
+        self.atoms = atoms
 
     @cached_property
     def table(self) -> dict[sympy.Expr, sympy.Expr]:

@@ -10,13 +10,13 @@ from collections.abc import Hashable
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from scipy import special
 
 from symagg.numerics.quadrature import log_sum
 
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 _STIRLING_FROM = 20.0  # where that series is better than the difference that it replaces
-_GAMMA_TAIL_NATS = 800.0  # a gamma's table ends where its tail is this far below 1
+_TAIL_NATS = 800.0  # a table ends where every tail is this far below 1
+_GREATEST_Y = 690
 _END_WIDTH = 2.0**-6  # in log x: a beta's last one or two such steps are integrated on their own
 
 
@@ -61,7 +61,7 @@ class Gammas(Components):
         self.shapes, self.peaks = self.widths**-2, np.log(means)
         self.at_mean = np.log(weights) + _log_gamma_at_mean(self.shapes)
         # Chernoff's bound on the tail at mean·(1 + e) is exp(-shape·(e - log(1 + e))).
-        nats = _GAMMA_TAIL_NATS / self.shapes
+        nats = _TAIL_NATS / self.shapes
         last = math.ceil(np.max(self.peaks + np.log1p(2 * nats + np.sqrt(2 * nats))))
         self.stops, self.singularities = np.full((2, len(means)), [[last], [math.inf]])
         self.greatest = math.inf
@@ -82,6 +82,43 @@ class Gammas(Components):
     @property
     def identity(self) -> Hashable:
         return self.weights.tobytes(), self.means.tobytes(), self.widths.tobytes()
+
+
+class Lognormals(Components):
+    def __init__(self, weights: np.ndarray, mus: np.ndarray, sigmas: np.ndarray) -> None:
+        self.log_weights, self.peaks, self.widths = np.log(weights), mus, sigmas
+        self.at_peak = self.log_weights - np.log(sigmas * math.sqrt(2 * math.pi))
+        last = min(math.ceil(np.max(mus + math.sqrt(2 * _TAIL_NATS) * sigmas)), _GREATEST_Y)
+        self.stops, self.singularities = np.full((2, len(mus)), [[last], [math.inf]])
+        self.greatest = math.inf
+
+    def heights(self, rows: np.ndarray, starts: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        scores = (starts - self.peaks[rows] + offsets[:, None]) / self.widths[rows]
+        return self.at_peak[rows] - scores**2 / 2
+
+    def log_moment(self, order: int) -> float:
+        return self.log_near_zero(order, math.inf)
+
+    def log_near_zero(self, order: int, stop: float) -> float:
+        return self._log_tail(order, stop, 1)
+
+    def log_beyond(self, order: int, start: float) -> float:
+        return self._log_tail(order, start, -1)
+
+    def mgf_bound(self) -> float:
+        return 0.0
+
+    @property
+    def identity(self) -> Hashable:
+        return self.log_weights.tobytes(), self.peaks.tobytes(), self.widths.tobytes()
+
+    def _log_tail(self, order: int, amount: float, side: int) -> float:
+        from scipy import special
+
+        shifts = order * self.widths
+        scores = (math.log(amount) - self.peaks) / self.widths - shifts
+        moments = self.log_weights + order * self.peaks + shifts**2 / 2
+        return log_sum(moments + special.log_ndtr(side * scores))
 
 
 class Betas(Components):
@@ -152,6 +189,8 @@ def _from_mean(starts: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.
 
 def _log_gamma_at_mean(shapes: np.ndarray) -> np.ndarray:
     """log(shape^shape·exp(-shape)/Γ(shape)), by Stirling's series where that would cancel."""
+    from scipy import special
+
     large = np.maximum(shapes, _STIRLING_FROM)
     series = np.log(large / (2 * np.pi)) / 2 - polyval(large**-2, _STIRLING) / large
     direct = shapes * np.log(shapes) - shapes - special.gammaln(shapes)

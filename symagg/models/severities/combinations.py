@@ -2,25 +2,27 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import sympy
 
 from symagg.base.numbers import as_fraction, show
 from symagg.base.parameters import as_list, probability_table
 from symagg.claims.claim_size import BELOW_ZERO, ClaimSize
-from symagg.claims.density import End
 from symagg.claims.masses import Mass
+from symagg.claims.mixtures.components import Components
+from symagg.claims.mixtures.table import TabulatedMixture
 from symagg.claims.segment import Segment
-from symagg.errors import InputError, UnsupportedError, excerpt
+from symagg.errors import InputError, excerpt
+from symagg.models.severities.columns import merged_rows
 from symagg.models.severities.continuous import ContinuousSeverity
 from symagg.models.severities.discrete import Discrete
 from symagg.models.severities.severity import Severity
 
-Parts = tuple[list[Segment], dict[Fraction, sympy.Expr]]
+_FEW_COMPONENTS = 200  # up to which each keeps its closed form, and with it `exact` and `digits`
 
 
 class _Combination(ContinuousSeverity):
@@ -60,9 +62,13 @@ class Mixture(_Combination):
 
     def __init__(self, components: Any, weights: Any) -> None:
         self.components, self.weights = _checked(components, weights)
-        label = f"Mixture({list(self.components)}, {_shown(self.weights)})"
-        sizes = (component._size() for component in self.components)
-        super().__init__(_mixed(zip(sizes, self.weights, strict=True)), label)
+        weighted = list(zip(self.components, self.weights, strict=True))
+        if len(weighted) <= _FEW_COMPONENTS:
+            label = f"Mixture({list(self.components)}, {_shown(self.weights)})"
+            super().__init__(_mixed((part._size(), weight) for part, weight in weighted), label)
+        else:
+            label = f"Mixture([{self.components[0]!r}, ...], {len(weighted)} weights)"
+            super().__init__(_large_mixture(weighted), label)
 
     def _rebuilt(self, components: list[Severity], weights: list[sympy.Expr]) -> Severity:
         return Mixture(components, weights)
@@ -109,36 +115,25 @@ class Splice(_Combination):
         return Splice(components, self.thresholds, weights)
 
 
-def parts_of(severity: Severity) -> Parts:
-    """The pieces of a severity's density, and its atoms."""
-    if isinstance(severity, ContinuousSeverity):
-        return list(severity._pieces), dict(severity._atoms)
-    if isinstance(severity, Discrete) and severity.unit is not None:
-        return [], dict(zip(severity._table, severity.probabilities, strict=True))
-    raise UnsupportedError(
-        f"{excerpt(severity)} is neither a density nor a table of numeric amounts, "
-        "so it cannot be mixed, spliced or cut by terms"
-    )
-
-
-def restricted(parts: Parts, low: Fraction, high: End) -> Parts:
-    """The claims above low, up to and with high."""
-    pieces = []
-    for piece in parts[0]:
-        start = sympy.Max(piece.low, (low - piece.shift) / piece.scale)
-        stop = (
-            piece.high
-            if high is None
-            else sympy.Min(piece.high, (high - piece.shift) / piece.scale)
-        )
-        if (stop - start).is_extended_positive is not False:
-            pieces.append(replace(piece, low=start, high=stop))
-    atoms = {a: mass for a, mass in parts[1].items() if a > low and (high is None or a <= high)}
-    return pieces, atoms
-
-
 def _mixed(weighted: Iterable[tuple[ClaimSize, Mass]]) -> ClaimSize:
     return ClaimSize.join(size.scaled(weight) for size, weight in weighted if weight != 0)
+
+
+def _large_mixture(weighted: list[tuple[Severity, sympy.Expr]]) -> ClaimSize:
+    """The members of a family that has arrays become one density, and equal others merge."""
+    rows: dict[type[Components], list[tuple[float, ...]]] = {}
+    others: dict[Severity, sympy.Expr] = {}
+    for component, weight in weighted:
+        if weight.is_Rational and (row := component._array_row()) is not None:
+            rows.setdefault(row[0], []).append((weight.p / weight.q, *row[1]))
+        else:
+            others[component] = others.get(component, 0) + weight
+    parts = [_mixed((component._size(), weight) for component, weight in others.items())]
+    for family, listed in rows.items():
+        if len(table := np.array([row for row in listed if row[0]])):
+            density = TabulatedMixture(family(*merged_rows(*table.T)))
+            parts.append(ClaimSize([Segment(density, density.low, density.high)]))
+    return ClaimSize.join(parts)
 
 
 def _checked(components: Any, weights: Any) -> tuple[tuple[Severity, ...], tuple[sympy.Expr, ...]]:

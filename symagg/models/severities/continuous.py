@@ -1,15 +1,12 @@
 """Severities with a density, and perhaps atoms beside it."""
 
-from fractions import Fraction
 from typing import Any
 
 import sympy
 
-from symagg.claims.atom_table import Atoms
 from symagg.claims.claim_size import ClaimSize
 from symagg.claims.density import Density, rational, rational_end, x
 from symagg.claims.exact_measures import exact_density
-from symagg.claims.masses import as_expression
 from symagg.claims.segment import Segment
 from symagg.errors import InputError
 from symagg.models.severities.discrete import Discrete
@@ -22,22 +19,12 @@ _MASS_TOLERANCE = 1e-8  # a density whose integral is this near to 1 is scaled t
 class ContinuousSeverity(Severity):
     """A claim size under the name that a user would type for it."""
 
-    def __init__(self, size: ClaimSize, label: str, old_label: str | None = None) -> None:
-        if old_label is not None:
-            size, label = ClaimSize(size, Atoms(dict(label))), old_label
+    def __init__(self, size: ClaimSize, label: str) -> None:
         self._claim_size, self._label = size, label
         self.unit = None if size.segments else size.atoms.unit
 
     def _size(self) -> ClaimSize:
         return self._claim_size
-
-    @property
-    def _pieces(self) -> tuple[Segment, ...]:
-        return self._claim_size.segments
-
-    @property
-    def _atoms(self) -> dict[Fraction, sympy.Expr]:
-        return {a: as_expression(mass) for a, mass in self._claim_size.atoms.table.items()}
 
     def pdf(self, at: Any = x) -> Any:
         """The density of the continuous part: a formula for a SymPy argument or none."""

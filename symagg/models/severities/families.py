@@ -10,6 +10,7 @@ from symagg.base.keywords import known_keywords
 from symagg.base.numbers import show
 from symagg.base.parameters import NONNEGATIVE, POSITIVE
 from symagg.claims.formula_density import Formulas
+from symagg.claims.mixtures.components import Components, Gammas, Lognormals
 from symagg.errors import InputError
 from symagg.models.severities import formulas
 from symagg.models.severities.family import REAL, Family, Values
@@ -52,6 +53,10 @@ class Lognormal(Family):
         variance = known["sigma"] ** 2 if cv is None else sympy.log(1 + cv**2)
         return {"mu": sympy.log(mean) - variance / 2, "sigma": sympy.sqrt(variance)}
 
+    def _array_row(self) -> tuple[type[Components], tuple[float, ...]] | None:
+        values = self._float_parameters()
+        return None if values is None else (Lognormals, values)
+
     @classmethod
     def _guess(cls, name: str, amount: Any) -> float:
         return math.log(amount) if name == "mu" else 1.0
@@ -80,6 +85,14 @@ class Gamma(Family):
     def _own_parameters(cls, stated: Values) -> tuple[Values, bool]:
         return super()._own_parameters(_without_rate(stated, "Gamma", "scale"))
 
+    def _array_row(self) -> tuple[type[Components], tuple[float, ...]] | None:
+        values = self._float_parameters()
+        return (
+            None
+            if values is None
+            else (Gammas, (values[0] * values[1], math.sqrt(values[0]) * values[1]))
+        )
+
     @classmethod
     def _shape_for(cls, cv: sympy.Expr) -> Values:
         return {"shape": 1 / cv**2}
@@ -102,6 +115,10 @@ class Exponential(Family):
         cv: Number | None = None,
     ) -> None:
         self._define(mean=mean, rate=rate, std=std, cv=cv)
+
+    def _array_row(self) -> tuple[type[Components], tuple[float, ...]] | None:
+        values = self._float_parameters()
+        return None if values is None else (Gammas, 2 * values)
 
     @classmethod
     def _own_parameters(cls, stated: Values) -> tuple[Values, bool]:
@@ -324,6 +341,3 @@ def _without_rate(stated: Values, family: str, scale: str) -> Values:
     if scale in stated:
         raise InputError(f"{family} takes {scale} or rate, not both")
     return {n: v for n, v in stated.items() if n != "rate"} | {scale: 1 / stated["rate"]}
-
-
-from symagg.models.severities.bounded_families import Uniform  # noqa: E402, F401

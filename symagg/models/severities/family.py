@@ -17,6 +17,7 @@ from symagg.errors import InputError, excerpt, unknown
 from symagg.models.severities import matching
 from symagg.models.severities.continuous import ContinuousSeverity
 from symagg.models.severities.severity import Number, Severity
+from symagg.numerics import balls
 
 REAL = Range("a real number", lambda v: v.is_real)
 Values = dict[str, sympy.Expr]
@@ -63,6 +64,12 @@ class Family(ContinuousSeverity):
 
     def _formulas_for(self, values: Values) -> Callable[..., Formulas]:
         return self._formulas
+
+    def _float_parameters(self) -> tuple[float, ...] | None:
+        values = self.parameters.values()
+        if not all(value.is_number for value in values):
+            return None
+        return tuple(v.p / v.q if v.is_Rational else float(balls.number(v)) for v in values)
 
     def _parameters(self) -> Values:
         return dict(self._stated)

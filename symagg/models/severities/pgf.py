@@ -65,9 +65,6 @@ class PgfSeverity(Severity):
             else sympy.log(exact(radius, "radius")) / exact(self.unit, "unit")
         )
 
-    def inside(self, count: Pgf) -> Pgf:
-        return self._inside(count)
-
     def _inside(self, count: Pgf) -> Pgf:
         """The pgf of the total, in units. A name that both pgfs use gets a suffix in this one."""
         own = self.sizes._formula

@@ -26,6 +26,7 @@ from symagg.numerics import balls
 
 if TYPE_CHECKING:
     from symagg.claims.lattice_claims import Claims
+    from symagg.claims.mixtures.components import Components
     from symagg.claims.transforms import ClaimTransform, ClosedTransform
     from symagg.distributions.distribution import Distribution
     from symagg.models.compound import Compound
@@ -298,6 +299,10 @@ class Severity(PicklesWithoutCaches, ABC):
         derived = severity_of(size, f"{self!r}.{call}" if size.segments else "")
         derived._origin = self, method, arguments
         return derived
+
+    def _array_row(self) -> "tuple[type[Components], tuple[float, ...]] | None":
+        """The arrays that hold many of its family in a large mixture, and its own row in them."""
+        return None
 
     def _parameters(self) -> dict[str, sympy.Expr]:
         """The numbers that the user stated it by, for sensitivities. A table has none."""

@@ -1,3 +1,0 @@
-"""Observed claims."""
-
-from symagg.models.severities.observed import from_claims  # noqa: F401
