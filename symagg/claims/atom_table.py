@@ -26,8 +26,10 @@ from symagg.claims.masses import (
 from symagg.claims.payment import Payment
 from symagg.claims.segment import Segment
 from symagg.errors import LimitError, UnsupportedError
+from symagg.numerics import balls
 from symagg.numerics.logs import Logs
 
+LONGEST_EXACT = 256  # a longer table is tilted in numbers: its exact entries grow with its length
 _FEW_ROWS = 64  # up to which exact numbers are about as quick as arrays
 
 
@@ -191,6 +193,13 @@ class Atoms(PicklesWithoutCaches):
             tuple(filter(len, (block.size_biased() for block in self.blocks))),
             tuple((amount, segment.scaled(amount)) for amount, segment in self.gathered if amount),
         )
+
+    def tilted(self, theta: sympy.Expr) -> "Atoms":
+        """Each mass times exp(θ·amount)."""
+        masses = {at: mass * sympy.exp(theta * at) for at, mass in self.table.items()}
+        if len(masses) > LONGEST_EXACT and all(mass.is_number for mass in masses.values()):
+            masses = {at: balls.rounded(mass) for at, mass in masses.items()}
+        return Atoms({at: as_mass(mass) for at, mass in masses.items()})
 
     def on_lattice(self, step: Fraction, rule: str) -> AtomClaims:
         """The amounts in steps. Those between lattice points move by the rule."""

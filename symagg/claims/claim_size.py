@@ -16,6 +16,7 @@ from symagg.claims.lattice_claims import Claims
 from symagg.claims.masses import Mass, as_expression, as_mass
 from symagg.claims.payment import Payment, Stretch
 from symagg.claims.segment import Segment
+from symagg.claims.tilted_density import TiltedDensity
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, Logs
 
@@ -142,6 +143,13 @@ class ClaimSize(PicklesWithoutCaches):
         """Every mass times its amount, so that the whole mass is the mean."""
         segments = [*map(SizeBiasedDensity.segment_of, self.segments)]
         return ClaimSize(segments, self.atoms.size_biased())
+
+    def tilted(self, theta: sympy.Expr) -> tuple["ClaimSize", sympy.Expr]:
+        """Esscher's transform, with the masses times exp(θx) over E[exp(θX)]; and that mean."""
+        segments = [TiltedDensity.segment_of(segment, theta) for segment in self.segments]
+        atoms = self.atoms.tilted(theta)
+        total = sympy.Add(*(segment.weight for segment in segments), atoms.exact_moment(0))
+        return ClaimSize(segments, atoms).scaled(1 / total), total
 
     def equilibrium(self) -> "ClaimSize":
         """The law whose density is P(X > x)/E[X], for a finite mean that is not zero."""

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from symagg.base.caching import cached_property
 from symagg.claims.density import Density, Rule, as_float, rational, rational_end
+from symagg.claims.segment import Segment
 from symagg.errors import UnsupportedError
 from symagg.numerics import balls
 from symagg.numerics.double_double import DoubleDouble
@@ -35,6 +36,12 @@ class TiltedDensity(Density):
             closed = sympy.exp(sympy.Rational(repr(raw._log_integral(0, start, stop))))
         density.normaliser = closed
         return density
+
+    @classmethod
+    def segment_of(cls, segment: Segment, theta: sympy.Expr) -> Segment:
+        """Each claim's mass times exp(θx). The weight is the whole mass."""
+        density = cls.of(segment.density, segment.low, segment.high, theta * segment.scale)
+        return segment.with_density(density, sympy.exp(theta * segment.shift) * density.normaliser)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         theta, offset = self._constants

@@ -83,7 +83,7 @@ class LimitsProfile(Composite):
     def _bands(
         self, terms: Terms, limits: np.ndarray, weights: np.ndarray, whole: Fraction
     ) -> list[ClaimSize]:
-        """The payments of bands that differ only in their limits, with their shares of all losses."""
+        """What bands that differ only in their limits pay, scaled by their shares of all losses."""
 
         def paid(limit: float) -> ClaimSize:
             band = replace(terms, limit=None if limit == math.inf else _exact(limit))

@@ -73,6 +73,18 @@ class Mixture(_Combination):
     def _rebuilt(self, components: list[Severity], weights: list[sympy.Expr]) -> Severity:
         return Mixture(components, weights)
 
+    def _tilted(self, theta: sympy.Expr) -> tuple[Severity, sympy.Expr]:
+        """Component by component, so that each stays in its family where it can."""
+        if len(self.components) > _FEW_COMPONENTS:
+            return super()._tilted(theta)
+        self._require_tilt(theta)
+        pairs = [
+            (c._tilted(theta), w) for c, w in zip(self.components, self.weights, strict=True) if w
+        ]
+        masses = [factor * weight for (_, factor), weight in pairs]
+        total = sympy.Add(*masses)
+        return Mixture([c for (c, _), _ in pairs], [mass / total for mass in masses]), total
+
 
 class Splice(_Combination):
     """Each component, conditioned on its own interval, has that interval's weight.

@@ -85,6 +85,9 @@ class Gamma(Family):
     def _own_parameters(cls, stated: Values) -> tuple[Values, bool]:
         return super()._own_parameters(_without_rate(stated, "Gamma", "scale"))
 
+    def _tilted_parameters(self, theta: sympy.Expr) -> Values:
+        return {"scale": self.parameters["scale"] / (1 - theta * self.parameters["scale"])}
+
     def _array_row(self) -> tuple[type[Components], tuple[float, ...]] | None:
         values = self._float_parameters()
         return (
@@ -115,6 +118,9 @@ class Exponential(Family):
         cv: Number | None = None,
     ) -> None:
         self._define(mean=mean, rate=rate, std=std, cv=cv)
+
+    def _tilted_parameters(self, theta: sympy.Expr) -> Values:
+        return {"mean": self.parameters["mean"] / (1 - theta * self.parameters["mean"])}
 
     def _array_row(self) -> tuple[type[Components], tuple[float, ...]] | None:
         values = self._float_parameters()
@@ -273,6 +279,9 @@ class InverseGaussian(Family):
         cv: Number | None = None,
     ) -> None:
         self._define(mean=mean, shape=shape, std=std, cv=cv)
+
+    def _tilted_parameters(self, theta: sympy.Expr) -> Values:
+        return {"mean": self.parameters["mean"] / sympy.sqrt(1 - theta / self.mgf_bound())}
 
     @classmethod
     def _from_moments(cls, mean: sympy.Expr, cv: sympy.Expr | None, known: Values) -> Values | None:

@@ -65,6 +65,16 @@ class Family(ContinuousSeverity):
     def _formulas_for(self, values: Values) -> Callable[..., Formulas]:
         return self._formulas
 
+    def _tilted(self, theta: sympy.Expr) -> tuple[Severity, sympy.Expr]:
+        if (values := self._tilted_parameters(theta)) is None:
+            return super()._tilted(theta)
+        self._require_tilt(theta)
+        return type(self)(**self.parameters | values), self.mgf(theta)
+
+    def _tilted_parameters(self, theta: sympy.Expr) -> Values | None:
+        """Those that a tilt changes, if the family is closed under tilting."""
+        return None
+
     def _float_parameters(self) -> tuple[float, ...] | None:
         values = self.parameters.values()
         if not all(value.is_number for value in values):

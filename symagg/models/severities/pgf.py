@@ -1,10 +1,12 @@
 """A lattice severity given by its pgf G. A total of such claims is a count with pgf P(G(z))."""
 
+import copy
 import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import sympy
 from flint import arb
 
@@ -13,15 +15,21 @@ from symagg.base.parameters import as_argument
 from symagg.base.symbols import t, z
 from symagg.claims.atom_table import Atoms
 from symagg.claims.claim_size import ClaimSize
+from symagg.claims.density import End
 from symagg.claims.lattice_claims import Claims
+from symagg.claims.masses import as_mass
+from symagg.claims.payment import Payment
 from symagg.claims.transforms import ClosedTransform
 from symagg.errors import InputError, UnsupportedError
 from symagg.models.counts.count import Count
+from symagg.models.counts.tilt import check_factor, tilted_count
 from symagg.models.counts.user_pgf import count_from_pgf
-from symagg.models.severities.severity import Severity
+from symagg.models.severities.severity import Number, Severity
 from symagg.numerics import balls
 from symagg.numerics.power_series import compose
 from symagg.symbolic.pgf import Pgf
+
+_LONGEST_TABLE = 2000  # of exact masses, whose formulas grow with the amount
 
 
 class PgfSeverity(Severity):
@@ -37,6 +45,29 @@ class PgfSeverity(Severity):
 
     def _size(self) -> ClaimSize:
         return _PgfSize(self.sizes, self.unit)
+
+    def quantile(self, level: Any) -> Any:
+        return self.distribution().quantile(level)
+
+    def limited_mean(self, limit: Any) -> Any:
+        means = [self.with_terms(limit=top).mean() if top else 0.0 for top in np.ravel(limit)]
+        return np.reshape(means, np.shape(limit)) if np.ndim(limit) else means[0]
+
+    def shifted(self, by: Number) -> Severity:
+        steps = as_fraction(by, "the shift") / self.unit
+        if steps.denominator != 1 or steps < 0:
+            return super().shifted(by)
+        return PgfSeverity(z ** int(steps) * self.sizes.pgf(z), self.unit, {})
+
+    def _floats(self, measure: str, at: Any, below: float, above: float) -> Any:
+        return getattr(self.distribution(), measure)(at)
+
+    def _tilted(self, theta: sympy.Expr) -> tuple[Severity, sympy.Expr]:
+        factor = sympy.exp(theta * self.unit)
+        check_factor(self.sizes, factor, theta)
+        moved = copy.copy(self)
+        moved.sizes = tilted_count(self.sizes, factor)
+        return moved, self.mgf(theta)
 
     def _transforms(self) -> tuple[ClosedTransform, None]:
         return ClosedTransform(self.mgf(t).xreplace({t: z})), None
@@ -98,10 +129,31 @@ class _PgfSize(ClaimSize):
 
     @property
     def atoms(self) -> Atoms:  # type: ignore[override]
-        raise UnsupportedError(
-            "a severity given by its pgf is no table of amounts, "
-            "so it cannot be mixed, spliced or cut by terms"
-        )
+        return self._atoms_up_to(None)
+
+    def between(self, low: Fraction, high: End) -> ClaimSize:
+        return ClaimSize((), self._atoms_up_to(high).between(low, high))
+
+    def mapped(self, payment: Payment) -> ClaimSize:
+        if payment.greatest is None or self.greatest < math.inf:
+            return ClaimSize((), self.atoms.mapped(payment))
+        listed = self._atoms_up_to(payment.bends[-1])
+        beyond = Atoms({payment.greatest: as_mass(1 - listed.exact_moment(0))})
+        return ClaimSize((), Atoms.join([listed.mapped(payment), beyond]))
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return float(self.unit) * self.sizes.distribution().quantile(rng.random(count))
+
+    def _atoms_up_to(self, amount: End) -> Atoms:
+        ends = [self.sizes._numeric.greatest, None if amount is None else amount // self.unit]
+        last = min((end for end in ends if end is not None), default=math.inf)
+        if last > _LONGEST_TABLE:
+            raise UnsupportedError(
+                "a severity given by its pgf can be mixed, spliced or cut by terms only where that "
+                f"leaves at most {_LONGEST_TABLE} amounts; give it a limit first"
+            )
+        masses = self.sizes.distribution(exact=True).pmf(np.arange(max(last, 0) + 1))
+        return Atoms({k * self.unit: as_mass(mass) for k, mass in enumerate(masses) if mass != 0})
 
     @property
     def least(self) -> float:  # type: ignore[override]

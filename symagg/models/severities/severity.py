@@ -276,6 +276,22 @@ class Severity(PicklesWithoutCaches, ABC):
         paid.payment = payment if self._gross is None else self.payment.then(payment)
         return paid
 
+    def _tilted(self, theta: sympy.Expr) -> tuple["Severity", sympy.Expr]:
+        """Esscher's transform, whose masses are these times exp(θx), rescaled; and E[exp(θX)]."""
+        from symagg.models.severities.continuous import severity_of
+
+        self._require_tilt(theta)
+        size, total = self._size().tilted(theta)
+        return severity_of(size, f"{self!r} tilted by {show(theta)}"), total
+
+    def _require_tilt(self, theta: sympy.Expr) -> None:
+        bound = sympy.oo if theta.is_negative else self.mgf_bound()
+        if (bound == 0 and theta.is_positive) or (theta - bound).is_nonnegative:
+            raise InputError(
+                f"no tilt by {show(theta)} exists: the moment generating function of {self!r} "
+                + (f"ends at {show(bound)}" if bound else "is infinite for every positive argument")
+            )
+
     def _size_biased(self) -> "Severity":
         """A claim picked with a chance in proportion to its size."""
         self._require_mean("size-biased law")

@@ -13,8 +13,6 @@ from scipy import stats
 import symagg as sa
 from symagg.claims.density import x
 from symagg.methods.request import RULES
-from symagg.models.severities.bounded_families import Beta, Mbbefd, Pert
-from symagg.models.severities.families import Frechet, LogGamma
 from symagg.models.severities.family import Family
 from symagg.numerics import balls
 
@@ -54,10 +52,10 @@ CASES = [
     (sa.Burr(0.2, 5, 3), stats.burr12(5, 0.2, scale=3), 1),
     (sa.InverseGaussian(2, 3), stats.invgauss(2 / 3, scale=3), math.inf),
     (sa.Uniform(1, 7.3), stats.uniform(1, 6.3), math.inf),
-    (Beta(0.6, 2.5, 0, 8), stats.beta(0.6, 2.5, 0, 8), math.inf),
-    (Pert(1, 2, 6), stats.beta(1.8, 4.2, 1, 5), math.inf),
-    (Frechet(2.5, 2), stats.invweibull(2.5, scale=2), 2.5),
-    (LogGamma(1.5, 2.5), ExpGamma(a=1)(1.5, 2.5), 2.5),
+    (sa.Beta(0.6, 2.5, 0, 8), stats.beta(0.6, 2.5, 0, 8), math.inf),
+    (sa.Pert(1, 2, 6), stats.beta(1.8, 4.2, 1, 5), math.inf),
+    (sa.Frechet(2.5, 2), stats.invweibull(2.5, scale=2), 2.5),
+    (sa.LogGamma(1.5, 2.5), ExpGamma(a=1)(1.5, 2.5), 2.5),
 ]
 each_family = pytest.mark.parametrize(
     ("severity", "twin", "index"), CASES, ids=[repr(case[0]) for case in CASES]
@@ -66,7 +64,7 @@ LEVELS = np.array([1e-6, 0.1, 0.5, 0.9, 1 - 1e-6])
 
 
 def test_the_suite_holds_every_family():
-    assert {type(case[0]) for case in CASES} == set(Family.__subclasses__()) - {Mbbefd}
+    assert {type(case[0]) for case in CASES} == set(Family.__subclasses__()) - {sa.Mbbefd}
 
 
 @each_family

@@ -74,6 +74,16 @@ def test_claims_that_all_become_atoms_need_no_proof_that_they_sum_to_one():
     close(model.distribution().pmf([0, 2e5]), expected)
 
 
+def test_a_severity_given_by_its_pgf_has_them_too():
+    geometric = sa.Discrete.from_pgf("z/(2 - z)", unit=10)
+    assert (geometric.mean(), geometric.quantile(0.9), geometric.limited_mean(20)) == (20, 40, 15)
+    close([geometric.sf(30), geometric.shifted(20).cdf(30)], [1 / 8, 1 / 2])
+    assert geometric.truncated(high=20) == sa.Discrete({10: "2/3", 20: "1/3"})
+    assert geometric.with_terms(deductible=10, limit=15) == sa.Discrete(
+        {0: 0.5, 10: 0.25, 15: 0.25}
+    )
+
+
 def test_severities_add():
     total = (sa.Exponential(1) + sa.Exponential(2)).distribution()
     close(total.sf(3), 2 * math.exp(-1.5) - math.exp(-3), 1e-6)

@@ -8,8 +8,6 @@ import sympy
 from scipy import integrate, stats
 
 import symagg as sa
-from symagg.models.severities.bounded_families import Beta, Mbbefd, Pert
-from symagg.models.severities.families import Frechet, LogGamma
 
 # Each family, the parameters that moments leave open, and SciPy's twin for its own parameters.
 TWINS = [
@@ -21,8 +19,8 @@ TWINS = [
     (sa.GeneralisedPareto, {"location": 5}, lambda c, scale, loc: stats.genpareto(c, loc, scale)),
     (sa.Burr, {"power": 1.5}, lambda shape, power, scale: stats.burr12(power, shape, scale=scale)),
     (sa.InverseGaussian, {}, lambda mean, shape: stats.invgauss(mean / shape, scale=shape)),
-    (Frechet, {}, lambda shape, scale: stats.invweibull(shape, scale=scale)),
-    (Beta, {"high": 900}, lambda a, b, low, high: stats.beta(a, b, low, high - low)),
+    (sa.Frechet, {}, lambda shape, scale: stats.invweibull(shape, scale=scale)),
+    (sa.Beta, {"high": 900}, lambda a, b, low, high: stats.beta(a, b, low, high - low)),
 ]
 each_twin = pytest.mark.parametrize(("family", "fixed", "twin"), TWINS)
 
@@ -52,11 +50,11 @@ def test_other_ways_to_state_a_family():
     assert (
         sa.Uniform.from_quantiles({0.25: 2, 0.75: 4}) == sa.Uniform(1, mean=3) == sa.Uniform(1, 5)
     )
-    assert Pert(1, high=7, mean=3) == Pert(1, 2.5, 7) == Beta(2, 4, 1, 7)
+    assert sa.Pert(1, high=7, mean=3) == sa.Pert(1, 2.5, 7) == sa.Beta(2, 4, 1, 7)
     for severity in (
         sa.Uniform(mean=5, std=1),
-        Pert(1, high=10, mean=5, std=1),
-        LogGamma(mean=5, std=1),
+        sa.Pert(1, high=10, mean=5, std=1),
+        sa.LogGamma(mean=5, std=1),
     ):
         close([severity.mean(), severity.std()], [5, 1])
     close(sa.Exponential.from_quantiles({0.5: 1}).mean(), 1 / math.log(2))
@@ -72,7 +70,7 @@ def test_mbbefd_has_berneggers_exposure_curve(b, g):
             return (1 - b**u) / (1 - b)
         return math.log(((g - 1) * b + (1 - g * b) * b**u) / (1 - b)) / math.log(g * b)
 
-    severity = Mbbefd(b, g, maximum=1000)
+    severity = sa.Mbbefd(b, g, maximum=1000)
     found = severity.limited_mean([100, 600]) / severity.mean()
     np.testing.assert_allclose(
         found, [curve(0.1), curve(0.6)], 1e-8 if 0 < abs(b - 1) < 1e-6 else 1e-12
@@ -82,8 +80,8 @@ def test_mbbefd_has_berneggers_exposure_curve(b, g):
 
 
 def test_the_swiss_re_curves():
-    close([*map(float, Mbbefd(c=3).parameters.values())], [math.exp(1.3), math.exp(3.42), 1])
-    assert Mbbefd(c=0, maximum=5) == sa.Discrete({5: 1})
+    close([*map(float, sa.Mbbefd(c=3).parameters.values())], [math.exp(1.3), math.exp(3.42), 1])
+    assert sa.Mbbefd(c=0, maximum=5) == sa.Discrete({5: 1})
 
 
 def test_a_stated_parameter_can_become_a_symbol():
@@ -107,9 +105,9 @@ def test_a_stated_parameter_can_become_a_symbol():
         (lambda: sa.Exponential(3, std=1), "std is its mean"),
         (lambda: sa.Lomax(mean=10, cv=0.5), "no Lomax has the mean 10 and cv 0.5"),
         (lambda: sa.Uniform(mean=5, std=4), "below zero"),
-        (lambda: Beta(mean=0.5, std=0.6), "no Beta has"),
-        (lambda: Pert(1, 9, 5), "mode must be from 1 to 5"),
-        (lambda: Mbbefd(2, c=3), "sets both b and g"),
+        (lambda: sa.Beta(mean=0.5, std=0.6), "no Beta has"),
+        (lambda: sa.Pert(1, 9, 5), "mode must be from 1 to 5"),
+        (lambda: sa.Mbbefd(2, c=3), "sets both b and g"),
         (lambda: sa.Lomax.from_quantiles({0.5: 100, 0.9: 150}), "no Lomax has the quantiles"),
         (lambda: sa.Lognormal.from_quantiles({5: 1, 95: 2}), "between 0 and 1"),
         (lambda: sa.Lognormal.from_quantiles({0.05: 2, 0.95: 1}), "rise with their levels"),
