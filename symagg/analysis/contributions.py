@@ -139,7 +139,7 @@ def _by_series(
 
 
 def _series_goal(variants: Variants) -> float:
-    return (variants.total.tolerance or 0.0) / 4
+    return variants.tolerance * 4
 
 
 def _on_the_lattice(

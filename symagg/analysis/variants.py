@@ -18,7 +18,7 @@ from flint import arb
 
 from symagg import limits
 from symagg.base.numbers import as_fraction
-from symagg.base.parameters import TIGHTEST_TOLERANCE
+from symagg.base.parameters import TIGHTEST_TOLERANCE, TOLERANCE
 from symagg.base.tabular import ByName
 from symagg.claims.masses import as_expression, mass_ball
 from symagg.distributions.distribution import Distribution
@@ -43,6 +43,7 @@ Answer = TypeVar("Answer")
 
 _NOTHING = Compound(Poisson(0), Discrete({0: 1}))
 _SPARE_TOLERANCE = 50  # a result is a ratio or a difference of several measures
+_BEST_PROMISE = 1e-9  # which leaves that much to spare above the tightest tolerance
 _SPARE_DIGITS = (10, 40, 160)  # tried in turn
 _BITS_PER_DIGIT = 4
 _DECIMAL_DIGITS = 15  # of an amount, that floats carry
@@ -211,7 +212,7 @@ def settled(
             f"{query} needs the true distribution of a model's total, by a method such as auto, "
             f"not {total.method!r}"
         )
-    wanted = 10.0 ** -min(request.digits, 300) if request.digits else total.tolerance or 0.0
+    wanted = 10.0 ** -min(request.digits, 300) if request.digits else promise_of(total)
     for tolerance, digits in _attempts(total, request):
         in_balls = balls.precision(_BITS_PER_DIGIT * digits) if digits else nullcontext()
         with total._turn, in_balls:
@@ -221,10 +222,16 @@ def settled(
     return answer, False
 
 
+def promise_of(total: Distribution) -> float:
+    """The relative error to keep in floats: the total's tolerance; on a lattice, six digits."""
+    is_table = total.unit is not None and not isinstance(total, ContinuousDistribution)
+    return TOLERANCE if is_table else max(total.tolerance or 0.0, _BEST_PROMISE)
+
+
 def _attempts(total: Distribution, request: Request) -> list[tuple[float, int | None]]:
     if request.digits:
         return [(0.0, min(request.digits + spare, limits.DIGITS)) for spare in _SPARE_DIGITS]
-    first = max((total.tolerance or 0.0) / _SPARE_TOLERANCE, TIGHTEST_TOLERANCE)
+    first = max(promise_of(total) / _SPARE_TOLERANCE, TIGHTEST_TOLERANCE)
     return [(tolerance, None) for tolerance in dict.fromkeys([first, TIGHTEST_TOLERANCE])]
 
 

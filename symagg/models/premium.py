@@ -59,6 +59,3 @@ def layer_and_share(model: Model) -> tuple[Terms, Fraction]:
         layer, share = layer_and_share(model.gross)
         return layer, share * terms.share
     return terms, terms.share
-
-
-_layer_and_share = layer_and_share

@@ -136,7 +136,6 @@ class SumCgf:
 
     def __init__(self, parts: Sequence[Part], support: Support) -> None:
         self.parts, self.support = parts, support
-        self.extent = support
 
     @cached_property
     def bound(self) -> float:

@@ -72,6 +72,8 @@ def _terms(count: Count, symbol: sympy.Symbol) -> list[Term]:
     if any(symbol in sympy.Tuple(*one.ap, *one.bq).free_symbols for one in series):
         return _mass_by_mass(formula, symbol)
     slope = sympy.powsimp(formula.expression.diff(symbol), combine="exp")
+    if slope.has(1 / z):  # as in the derivative of Lambert's W, where it cancels
+        slope = slope.replace(lambda e: e.is_Add and e.is_polynomial(z), sympy.factor_terms)
     terms = [(formula.exact(factor), counts) for factor, counts in _split(slope, count)]
     if any(factor.has(sympy.nan, sympy.zoo, sympy.oo) for factor, _ in terms):
         raise UnsupportedError("the pgf's formula has no derivative at this value")

@@ -8,6 +8,7 @@ s = (exp(asinh s) - exp(-asinh s))/2. An end that moves adds or removes an atom'
 from collections.abc import Hashable
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,15 +46,16 @@ def of_severity(severity: Severity) -> Derivatives:
 class _ScoreDensity(Density):
     """exp(asinh(s)) times a density, for a score s that is a formula in x."""
 
-    def __init__(self, segment: Segment, score: sympy.Expr, values: dict) -> None:
+    def __init__(self, segment: Segment, score: Formula, arguments: tuple[float, ...]) -> None:
         self.base, self.low, self.high = segment.density, segment.low, segment.high
-        self.score, self.values = score, values
+        self.score, self.arguments = score, arguments
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        formula = Formula("score", [x, *self.values], self.score)
-        scores = formula.floats(points, *self.values.values())
-        logs = self.base.log_density(points)
-        return np.where(logs > -np.inf, logs + np.arcsinh(np.nan_to_num(scores)), logs)
+        logs, scores = self.base.log_density(points), self.score.floats(points, *self.arguments)
+        with np.errstate(invalid="ignore"):
+            weighted = logs + np.arcsinh(scores)
+        # A score overflows only where the density has long since vanished, or is at its pole.
+        return np.where(np.isfinite(weighted), weighted, logs)
 
     @property
     def magnitude(self) -> float:
@@ -68,7 +70,7 @@ class _ScoreDensity(Density):
 
     @property
     def _identity(self) -> Hashable:
-        return self.base, self.low, self.high, self.score, tuple(self.values.items())
+        return self.base, self.low, self.high, self.score.results, self.arguments
 
 
 class _Parameter:
@@ -110,30 +112,29 @@ def _inside(segment: Segment, formula: Segment, theta: _Parameter) -> Signed:
     if not isinstance(density, FormulaDensity):
         raise UnsupportedError("the density has no formula to differentiate")
     # The wider the score, the less its two parts cancel; in relative changes it is rarely narrow.
-    widening = max(abs(_number(theta.value)), 1)
-    logarithm = sympy.expand_log(sympy.log(density.formula), force=True)
-    values = {symbol: float(_number(theta.at(value))) for symbol, value in density.values.items()}
+    widening = max(abs(_number(theta.value)), Fraction(1))
+    moving = tuple(symbol for symbol, value in density.values.items() if value.has(theta.symbol))
+    score = _score(density.formula, tuple(density.values), moving)
+    values = [float(_number(theta.at(value))) for value in density.values.values()]
+    rates = [float(widening * _number(theta.rate(density.values[symbol]))) for symbol in moving]
+    inner_point = float(segment.low) + min(segment.width / float(segment.scale), 2.0) / 2
+    if np.isnan(score.floats(inner_point, *values, *rates)):
+        raise UnsupportedError("the density's formula has no derivative at this value")
     found: Signed = []
     for sign in (1, -1):
-        terms, rates = [], {}
-        for symbol, value in density.values.items():
-            if value.has(theta.symbol):
-                rate = sympy.Symbol(f"rate_of_{symbol.name}")
-                terms.append(rate * logarithm.diff(symbol))
-                rates[rate] = float(sign * widening * _number(theta.rate(value)))
-        part = _ScoreDensity(segment, sympy.Add(*terms), values | rates)
-        _require_a_score(part, segment)
-        found.append(
-            (sign, ClaimSize([segment.with_density(part, as_expression(1 / (2 * widening)))]))
-        )
+        part = _ScoreDensity(segment, score, (*values, *(sign * rate for rate in rates)))
+        weighted = segment.with_density(part, as_expression(1 / (2 * widening)))
+        found.append((sign, ClaimSize([weighted])))
     return found
 
 
-def _require_a_score(part: _ScoreDensity, segment: Segment) -> None:
-    middle = float(segment.low) + segment.bulk / float(segment.scale) / 2
-    score = Formula("score", [x, *part.values], part.score).floats(middle, *part.values.values())
-    if not np.isfinite(score):
-        raise UnsupportedError("the density's formula has no derivative at this value")
+@lru_cache(maxsize=256)
+def _score(density: sympy.Expr, symbols: tuple, moving: tuple) -> Formula:
+    """The derivative of the log density: in x, the parameters, and the moving ones' rates."""
+    logarithm = sympy.expand_log(sympy.log(density), force=True)
+    rates = [sympy.Symbol(f"rate_of_{symbol.name}") for symbol in moving]
+    terms = (rate * logarithm.diff(symbol) for rate, symbol in zip(rates, moving, strict=True))
+    return Formula("score", [x, *symbols, *rates], sympy.Add(*terms))
 
 
 def _at_the_ends(segment: Segment, formula: Segment, theta: _Parameter) -> Signed:
