@@ -94,7 +94,7 @@ def test_a_level_that_an_atom_just_reaches():
     assert distribution.quantile([0.45, 0.9, 0.9000001]).tolist() == [0, 20000.51, 123456.78]
 
 
-@pytest.mark.parametrize("chance", [0.02])
+@pytest.mark.parametrize("chance", [0.02, 0.3])
 def test_policies_with_too_many_outcomes_to_list(chance):
     """The oracle meets in the middle: the outcomes of one half, each with the other half's cdf."""
     rng = np.random.default_rng(5)

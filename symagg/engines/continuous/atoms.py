@@ -10,13 +10,14 @@ from symagg.base.caching import cached_property
 from symagg.engines.continuous.fourier import Grid, transform
 from symagg.engines.continuous.frames import Frame
 from symagg.engines.continuous.interface import Tilted
-from symagg.engines.continuous.outcomes import DEPTH, SAME_AMOUNT, summed
+from symagg.engines.continuous.outcomes import DEPTH, SAME_AMOUNT, Tables, summed
 from symagg.numerics.logs import EPSILON, Logs
-from symagg.numerics.tracked import Tracked, product
+from symagg.numerics.tracked import Tracked, product, total
 
 UNSEEN_MASS = 1e-13  # of a tilted law: atoms with less are left to the series
 _EXACT_MULTIPLES = 2**48  # of a unit, up to which a float sum still tells the nearest one
 _WHOLE_NOISE = math.exp(30 - DEPTH)  # what a whole list lacks: at most e^30 outcomes, that light
+_TERMS_AT_ONCE = 2**16
 _ROUNDING = 64 * EPSILON  # of the sum of a list's masses
 
 
@@ -47,11 +48,16 @@ class ListedAtoms:
 
     def measure(self, order: int, side: int, frame: Frame, amounts: np.ndarray) -> np.ndarray:
         """The mass at each amount (order -1), or the integrals of `Series.integral` (1 and 2)."""
+        return self._measure(order, side, frame, amounts, SAME_AMOUNT * amounts)
+
+    def _measure(
+        self, order: int, side: int, frame: Frame, amounts: np.ndarray, slack: np.ndarray
+    ) -> np.ndarray:
         if not len(self) or order == 0:
-            return np.zeros(len(amounts))
-        passed = np.searchsorted(self.places, amounts * (1 + SAME_AMOUNT), "right")
+            return np.zeros(amounts.shape)
+        passed = np.searchsorted(self.places, amounts + slack, "right")
         if order < 0:
-            is_at = (passed > 0) & (self.places[passed - 1] >= amounts * (1 - SAME_AMOUNT))
+            is_at = (passed > 0) & (self.places[passed - 1] >= amounts - slack)
             return np.where(is_at, self.masses[passed - 1], 0.0)
         masses, premiums = self._sums(side, frame)
         logs = masses[passed]
@@ -75,6 +81,32 @@ class ListedAtoms:
         return self._known_sums[side]
 
 
+class PairedAtoms(ListedAtoms):
+    """Sums of a short and a long list, which are never multiplied out. Each amount then costs a
+    search of the long list for every entry of the short one. `places` holds the heaviest alone.
+    """
+
+    def __init__(self, pairs: list[tuple[ListedAtoms, ListedAtoms]], mass: float) -> None:
+        self.pairs = pairs
+        listed = sum(short.masses.sum() * long.masses.sum() for short, long in pairs)
+        short, long = pairs[0]
+        first = short.logs.argmax()
+        places, logs = long.places + short.places[first], long.logs + short.logs[first]
+        super().__init__(places, logs, abs(mass - listed) + _ROUNDING * mass)
+
+    def spectrum(self, grid: Grid) -> Tracked:
+        return total(*(product([a.spectrum(grid), b.spectrum(grid)]) for a, b in self.pairs))
+
+    def measure(self, order: int, side: int, frame: Frame, amounts: np.ndarray) -> np.ndarray:
+        values = np.zeros(len(amounts))
+        for short, long in self.pairs:
+            for rows in batches(len(amounts), len(short)):
+                at = amounts[rows, None]
+                terms = long._measure(order, side, frame, at - short.places, SAME_AMOUNT * at)
+                values[rows] += (terms * short.masses).sum(axis=1)
+        return values
+
+
 NO_ATOMS = ListedAtoms(np.zeros(0), np.zeros(0), math.inf)
 
 
@@ -96,6 +128,33 @@ def listed(
         return ListedAtoms(places, table.logs, _WHOLE_NOISE)
     mass = math.exp(log_atom_mass(parts, beside))
     return ListedAtoms(places, table.logs, abs(mass - np.exp(table.logs).sum()) + _ROUNDING * mass)
+
+
+def paired(parts: Sequence[Tilted], budgets: tuple[int, int]) -> ListedAtoms:
+    """More of them, by parting the outcomes of the part that has most into two lists."""
+    richest = max(parts, key=lambda part: entropy(part.atom_counts))
+    others = [Tables.point(0.0, 0.0)]
+    others += [
+        t for part in parts if part is not richest for t in part.atom_tables(budgets[0], False)
+    ]
+    pairs = []
+    for short, long in richest.atom_pairs(budgets):
+        tables = summed([*others, *short], budgets[0]), summed(long, budgets[1])
+        if all(len(table.places) for table in tables):
+            first, second = (ListedAtoms(table.places, table.logs, math.inf) for table in tables)
+            pairs.append((first, second))
+    return PairedAtoms(pairs, math.exp(log_atom_mass(parts))) if pairs else NO_ATOMS
+
+
+def entropy(counts: np.ndarray) -> float:
+    """Of Poisson counts with these means: the logarithm of the number of outcomes that matter."""
+    few = np.clip(counts, 1e-300, 1)
+    return float((few * (1 - np.log(few)) + np.log(np.maximum(counts, 1)) / 2).sum())
+
+
+def batches(rows: int, columns: int) -> list[np.ndarray]:
+    """The rows of a table, so many at a time that it fits in the cache."""
+    return np.array_split(np.arange(rows), min(1 + rows * columns // _TERMS_AT_ONCE, rows))
 
 
 def on_lattice(

@@ -14,7 +14,15 @@ from symagg.base.symbols import z
 from symagg.engines.continuous.combs import AtomCombs, DensityCombs
 from symagg.engines.continuous.fourier import Grid, transform
 from symagg.engines.continuous.interface import Capped, Tilted
-from symagg.engines.continuous.outcomes import DEPTH, Tables, compound_table, poisson_tables
+from symagg.engines.continuous.outcomes import (
+    DEPTH,
+    Pair,
+    Tables,
+    compound_pairs,
+    compound_table,
+    parted,
+    poisson_tables,
+)
 from symagg.engines.saddlepoint.cgf import TILT_BITS, Saddle
 from symagg.engines.saddlepoint.count_function import CountFunction
 from symagg.numerics import balls
@@ -155,17 +163,26 @@ class TiltedClaims(Tilted):
         mass = Tables.point(0.0, self.log_atom_mass(beside_one))
         if not len(self.amounts) or not len(mass.places):
             return [mass]
-        if _is_poisson(self.capped.pgf.expression):
+        if is_poisson(self.capped.pgf.expression):
             return [mass, *poisson_tables(self.amounts, self.atom_counts, budget)]
         weights, is_whole = self._log_atom_count_masses
         if beside_one:
             weights = weights[1:] + np.log(np.arange(1, len(weights)))
             weights += self.log_density - self.log_atoms
         kept = np.flatnonzero(weights > weights.max(initial=-np.inf) - DEPTH).max(initial=0) + 1
-        with np.errstate(divide="ignore"):
-            claim = Tables.one(self.amounts, np.log(self.atom_shares))
-        table = compound_table(claim, weights[:kept], budget)
+        table = compound_table(self._atom_claim, weights[:kept], budget)
         return [table._replace(is_whole=table.is_whole and is_whole)]
+
+    def atom_pairs(self, budgets: tuple[int, int]) -> list[Pair]:
+        """A Poisson count of few amounts is parted by amount, and any other by claims."""
+        if is_poisson(self.capped.pgf.expression) and len(self.amounts) < 8 * self._claims:
+            return parted(self.atom_tables(budgets[1], False), budgets)
+        return compound_pairs(self._atom_claim, self._log_atom_count_masses[0], budgets)
+
+    @cached_property
+    def _atom_claim(self) -> Tables:
+        with np.errstate(divide="ignore"):
+            return Tables.one(self.amounts, np.log(self.atom_shares))
 
     @cached_property
     def atom_counts(self) -> np.ndarray:
@@ -266,5 +283,5 @@ def _split_at_zero(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
 
 
 @lru_cache(maxsize=128)
-def _is_poisson(expression: sympy.Expr) -> bool:
+def is_poisson(expression: sympy.Expr) -> bool:
     return expression.has(z) and not sympy.powsimp(expression.diff(z) / expression).has(z)

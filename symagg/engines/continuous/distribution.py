@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from symagg import limits
 from symagg.base.caching import cached_property
 from symagg.base.numbers import common_unit
 from symagg.distributions import quantile
@@ -21,10 +20,11 @@ from symagg.distributions.measures import as_floats
 from symagg.distributions.real_line import RealLineDistribution
 from symagg.distributions.support import Support
 from symagg.engines.continuous.atoms import ListedAtoms, multiples
+from symagg.engines.continuous.conditioning import Conditioning
 from symagg.engines.continuous.interface import Component
 from symagg.engines.continuous.outcomes import SAME_AMOUNT
 from symagg.engines.continuous.outline import first_amounts
-from symagg.engines.continuous.windows import Request, Windows
+from symagg.engines.continuous.windows import MOST_POINTS, Request, Windows
 from symagg.engines.lattice.float_distribution import FloatDistribution
 from symagg.engines.lattice.pmf_table import TILTED
 from symagg.engines.laws.sum import SumLaw
@@ -35,7 +35,12 @@ _SPARE = (
     2  # answers are refined to the tolerance over this, which leaves room for a shortfall's sum
 )
 _KEPT_ANSWERS = 2**20
-_TABLE_POINTS = 2**20  # up to here, masses come from a table on the atoms' lattice
+# Masses come from a table on the atoms' lattice up to the first point, and up to the second where
+# the windows do not list them.
+_TABLE_POINTS, _LONGEST_TABLE = 2**18, 2**22
+# Amounts that a grid of this many points leaves open are tried by conditioning, if they are few.
+_POINTS_BEFORE_CONDITIONING, _MOST_CONDITIONED = 2**15, 64
+_POINTS_FOR_MASSES = 2**17  # a finer grid seldom tells one atom from its neighbours
 _BODY = 1e-3  # the first window serves every level with at least this chance above it
 _NEAR_ZERO = np.array([1e-120, 1e-100])  # times a claim: where a density is a power of the amount
 
@@ -57,6 +62,7 @@ class ContinuousDistribution(RealLineDistribution):
         )
         super().__init__(model, support, TILTED)
         self.has_density = not all(component.is_atomic for component in components)
+        self._may_condition = self.has_density
         self.unit = None if self.has_density else support.atom_unit
         subject = "the continuous model" if self.has_density else "the amounts as they are given"
         self.reason = f"{subject}, refined to a relative {tolerance:g}"
@@ -111,8 +117,48 @@ class ContinuousDistribution(RealLineDistribution):
     ) -> Logs:
         """At ascending amounts inside the support."""
         request = Request(kind, amounts, tolerances, log_floors)
-        self._windows.answer(request)
+        self._windows.answer(request, _POINTS_BEFORE_CONDITIONING)
+        rows = np.flatnonzero(request.is_open)
+        if self._may_condition and kind != "pmf" and 0 < len(rows) <= _MOST_CONDITIONED:
+            conditioning = self._conditioning(amounts[rows[-1]])
+            for row in rows:
+                size = max(request.found.values[row], request.log_floors[row])
+                found = conditioning.answer(kind, amounts[row], request.tolerances[row], size)
+                request.take(np.array([row]), found)
+        if request.is_open.any():
+            self._windows.answer(request, _POINTS_FOR_MASSES if kind == "pmf" else MOST_POINTS)
         return request.found
+
+    def _to_floors(
+        self, kind: str, amounts: np.ndarray, tolerance: float, log_floors: np.ndarray
+    ) -> Logs:
+        """At any amounts. Below its floor, a value's error is relative to that floor."""
+        if kind == "pdf":
+            return self._logs(kind, amounts)
+        logs, inside = self._at_the_ends(kind, amounts), self._is_inside(kind, amounts)
+        rows = np.flatnonzero(inside)[np.argsort(amounts[inside])]
+        logs[rows] = self._refined(kind, amounts[rows], tolerance, log_floors[rows])
+        return logs
+
+    def _conditioning(self, amount: float) -> Conditioning:
+        reach = 2.0 ** math.ceil(math.log2(1.05 * amount))
+        if reach not in self._conditionings:
+            totals: dict[tuple[Component, ...], ContinuousDistribution] = {}
+
+            def total_of(components: Sequence[Component]) -> ContinuousDistribution:
+                if tuple(components) not in totals:
+                    total = ContinuousDistribution(None, components, self.tolerance)
+                    total._may_condition = False
+                    totals[tuple(components)] = total
+                return totals[tuple(components)]
+
+            unit = self._support.atom_unit
+            self._conditionings[reach] = Conditioning(self.components, unit, reach, total_of)
+        return self._conditionings[reach]
+
+    @cached_property
+    def _conditionings(self) -> dict[float, Conditioning]:
+        return {}
 
     def _search(self, below: np.ndarray, above: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         first = self._body
@@ -183,9 +229,7 @@ class ContinuousDistribution(RealLineDistribution):
         if (possible & ~far).any() and self._atom_table is None:
             far = possible
         result[far] = self._refined("pmf", amounts[far], self.tolerance / _SPARE)
-        by_table = possible & (
-            ~far | ~result.accurate(self.tolerance) & (steps < limits.GRID_POINTS)
-        )
+        by_table = possible & (~far | ~result.accurate(self.tolerance) & (steps < _LONGEST_TABLE))
         if by_table.any() and self._atom_table is not None:
             others = sum(c.log_least_mass for c in self.components if c.atom_unit is None)
             at = multiples(np.rint(steps[by_table]), unit)

@@ -2,7 +2,8 @@
 
 Each amount moves to its nearest grid point, and Taylor's series of the wave carries it the rest of
 the way (Anderson and Dahleh, 1996). So no amount is rounded, the grid need not resolve the claims,
-and those far smaller than a step lose no digits.
+and those far smaller than a step lose no digits. On a fine grid, where each FFT is dear, the masses
+are spread by a Gaussian instead, which one FFT then undoes (Greengard and Lee, 2004).
 """
 
 import math
@@ -17,6 +18,11 @@ from symagg.numerics.tracked import Tracked
 _TAYLOR_TERMS = 16
 _FEW_AMOUNTS = 3  # up to here, a wave for each amount costs less than the FFTs
 _FEW_PLACES = 256  # and up to here, so does a sum for each place
+_FINE_POINTS = 2**15
+# On a grid of twice the points, the Gaussian exp(-d²/4τ) with τπ² = 18 has aliases below exp(-36),
+# and is below that from this many points away.
+_TAU, _REACH = 18 / math.pi**2, 16
+_SPREAD_AT_ONCE = 2**13  # amounts
 
 
 class Grid(NamedTuple):
@@ -49,6 +55,8 @@ def transform(amounts: np.ndarray, masses: np.ndarray, grid: Grid) -> Tracked:
             angles = orders * cell % grid.points * radians[1] + radians * rest
             total += mass * (1j * np.sin(angles) - 2 * np.sin(angles / 2) ** 2)
         return Tracked(total, 2 * error)
+    if grid.points >= _FINE_POINTS and rests.any():
+        return _by_spreading(cells + rests, masses, grid)
     total = np.fft.rfft(np.bincount(cells, moved, grid.points)) - moved.sum()
     factors, terms = np.ones(len(radians)), masses
     for order in range(1, _TAYLOR_TERMS if rests.any() else 0):
@@ -59,6 +67,28 @@ def transform(amounts: np.ndarray, masses: np.ndarray, grid: Grid) -> Tracked:
         total += waves
     total[0] = 0
     return Tracked(total.conj(), error)
+
+
+def _by_spreading(places: np.ndarray, masses: np.ndarray, grid: Grid) -> Tracked:
+    order, points = np.argsort(places), 2 * grid.points
+    places, masses, offsets = 2 * places[order], masses[order], np.arange(-_REACH, _REACH + 1)
+    spread = np.zeros(points + 2 * _REACH + 1)  # from -reach - 1 on
+    for start in range(0, len(places), _SPREAD_AT_ONCE):
+        chosen = slice(start, start + _SPREAD_AT_ONCE)
+        nearest = np.rint(places[chosen]).astype(np.intp)
+        weights = np.exp((offsets - (places[chosen] - nearest)[:, None]) ** 2 * (-0.25 / _TAU))
+        weights *= masses[chosen, None]
+        part = np.bincount(
+            ((nearest - nearest[0])[:, None] + offsets + _REACH).ravel(), weights.ravel()
+        )
+        spread[nearest[0] + 1 : nearest[0] + 1 + len(part)] += part
+    inner = spread[_REACH + 1 : _REACH + 1 + points]
+    inner[-_REACH - 1 :] += spread[: _REACH + 1]
+    inner[:_REACH] += spread[-_REACH:]
+    gains = np.exp(_TAU * (grid.radians / 2) ** 2)
+    total = np.fft.rfft(inner)[: len(gains)].conj() * (gains / math.sqrt(4 * math.pi * _TAU))
+    total -= total[0]
+    return Tracked(total, 8 * EPSILON * np.abs(masses).sum() * gains)
 
 
 def real_sums(terms: np.ndarray, places: np.ndarray) -> np.ndarray:

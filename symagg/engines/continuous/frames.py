@@ -8,8 +8,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from symagg.base.caching import cached_property
 from symagg.engines.continuous.capped_total import OUTSIDE_NATS, CappedTotal
-from symagg.engines.continuous.interface import Component
+from symagg.engines.continuous.interface import Component, Tilted
 from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.engines.saddlepoint.search import centred_on
 from symagg.errors import UnsupportedError
@@ -48,6 +49,10 @@ class Frame:
     @property
     def theta(self) -> float:
         return self.saddle.theta / self.total.cap if self.saddle else 0.0
+
+    @cached_property
+    def parts(self) -> list[Tilted]:
+        return [part.tilted(self.theta) for part in self.total.parts]
 
     @property
     def std(self) -> float:

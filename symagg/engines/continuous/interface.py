@@ -9,7 +9,7 @@ import numpy as np
 
 from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.engines.continuous.fourier import Grid
-from symagg.engines.continuous.outcomes import Tables
+from symagg.engines.continuous.outcomes import Pair, Tables
 from symagg.engines.lattice.law import Law
 from symagg.engines.saddlepoint.cgf import Saddle
 from symagg.numerics.tracked import Tracked
@@ -141,6 +141,10 @@ class Tilted(ABC):
     @abstractmethod
     def atom_tables(self, budget: int, beside_one: bool) -> list[Tables]:
         """Independent tables that add up to the atoms, or to the heavier ones."""
+
+    @abstractmethod
+    def atom_pairs(self, budgets: tuple[int, int]) -> list[Pair]:
+        """More of the atoms than one table can hold, as the sums of short and long tables."""
 
     @abstractmethod
     def log_atom_mass(self, beside_one: bool) -> float: ...

@@ -16,8 +16,10 @@ from symagg.numerics.sums import running_sum
 SAME_AMOUNT = 32 * EPSILON  # relative: sums that differ by less differ by their rounding alone
 DEPTH = 120.0  # nats below the heaviest outcome, down to which a whole list goes
 _DEPTH_OF_MANY, _MANY_CLASSES = 36.0, 64  # more classes than this never give a whole list
-_BOUND_SLACK = 4  # Chernoff's bound on the number of outcomes is about this many times too high
+_BOUND_SLACK = 64  # Chernoff's bound on the number of outcomes is up to this many times too high
+_OVERRUN, _SHALLOWER = 2, 0.9  # a sum that would exceed the budget so many times gets less depth
 _POWERS = np.geomspace(0.02, 4, 12)  # at which that bound is tried
+_MOST_POWERS, _LEAST_POWER_MASS = 256, 0.3  # of a claim's table, for a count that is not Poisson
 _POISSON_TRIALS = 2.0**200  # a binomial count of this many trials is Poisson, as far as floats tell
 
 
@@ -40,6 +42,10 @@ class Tables(NamedTuple):
     @classmethod
     def point(cls, place: float, log: float) -> "Tables":
         return cls.one(np.array([place]), np.array([log]))
+
+
+# Two lists of independent tables, a short and a long one, whose sum is too large to list.
+Pair = tuple[list[Tables], list[Tables]]
 
 
 def poisson_tables(amounts: np.ndarray, means: np.ndarray, budget: int) -> list[Tables]:
@@ -85,14 +91,37 @@ def compound_table(claim: Tables, log_weights: np.ndarray, budget: int) -> Table
     """The totals of 0, 1, 2, ... claims with these weights, as far as the budget goes."""
     if len(claim.places) == 1:
         return Tables.one(np.arange(len(log_weights)) * claim.places[0], log_weights)
-    powers, spent = [Tables.point(0.0, 0.0)], 0
-    while len(powers) < len(log_weights) and spent < budget and len(powers[-1].places):
-        powers.append(summed([powers[-1], claim], budget))
-        spent += max(len(powers[-1].places), budget // 1024)
-    weighted = zip(powers, log_weights, strict=False)
-    logs = np.concatenate([power.logs + weight for power, weight in weighted])
-    is_whole = len(powers) == len(log_weights) and powers[-1].is_whole
-    return merged(Tables.one(np.concatenate([power.places for power in powers]), logs, is_whole))
+    return _weighted(_powers(claim, len(log_weights), budget), log_weights)
+
+
+def compound_pairs(claim: Tables, log_weights: np.ndarray, budgets: tuple[int, int]) -> list[Pair]:
+    """The same for more claims: those beyond the long table are a short power beside it."""
+    powers = _powers(claim, len(log_weights), budgets[1])
+    pairs: list[Pair] = [([], [_weighted(powers, log_weights)])]
+    extra = max(n for n, power in enumerate(powers) if len(power.places) <= budgets[0])
+    if extra and len(log_weights) > len(powers):
+        last = powers[-extra:]
+        pairs.append(([powers[extra]], [_weighted(last, log_weights[len(powers) :])]))
+    return pairs
+
+
+def parted(tables: list[Tables], budgets: tuple[int, int]) -> list[Pair]:
+    """Classes of like weight go to both sides, in proportion to the logarithms of the budgets."""
+    *others, classes = tables
+    if len(classes.places) < 2:
+        return [([], tables)]
+    share = math.log(budgets[0]) / math.log(budgets[0] * budgets[1])
+    tops = np.maximum.reduceat(classes.logs, np.flatnonzero(np.diff(classes.owners, prepend=-1)))
+    ranks = np.argsort(np.argsort(tops))
+    is_short = np.floor((ranks + 1) * share) > np.floor(ranks * share)
+
+    def side(chosen: np.ndarray) -> list[Tables]:
+        kept = chosen[classes.owners]
+        owners = np.cumsum(chosen)[classes.owners[kept]] - 1
+        found = Tables(owners, classes.places[kept], classes.logs[kept], classes.is_whole)
+        return [found] if chosen.any() else []
+
+    return [(side(is_short), [*others, *side(~is_short)])]
 
 
 def summed(parts: Sequence[Tables], budget: int) -> Tables:
@@ -119,7 +148,7 @@ def summed(parts: Sequence[Tables], budget: int) -> Tables:
     if not len(owners):
         places = falls = np.zeros(1)
     while len(owners) and owners[-1] > 0:
-        owners, places, falls = _paired(owners, places, falls, depth)
+        owners, places, falls, depth = _paired(owners, places, falls, depth, _OVERRUN * budget)
     return merged(Tables.one(places + shift, math.fsum(tops) - falls, is_whole and depth == DEPTH))
 
 
@@ -135,6 +164,25 @@ def merged(table: Tables) -> Tables:
     return Tables.one(places, logs, table.is_whole)
 
 
+def _powers(claim: Tables, count: int, budget: int) -> list[Tables]:
+    """The totals of 0, 1, ... claims, while the budget holds much of their mass."""
+    powers, spent = [Tables.point(0.0, 0.0)], 0
+    while len(powers) < count and spent < budget:
+        power = summed([powers[-1], claim], budget)
+        if np.exp(power.logs).sum() < _LEAST_POWER_MASS:
+            break
+        powers.append(power)
+        spent += max(len(power.places), budget // _MOST_POWERS)
+    return powers
+
+
+def _weighted(powers: list[Tables], log_weights: np.ndarray) -> Tables:
+    pairs = list(zip(powers, log_weights, strict=False))
+    places = np.concatenate([power.places for power, _ in pairs])
+    logs = np.concatenate([power.logs + weight for power, weight in pairs])
+    return merged(Tables.one(places, logs, len(powers) == len(log_weights) and powers[-1].is_whole))
+
+
 def _depth_within(owners: np.ndarray, falls: np.ndarray, most: int) -> float:
     """For any power b, at most exp(b·depth)·Π Σ exp(-b·fall) outcomes lie within a depth."""
     if np.log(np.bincount(owners)).sum() <= math.log(most):
@@ -147,9 +195,9 @@ def _depth_within(owners: np.ndarray, falls: np.ndarray, most: int) -> float:
 
 
 def _paired(
-    owners: np.ndarray, places: np.ndarray, falls: np.ndarray, depth: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Add each table to its neighbour, which halves their number."""
+    owners: np.ndarray, places: np.ndarray, falls: np.ndarray, depth: float, most: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Add each table to its neighbour, which halves their number. Give the depth that was kept."""
     if owners[-1] % 2 == 0:
         owners, places, falls = np.r_[owners, owners[-1] + 1], np.r_[places, 0], np.r_[falls, 0]
     left, right = np.flatnonzero(owners % 2 == 0), np.flatnonzero(owners % 2)
@@ -157,10 +205,17 @@ def _paired(
     right = right[np.argsort(bases[right] + falls[right])]
     keys = bases[right] + falls[right]
     starts = np.searchsorted(keys, bases[left])
-    stops = np.searchsorted(keys, bases[left] + (depth - falls[left]), "right")
-    which, within = ragged(stops - starts)
+    while True:
+        stops = np.searchsorted(keys, bases[left] + (depth - falls[left]), "right")
+        lengths = np.maximum(stops - starts, 0)
+        if lengths.sum() <= most + owners[-1]:
+            break
+        depth = depth * _SHALLOWER - 1e-3
+        if depth < 0:  # too many outcomes are as heavy as any
+            return owners[:0], places[:0], falls[:0], depth
+    which, within = ragged(lengths)
     a, b = left[which], right[starts[which] + within]
-    return owners[a] // 2, places[a] + places[b], falls[a] + falls[b]
+    return owners[a] // 2, places[a] + places[b], falls[a] + falls[b], depth
 
 
 def ragged(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

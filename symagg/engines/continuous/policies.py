@@ -15,7 +15,7 @@ from symagg.base.caching import cached_property
 from symagg.engines.continuous.combs import AtomCombs, roundness
 from symagg.engines.continuous.fourier import Grid, transform
 from symagg.engines.continuous.interface import Capped, Component, LargeClaims, Tilted
-from symagg.engines.continuous.outcomes import Tables, binomial_tables, ragged
+from symagg.engines.continuous.outcomes import Pair, Tables, binomial_tables, parted, ragged
 from symagg.engines.laws.life import LifeLaw
 from symagg.engines.laws.life_table import LifeTable
 from symagg.engines.saddlepoint.cgf import Saddle
@@ -26,7 +26,7 @@ from symagg.numerics.tracked import Tracked, log1p
 
 _SERIES_NATS = 42.0  # a series of waves ends where its terms are this small
 _EVEN_ODDS = 0.25  # log odds nearer to zero than this would need too many terms
-_FEW_CLASSES = 12  # up to here, multiplying out costs less than one transform
+_FEW_CLASSES = 4  # up to here, multiplying out costs less than one transform
 _DEAD_NATS = 50.0  # where the spectrum is bounded by exp(-this), it is taken as zero
 _BLOCK = 2**18  # entries of a table of classes by frequencies
 _SURE_ODDS = 700.0  # log odds beyond this are a certainty, as far as floats tell
@@ -150,6 +150,9 @@ class _TiltedPolicies(Tilted):
     def atom_tables(self, budget: int, beside_one: bool) -> list[Tables]:
         tables = binomial_tables(self.amounts, np.exp(self.log_odds), self.counts, budget)
         return [Tables.point(self.capped.component.least, 0.0), *tables]
+
+    def atom_pairs(self, budgets: tuple[int, int]) -> list[Pair]:
+        return parted(self.atom_tables(budgets[1], False), budgets)
 
     def log_atom_mass(self, beside_one: bool) -> float:
         return 0.0

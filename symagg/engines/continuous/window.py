@@ -14,11 +14,11 @@ import numpy as np
 
 from symagg.base.caching import cached_property
 from symagg.engines.continuous import atoms
-from symagg.engines.continuous.atoms import NO_ATOMS, UNSEEN_MASS, ListedAtoms
+from symagg.engines.continuous.atom_lists import SLOW_POINTS, AtomLists
+from symagg.engines.continuous.atoms import UNSEEN_MASS, ListedAtoms
 from symagg.engines.continuous.combs import FINEST
 from symagg.engines.continuous.fourier import Grid
 from symagg.engines.continuous.frames import Frame
-from symagg.engines.continuous.interface import Tilted
 from symagg.engines.continuous.outcomes import SAME_AMOUNT
 from symagg.engines.continuous.series import Series, Sum
 from symagg.numerics.logs import EPSILON, Logs
@@ -26,14 +26,6 @@ from symagg.numerics.tracked import Tracked, product
 
 FIRST_POINTS = 2**11
 ORDERS = {"pmf": -1, "pdf": 0, "cdf": 1, "sf": 1, "stop_loss": 2}
-_SLOW_POINTS = 2**14  # a series that needs this many points has kinks or atoms that matter
-_MOST_OUTCOMES = 2**20
-_LATTICE_POINTS = 2**16  # a lattice this short is always cheap; else up to four times the grid
-# The entropy of the atoms is the logarithm of the number that hold most of their mass. Up to the
-# first figure they can be listed outright; beyond the second, each is too light to list at first.
-_FEW_NATS, _MANY_NATS = 15.0, 25.0
-_POINTS_PER_TERM = 2**8  # the list beside one claim is short, since each term needs a quadrature
-_MOST_TERMS, _TERMS_AT_ONCE = 2**9, 2**16
 _FEW_AMOUNTS = 64  # extrapolation at kinks is for queries of no more amounts
 _DIRECT_ERROR = 1e-13  # relative, of a listed mass and of a claim's own tail
 _ALL_LISTED = 1e-11  # a total with no density needs no series if less than this is unlisted
@@ -51,30 +43,36 @@ class Window:
 
     def __init__(self, frame: Frame, unit: Fraction | None, mean: float) -> None:
         self.frame, self.unit, self.mean = frame, unit, mean
-        self.points, self.first_points, self.atoms = 0, FIRST_POINTS, NO_ATOMS
+        self.points, self.first_points = 0, FIRST_POINTS
+        self._lists = AtomLists(frame, unit)
         self._series: Series | None = None
-        self._beside_one: list[tuple[Tilted, ListedAtoms]] = []
         self._comb = 0.0, 0.0
-        self._budget = 0  # for which the atoms were last listed
 
     @property
     def is_listed(self) -> bool:
         """Whether every outcome is listed, so that no refinement is left."""
         return self.frame.saddle is None or (self.points > 0 and self._series is None)
 
+    @property
+    def atoms(self) -> ListedAtoms:
+        return self._lists.alone
+
     def serves(self, amounts: np.ndarray) -> np.ndarray:
         return (amounts >= self.frame.bottom) & (amounts <= self.frame.reach)
 
     def refine(self, points: int) -> None:
         self.points = points
-        self._list_atoms()
-        if not self._densities and self.atoms.unlisted < _ALL_LISTED:
+        self._lists.lengthen(points)
+        if (
+            not any(part.has_density for part in self.frame.parts)
+            and self.atoms.unlisted < _ALL_LISTED
+        ):
             self._series = None
             return
         frame, grid = self.frame, Grid(self.frame.period, points)
-        value, error = product([part.spectrum(grid) for part in self._parts])
-        listed = [self._listed_spectrum(grid)] if len(self.atoms) else []
-        for part, table in self._beside_one:
+        value, error = product([part.spectrum(grid) for part in self.frame.parts])
+        listed = [self._lists.spectrum_alone(grid)] if len(self.atoms) else []
+        for part, table in self._lists.beside_one:
             listed.append(product([table.spectrum(grid), part.claim_spectrum(grid)]))
         for spectrum in listed:
             value, error = value - spectrum.value, error + spectrum.error
@@ -99,7 +97,9 @@ class Window:
         scales = self._log_mgf - frame.theta * inner + (order == 2) * math.log(frame.period)
         if order == 0:
             scales -= math.log(frame.period)
-        inexact = sum(part.error for part in self._parts) + 8 * EPSILON * abs(frame.theta) * inner
+        inexact = (
+            sum(part.error for part in self.frame.parts) + 8 * EPSILON * abs(frame.theta) * inner
+        )
         with np.errstate(all="ignore"):
             logs = np.log(sizes) + scales
             floor = np.where(sizes > 0, noise / sizes + inexact, 0)
@@ -116,23 +116,8 @@ class Window:
         return Answer(found, found.errors - np.where(lessened < np.inf, lessened, 0))
 
     @cached_property
-    def _parts(self) -> list[Tilted]:
-        return [part.tilted(self.frame.theta) for part in self.frame.total.parts]
-
-    @cached_property
-    def _densities(self) -> list[Tilted]:
-        return [part for part in self._parts if part.has_density]
-
-    @cached_property
     def _log_mgf(self) -> float:
-        return sum(part.log_mgf for part in self._parts)
-
-    @cached_property
-    def _entropy(self) -> float:
-        """As if each amount had a Poisson number of claims."""
-        counts = np.maximum(np.concatenate([part.atom_counts for part in self._parts]), 1e-300)
-        few = np.minimum(counts, 1)
-        return float((few * (1 - np.log(few)) + np.log(counts / few) / 2).sum())
+        return sum(part.log_mgf for part in self.frame.parts)
 
     @cached_property
     def _is_atomic(self) -> bool:
@@ -144,56 +129,21 @@ class Window:
         unit = float(self.unit or 0) if self._is_atomic else 0.0
         return unit if unit > 4 * SAME_AMOUNT * self.frame.top else 0.0
 
-    def _list_atoms(self) -> None:
-        is_slow = self.points >= _SLOW_POINTS
-        if atoms.log_atom_mass(self._parts) < math.log(UNSEEN_MASS * EPSILON):
-            self.atoms = ListedAtoms(NO_ATOMS.places, NO_ATOMS.logs, UNSEEN_MASS * EPSILON)
-        elif self.atoms.unlisted > UNSEEN_MASS:
-            few = not self._densities and self._entropy < _FEW_NATS
-            budget = _MOST_OUTCOMES if few else min(self.points, _MOST_OUTCOMES)
-            is_due = budget > self._budget and (is_slow or self._entropy < _MANY_NATS)
-            self.atoms = self._atoms_within(budget if is_due else 0, None) or self.atoms
-            self._budget = budget if is_due else self._budget
-        most = sum(c.most_from_density for c in self.frame.total.components)
-        if is_slow or most == 1:
-            terms = min(max(self.points, _SLOW_POINTS) // _POINTS_PER_TERM, _MOST_TERMS)
-            self._beside_one = [
-                (part, table.heaviest(terms))
-                for part in self._densities
-                if atoms.log_atom_mass(self._parts, part) > math.log(UNSEEN_MASS)
-                and (table := self._atoms_within(16 * terms, part))
-            ]
-
-    def _listed_spectrum(self, grid: Grid) -> Tracked:
-        """On a fine grid, a whole list is taken from the same waves as the total, and cancels."""
-        if grid.points < _SLOW_POINTS or self.atoms.unlisted > UNSEEN_MASS:
-            return self.atoms.spectrum(grid)
-        value, error = product([part.atom_spectrum(grid, False) for part in self._parts])
-        error[0] += self.atoms.unlisted
-        return Tracked(value, error)
-
-    def _atoms_within(self, budget: int, beside: Tilted | None) -> ListedAtoms | None:
-        """A short list keeps the digits of small masses; a lattice holds any number of atoms."""
-        points = math.inf
-        if self.unit is not None:
-            points = atoms.lattice_points(self.unit, self.frame, beside is not None)
-        on_lattice = points <= max(4 * self.points, _LATTICE_POINTS)
-        if on_lattice:
-            budget = min(budget, FIRST_POINTS)
-        found = atoms.listed(self._parts, self.unit, budget, beside) if budget else None
-        if on_lattice and self.unit and (found is None or found.unlisted > UNSEEN_MASS):
-            return atoms.on_lattice(self._parts, self.unit, self.frame, beside)
-        return found
-
     def _unseen_comb(self, step: float, mass: float) -> tuple[float, float]:
         """The greatest share of the series on a comb, and of that share times the spacing."""
-        spacings = np.unique(np.concatenate([part.comb_spacings(step) for part in self._parts]))
+        spacings = np.unique(
+            np.concatenate([part.comb_spacings(step) for part in self.frame.parts])
+        )
         finest = max(self._lattice * (1 + SAME_AMOUNT), FINEST * self.frame.period)
         spacings = spacings[spacings > finest]
         if not len(spacings) or mass <= 0:
             return 0.0, 0.0
-        lined_up, anyway = np.exp(sum(part.comb_bounds(spacings, step) for part in self._parts))
-        listed = math.exp(atoms.log_atom_mass(self._parts)) if self.atoms.unlisted < 1e-9 else 0.0
+        lined_up, anyway = np.exp(
+            sum(part.comb_bounds(spacings, step) for part in self.frame.parts)
+        )
+        listed = (
+            math.exp(atoms.log_atom_mass(self.frame.parts)) if self.atoms.unlisted < 1e-9 else 0.0
+        )
         shares = np.clip((lined_up - np.maximum(anyway, listed)) / mass, 0, 1)
         return float(shares.max()), float((shares * spacings).max()) / self.frame.period
 
@@ -201,9 +151,8 @@ class Window:
         """The part of the listed totals, with lengths in periods."""
         frame = self.frame
         values, errors = self.atoms.measure(order, side, frame, amounts), np.zeros(len(amounts))
-        for part, table in self._beside_one if order >= 0 else ():
-            pieces = min(1 + len(amounts) * len(table) // _TERMS_AT_ONCE, len(amounts))
-            for rows in np.array_split(np.arange(len(amounts)), pieces) if len(table) else ():
+        for part, table in self._lists.beside_one if order >= 0 else ():
+            for rows in atoms.batches(len(amounts), len(table)):
                 gaps = amounts[rows, None] - table.places
                 gaps[np.abs(gaps) <= SAME_AMOUNT * table.places] = 0
                 terms = np.reshape(part.claim_measure(order, side, gaps.ravel()), (2, *gaps.shape))
@@ -227,7 +176,7 @@ class Window:
             centres = (np.floor(amounts * (1 + SAME_AMOUNT) / unit) + 0.5) * unit
         places = centres / frame.period
         has_few_kinks = not self._is_atomic and self.atoms.unlisted <= UNSEEN_MASS
-        if has_few_kinks and self.points >= _SLOW_POINTS and len(amounts) <= _FEW_AMOUNTS:
+        if has_few_kinks and self.points >= SLOW_POINTS and len(amounts) <= _FEW_AMOUNTS:
             value, truncation, noise = series.extrapolated(order, side, places)
         else:
             value, truncation, noise = series.integral(order, side, places)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from symagg.engines.continuous.atom_lists import SLOW_POINTS
 from symagg.engines.continuous.frames import Frame, plain_frame, shared_frame, tilted_frame
 from symagg.engines.continuous.interface import Component
 from symagg.engines.continuous.window import Window
@@ -95,6 +96,7 @@ class Windows:
                 and errors[row[0]] > 3 * floors[window][row[0]]
             ):
                 is_far = errors[row[0]] > _FAR_OFF * request.allowed(row)[0]
+                is_far |= window.points >= SLOW_POINTS
                 window.refine(min(window.points * (4 if is_far else 2), most_points))
                 floors[window] = self._consult(window, request, pending)
             # The amounts that this window suits have had all that it can give.
