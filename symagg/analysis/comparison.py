@@ -2,29 +2,33 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from symagg.base.numbers import as_fraction
 from symagg.base.parameters import as_list
+from symagg.base.tabular import ByName
 from symagg.distributions.distribution import Distribution
+from symagg.distributions.measures import measure_named, points_of
+from symagg.distributions.payment import before_terms
 from symagg.errors import InputError, RangeWarning, SymaggError, UnsupportedError, excerpt
-from symagg.methods.table import METHODS, checked_request
+from symagg.methods.table import ROWS, checked_request
 from symagg.models.model import Model
 
 DEVIATIONS = (-2, -1.5, -1, 1, 2, 3, 4)
-# The modules of the method table whose methods approximate, and do so without random numbers.
-_APPROXIMATING = ("moments", "esscher", "step_function", "depril")
-_NEARLY_EXACT = "truncated-transform"  # it costs as much as the exact recursion, and tells nothing
+LEVELS = ("0.9", "0.95", "0.99", "0.995", "0.999")
+_MEASURES = ("tail", "quantile", "expected_shortfall")
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One method's probabilities. A relative error is NaN where the exact value is 0."""
+    """One method's values. A relative error is NaN where the exact value is 0."""
 
     method: str
     values: np.ndarray
@@ -39,6 +43,9 @@ class Comparison:
 
     On a lattice, `exact` follows the broken line through the midpoints of the cdf's steps, and
     `half_steps` is half the step there, relative to the tail.
+
+    If `measure` is not `tail`, the values are that measure at `levels`, with no smoothing, and
+    `amounts` are the exact quantiles.
     """
 
     statistics: dict[str, float]
@@ -50,6 +57,15 @@ class Comparison:
     half_steps: np.ndarray
     columns: tuple[Column, ...]
     skipped: dict[str, str]
+    measure: str = "tail"
+    levels: np.ndarray | None = None
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each amount or level, and a column for each method."""
+        values = {"exact": self.exact} | {column.method: column.values for column in self.columns}
+        table = ByName(values).to_pandas().T
+        table.index = self.amounts if self.levels is None else self.levels
+        return table.rename_axis("amount" if self.levels is None else "level")
 
     def plot(self, path: Any = None, *, title: str | None = None) -> Any:
         """Draw each method's relative errors, and return the Matplotlib figure."""
@@ -70,44 +86,59 @@ def compare(
     discretisation: str = "rounding",
     methods: Sequence[str] | None = None,
     at: Any = None,
+    measure: str = "tail",
 ) -> Comparison:
     """The model's exact tails beside those of every approximation that applies, or of `methods`.
 
-    `at` lists the amounts; by default they lie from 2 deviations below the mean to 4 above.
+    `at` lists the amounts; by default they lie from 2 deviations below the mean to 4 above. With
+    `measure="quantile"` or `"expected_shortfall"` that is compared, and `at` lists the levels.
     """
     if not isinstance(model, Model):
         raise InputError(f"compare takes a model, such as a Compound, not {excerpt(model)}")
-    names = _method_names(methods)
-    lattice = {"step": step, "discretisation": discretisation}
-    reference = model.distribution(**lattice)
-    statistics = _statistics(reference)
+    names, measure = _method_names(methods), measure_named(measure, _MEASURES)
+    reference = model.distribution(step=step, discretisation=discretisation)
+    statistics, unit = _statistics(reference), _unit_of_steps(reference)
     mean, std = statistics["mean"], statistics["std"]
-    if at is None:
-        amounts = np.array([mean + x * std for x in DEVIATIONS if mean + x * std > 0])
+    if measure == "tail":
+        usual = [mean + x * std for x in DEVIATIONS if mean + x * std > 0]
+        amounts, levels = np.array(usual) if at is None else _amounts(at), None
+        upper = amounts >= mean
+        steps = _half_steps(reference, unit, amounts, upper)
+        values_of = partial(smoothed_tails, unit=unit, amounts=amounts, upper=upper)
     else:
-        amounts = _amounts(at)
-    upper, unit = amounts >= mean, getattr(reference, "unit", None)
-    exact = smoothed_tails(reference, unit, amounts, upper)
-    columns, skipped = [], {}
+        exact_levels = _levels(LEVELS if at is None else at)
+        amounts, levels = reference.quantile(exact_levels), exact_levels.astype(float)
+        upper, steps = amounts >= mean, np.zeros(len(levels))
+        values_of = methodcaller(measure, exact_levels)  # type: ignore[assignment]
+    exact, columns, skipped = values_of(reference), [], {}
     for name in names:
+        solve = partial(model.distribution, name, step=step, discretisation=discretisation)
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", RangeWarning)
-                distribution = model.distribution(name, **lattice)
-                values = smoothed_tails(distribution, unit, amounts, upper)
+            columns.append(_column(name, solve, values_of, exact))
         except SymaggError as error:
             skipped[name] = str(error)
-            continue
-        errors = np.divide(values - exact, exact, np.full(len(exact), np.nan), where=exact > 0)
-        notes = tuple(dict.fromkeys(str(warning.message) for warning in caught))
-        columns.append(
-            Column(name, values, errors, getattr(distribution, "diagnostics", {}), notes)
-        )
-    steps = _half_steps(reference, unit, amounts, upper)
-    standardised = (amounts - mean) / std
-    return Comparison(
-        statistics, reference, amounts, standardised, upper, exact, steps, tuple(columns), skipped
-    )
+    at_amounts = (amounts, (amounts - mean) / std, upper, exact, steps)
+    return Comparison(statistics, reference, *at_amounts, tuple(columns), skipped, measure, levels)
+
+
+def _column(
+    method: str,
+    solve: Callable[[], Distribution],
+    values_of: Callable[[Distribution], np.ndarray],
+    exact: np.ndarray,
+) -> Column:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RangeWarning)
+        distribution = solve()
+        values = values_of(distribution)
+    errors = np.divide(values - exact, exact, np.full(len(exact), np.nan), where=exact > 0)
+    notes = tuple(dict.fromkeys(str(warning.message) for warning in caught))
+    return Column(method, values, errors, getattr(distribution, "diagnostics", {}), notes)
+
+
+def _unit_of_steps(reference: Distribution) -> Fraction | None:
+    """Amounts in cents have a unit too, but their steps are too fine to matter."""
+    return reference.unit if before_terms(reference)._is_table else None
 
 
 def smoothed_tails(
@@ -140,7 +171,7 @@ def _half_steps(
 
 def _has_steps(distribution: Distribution) -> bool:
     try:
-        distribution.pmf(0)
+        before_terms(distribution)._logs("pmf", np.zeros(1))
     except UnsupportedError:
         return False
     return True
@@ -169,10 +200,9 @@ def _statistics(reference: Distribution) -> dict[str, float]:
 
 def _method_names(methods: Any) -> list[str]:
     if methods is None:
-        listed = (m for module in _APPROXIMATING for m in METHODS if METHODS[m] == module)
-        return [method for method in listed if method != _NEARLY_EXACT]
+        return [name for name, row in ROWS.items() if row.compared]
     names = [methods] if isinstance(methods, str) else as_list(methods, "methods")
-    return [*dict.fromkeys(checked_request(n, False, None, None, "up", {}).method for n in names)]
+    return [*dict.fromkeys(checked_request(n).method for n in names)]
 
 
 def _amounts(at: Any) -> np.ndarray:
@@ -181,3 +211,10 @@ def _amounts(at: Any) -> np.ndarray:
     if not amounts or max(map(abs, amounts)) > 1e300:
         raise InputError("at must hold at least one amount, each within the float range")
     return np.array(amounts, dtype=float)
+
+
+def _levels(at: Any) -> np.ndarray:
+    levels = points_of("quantile", as_list(at, "at") if np.ndim(at) else [at])[0]
+    if not len(levels) or not (levels.min() > 0 and levels.max() < 1):
+        raise InputError("at must hold at least one level, each strictly between 0 and 1")
+    return levels

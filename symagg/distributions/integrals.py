@@ -17,6 +17,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 
+from symagg.distributions.support import multiples
+from symagg.distributions.tail_decay import Decay
 from symagg.errors import LimitError, UnsupportedError
 from symagg.numerics.logs import EPSILON, Logs
 
@@ -37,7 +39,6 @@ _ATOMS_CUT_AT_ONCE = 4  # so few in a panel are likely to be heavy
 _ATOMS_TO_CUT_AT = 32  # in a panel that has not settled; with more, halving is quicker
 _ALWAYS_SUMMED, _MOST_SUMMED = 2**12, 2**22  # lattice points in one panel
 _FARTHEST = 1e280  # the continuous methods end soon after
-_STEADY = 1e-7  # a change in a tail's exponent that rounding alone may cause
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,6 @@ class _Crossing:
         distribution = integrand.distribution
         self.tolerance = distribution.tolerance or USUAL_TOLERANCE
         self.unit, self.atom_unit = distribution.unit, distribution._support.atom_unit
-        self.atom_unit = self.atom_unit or getattr(distribution, "atom_unit", None)
         self.side = 1 if end > start else -1
         self.has_premiums = scale is None
         self.scale = self._scale(scale)
@@ -153,7 +153,7 @@ class _Crossing:
         self.panels = 0
 
     def run(self) -> Integral:
-        near, decay = self.start, _Decay(self.origin)
+        near, decay = self.start, Decay(self.origin)
         for far in self._edges():
             try:
                 self._add_panel(min(near, far), max(near, far))
@@ -167,7 +167,7 @@ class _Crossing:
             near = far
             if math.isinf(self.end):
                 decay.note(far, height, self.integrand.log_slopes(np.array([far]))[:, 0])
-                rest = decay.rest()
+                rest = Integral(*decay.rest())
             else:
                 rest = self._bounded_rest(far, height)
             if (rest.errors <= self._allowance(rest.values)).all() and self._is_all(
@@ -180,7 +180,7 @@ class _Crossing:
             return Integral(
                 np.full(len(self.total.values), np.inf), 0 * self.integrand.powers[:, 0]
             )
-        return self.total + decay.rest()
+        return self.total + Integral(*decay.rest())
 
     def _is_all(self, rest: Integral, edge: float, height: Logs) -> bool:
         """Whether no heavier tail hides behind the one seen. The mean excess would show it."""
@@ -261,7 +261,7 @@ class _Crossing:
     def _summed(self, low: float, high: float) -> Integral:
         """Between lattice points the tail is level."""
         assert self.unit is not None
-        points = _multiples(self.unit, math.floor(low / self.unit), math.ceil(high / self.unit))
+        points = _points_around(self.unit, low, high)
         edges = np.clip(points, low, high)
         heights = self.integrand.heights(points[:-1])
         terms = np.exp(heights.values) * self.integrand.weights_between(edges[:-1], edges[1:])
@@ -308,7 +308,7 @@ class _Crossing:
         if unit is None or high - low > most * unit:
             heavy = self.integrand.distribution._atoms_between(low, high)
             return heavy[heavy < high].tolist() if len(heavy) <= most else []
-        atoms = _multiples(unit, math.floor(low / unit), math.ceil(high / unit)).tolist()
+        atoms = _points_around(unit, low, high).tolist()
         return [atom for atom in atoms if low < atom < high]
 
     def _may_be_atom(self, amount: float) -> bool:
@@ -320,50 +320,7 @@ class _Crossing:
         return float(round(amount / self.atom_unit) * self.atom_unit) == amount
 
 
-class _Decay:
-    """How fast an integrand over an endless range falls, as a power of the distance.
-
-    If it went on falling like distance^-(1 + rate), the rest would be integrand·distance/rate.
-    A tail that gets lighter leaves less than that, and a power tail settles on it. So the error is
-    four times what the last change of the rate did to the rest, and at most the rest itself.
-    """
-
-    def __init__(self, origin: float) -> None:
-        self.origin = origin
-        self.places: list[float] = []  # log distances
-        self.sizes: list[np.ndarray] = []  # log(integrand·distance), for each power
-        self.noise = 0.0
-
-    @property
-    def is_known(self) -> bool:
-        return len(self.places) >= 3
-
-    @property
-    def is_growing(self) -> bool:
-        return self.is_known and bool((self.sizes[-1] > self.sizes[-2] - _STEADY).all())
-
-    def note(self, amount: float, height: Logs, log_slopes: np.ndarray) -> None:
-        self.places.append(math.log(abs(amount - self.origin)))
-        self.sizes.append(height.values[0] + log_slopes + self.places[-1])
-        self.noise = float(height.errors[0])
-
-    def rest(self) -> Integral:
-        unknown = np.full(len(self.sizes[-1]) if self.sizes else 1, np.inf)
-        if not self.is_known:
-            return Integral(np.zeros(len(unknown)), unknown)
-        spans = np.diff(self.places[-3:])
-        before, rate = -np.diff(self.sizes[-3:], axis=0) / spans[:, None]
-        change = np.abs(rate - before) + 2 * self.noise / spans[-1]
-        with np.errstate(all="ignore"):
-            rest = np.where(rate > _STEADY, np.exp(self.sizes[-1]) / rate, 0.0)
-            share = 4 * change / rate + self.noise
-            share = np.where(rate > before, np.minimum(share, 1.0), share)
-            return Integral(rest, np.where(rate > _STEADY, rest * share, unknown))
-
-
-def _multiples(unit: Fraction, first: int, last: int) -> np.ndarray:
-    """Each as near to its exact value as floats allow, so that a query there finds it."""
-    steps = first + np.arange(last - first + 1.0)
-    if max(unit.numerator, unit.denominator) < 2**53:
-        return steps * unit.numerator / unit.denominator
-    return steps * float(unit)
+def _points_around(unit: Fraction, low: float, high: float) -> np.ndarray:
+    """The multiples of the unit from the last one at or below low to the first at or above high."""
+    first = math.floor(low / unit)
+    return multiples(unit, first + np.arange(math.ceil(high / unit) - first + 1.0))

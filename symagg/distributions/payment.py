@@ -15,8 +15,9 @@ from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate
 from symagg.distributions.measures import as_floats, chances
 from symagg.distributions.payment_moments import PaymentMoments
+from symagg.distributions.primitives import Primitives
 from symagg.distributions.real_line import RealLineDistribution
-from symagg.distributions.support import Support
+from symagg.distributions.support import Support, snapped
 from symagg.errors import AccuracyWarning, UnsupportedError, warn
 from symagg.numerics.logs import EPSILON, Logs
 
@@ -46,7 +47,7 @@ class PaymentDistribution(RealLineDistribution):
         self._build_sharper, self._build_table = sharper, table
         self.unit = total.unit and payment.unit_on(total.unit)
         self._rising = [stretch for stretch in payment if stretch.slope]
-        self._total_atoms = total.unit or total._support.atom_unit or getattr(total, "atom_unit", 0)
+        self._total_atoms = total.unit or total._support.atom_unit
         atoms = [stretch.shift for stretch in payment if not stretch.slope and stretch.shift]
         atoms += [payment.unit_on(self._total_atoms)] if self._total_atoms else []
         self._support = Support(
@@ -81,7 +82,8 @@ class PaymentDistribution(RealLineDistribution):
         losses, slopes = self._losses(payments)
         if measure == "stop_loss":
             return self._premiums(payments, losses)
-        logs = self.total._logs(measure, self._exact_where_needed(points, losses, slopes)).copy()
+        exact = self._exact_where_needed(points, losses, slopes)
+        logs = self._masses(exact) if measure == "pmf" else self.total._logs(measure, exact).copy()
         if measure == "pdf":
             return logs * Logs.of(1 / slopes)
         for flat in (s for s in self.payment if measure == "pmf" and not s.slope):
@@ -143,12 +145,13 @@ class PaymentDistribution(RealLineDistribution):
         else:
             below = self.total._logs("cdf", ends)
             between = below[1:] - below[:1] if below.values[1] > -np.inf else below[1:]
-        if unit is not None:
-            return between
+        return between if unit is not None else between + self._masses(ends[:1])
+
+    def _masses(self, losses: np.ndarray) -> Logs:
         try:
-            return between + self.total._logs("pmf", ends[:1])
+            return self.total._logs("pmf", losses).copy()
         except UnsupportedError:  # a smooth approximation has no atoms
-            return between
+            return Logs.full(len(losses), -np.inf)
 
     def _premiums(self, payments: np.ndarray, losses: np.ndarray) -> Logs:
         result = Logs.of(np.maximum(-payments, 0))
@@ -288,6 +291,13 @@ class PaymentDistribution(RealLineDistribution):
         return self._build_table()
 
 
+def before_terms(distribution: Primitives) -> Primitives:
+    """The distribution of the total before all its aggregate terms."""
+    while isinstance(distribution, PaymentDistribution):
+        distribution = distribution.total
+    return distribution
+
+
 def paid_for(totals: np.ndarray, payment: Payment, unit: Fraction | None = None) -> np.ndarray:
     """A continuous payment for random totals; on multiples of `unit`, where a query finds them."""
     lows, slopes, starts = np.array([(s.low, s.slope, s.at(s.low)) for s in payment], float).T
@@ -295,9 +305,7 @@ def paid_for(totals: np.ndarray, payment: Payment, unit: Fraction | None = None)
     paid = starts[which]
     rising = np.flatnonzero((slopes[which] > 0) & (totals > 0))
     paid[rising] += slopes[which[rising]] * (totals[rising] - lows[which[rising]])
-    if unit is not None and paid.max(initial=0) < 2**48 * float(unit):
-        return np.rint(paid / float(unit)) * float(unit)
-    return paid
+    return snapped(paid, unit)
 
 
 def _slack(payments: np.ndarray, losses: np.ndarray, slopes: np.ndarray) -> np.ndarray:

@@ -24,6 +24,8 @@ from symagg.numerics.precision import precision
 if TYPE_CHECKING:
     from symagg.distributions.primitives import Primitives
 
+_LEAST_DEVIATION = 1e-6  # as a share of the mean; a payment that varies less is as good as certain
+
 
 class Cumulant(NamedTuple):
     """`size` is what the error is judged against: a skewness of zero has an error too."""
@@ -122,7 +124,7 @@ class PaymentMoments:
         if order == 2:
             return Cumulant(value, error, abs(value))
         # Odd moments and higher cumulants are differences of terms of about this size.
-        terms = math.factorial(order) * self.cumulant(2).value ** (order / 2)
+        terms = math.factorial(order) * self.cumulant(2).size ** (order / 2)
         return Cumulant(value, error, max(abs(value), terms))
 
     def _within_bounds(self, variance: Cumulant) -> Cumulant:
@@ -133,7 +135,7 @@ class PaymentMoments:
             most = (mean.value + mean.error) * (room + mean.error)
         value = min(max(variance.value, 0.0), most)
         error = most if abs(value - variance.value) > variance.error else min(variance.error, most)
-        return Cumulant(value, error, value)
+        return Cumulant(value, error, max(value, (_LEAST_DEVIATION * mean.value) ** 2))
 
 
 def _ends(stretch: Stretch) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 Both are integrals of the tails. For any amount m, the distortion premium is m plus the integral
 of g(sf) above m, less that of 1 - g(sf) below it. E[f(S)] is f(m) plus the integral of f′·sf above
-m, less that of f′·cdf below it. derivations/10-prices.md proves these.
+m, less that of f′·cdf below it. derivations/prices.md has the identities.
 """
 
 import math

@@ -36,22 +36,16 @@ class Primitives(PicklesWithoutCaches, ABC):
 
     # What every method supplies.
 
+    @abstractmethod
     def _estimate(self, measure: str, at: np.ndarray) -> Estimate:
         """pmf, pdf, cdf, sf or stop_loss, at the points that `points_of` gives.
 
         Raise `self._lacks(measure)` for a measure that the method lacks.
         """
-        return Estimate(lambda: self._values(measure, at), lambda: self._errors(measure, at))
 
+    @abstractmethod
     def _quantiles(self, levels: np.ndarray) -> Estimate:
         """The least amounts at which the cdf reaches these levels."""
-        return self._estimate("quantile", levels)
-
-    def _values(self, measure: str, points: np.ndarray) -> Any:
-        return self._unwarned(measure, points)[0].values
-
-    def _errors(self, measure: str, points: np.ndarray) -> Any:
-        return self._unwarned(measure, points)[0].errors
 
     @abstractmethod
     def _cumulant(self, order: int) -> Any:
@@ -122,8 +116,6 @@ class Primitives(PicklesWithoutCaches, ABC):
 
     def _unwarned(self, measure: str, points: np.ndarray) -> tuple[Estimate, np.ndarray]:
         """Any measure, and the amounts that it rests on."""
-        if type(self)._values is not Primitives._values:
-            return self._estimate(measure, points), points
         if measure in LEVELS:
             quantiles = self._checked("quantile", points)
             if measure == "quantile":

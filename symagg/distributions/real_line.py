@@ -2,25 +2,23 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from symagg.base.caching import cached_property
+from symagg.distributions import quantile
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate, LogEstimate, float_if_it_fits
 from symagg.distributions.measures import as_floats, chances
-from symagg.distributions.support import Support
-from symagg.errors import UnsupportedError
+from symagg.distributions.support import Support, multiples
 from symagg.numerics.logs import EPSILON, PROMISE, Logs
 
-_LARGEST = 1e300
+_SEARCH_TOLERANCE = 1e-13  # for an approximation, whose tail is taken as it is
+_FIRST_LOOKS = np.array([-1.0, 0.0, 1.0, 3.0])  # standard deviations from the mean
 _KEPT_QUANTILES = 100_000
 # Relative, of log P(S = least), which is a sum of logarithms that are each rounded a few times.
 _LEAST_MASS_ERROR = 16 * EPSILON
-Extent = Support
 
 
 class WithModelMoments(Distribution):
@@ -43,14 +41,6 @@ class RealLineDistribution(WithModelMoments):
 
     def __init__(self, model: Any, support: Support, method: str) -> None:
         self.model, self._support, self.method = model, support, method
-
-    @property
-    def _extent(self) -> Support:
-        return self._support
-
-    @_extent.setter
-    def _extent(self, support: Support) -> None:
-        self._support = support
 
     @abstractmethod
     def _inside(self, measure: str, points: np.ndarray) -> Logs:
@@ -139,55 +129,30 @@ class RealLineDistribution(WithModelMoments):
 
     def _search(self, below: np.ndarray, above: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The amounts with these ascending chances below them and these above, and their errors."""
-        found = [self._quantile(*pair) for pair in zip(below.tolist(), above.tolist(), strict=True)]
-        return np.array(found, float)[:, 0], np.array(found, float)[:, 1]
+        has_errors = self.error_kind != "unknown"
 
-    def _quantile(self, below: float, above: float) -> tuple[Any, float]:
-        """The amount with these chances below and above it, and its error."""
-        measure, sign, chance = ("cdf", 1, below) if below < above else ("sf", -1, above)
+        def tail(measure: str, amounts: np.ndarray, *_: np.ndarray) -> Logs:
+            logs = self._logs(measure, amounts)
+            return logs if has_errors else Logs(logs.values, np.zeros(len(logs)))
 
-        def excess(x: Any) -> float:
-            logarithm = self._logs(measure, np.array([x])).values[0]
-            return sign * max(logarithm - math.log(chance), -1e4)
+        tolerance = self.tolerance if has_errors else _SEARCH_TOLERANCE
+        atoms = self._possible_atoms if self._support.atom_unit else None
+        first = self._first_looks()
+        return quantile.search(tail, below, above, self._support, tolerance, first, atoms)
 
-        return self._root(
-            excess, *self._bracket(excess, sign * NormalDist().inv_cdf(chance)), measure, chance
-        )
-
-    def _root(
-        self, excess: Callable[[Any], float], low: Any, high: Any, measure: str, chance: float
-    ) -> tuple[Any, float]:
-        """A quantile, with the width over which the tail's error leaves it open."""
-        from scipy.optimize import brentq
-
-        x = brentq(excess, low, high, xtol=1e-300, rtol=8 * EPSILON, maxiter=2000, disp=False)
-        if self.error_kind == "unknown":
-            return x, 0.0
-        width = 16 * EPSILON * x
-        while width < x:
-            ends = self._logs(measure, np.array([x - width, x + width]))
-            gaps = ends.values - math.log(chance)
-            if gaps[0] * gaps[1] < 0 and (np.abs(gaps) > ends.errors).all():
-                break
-            width *= 4
-        return x, width
-
-    def _bracket(self, excess: Callable[[Any], float], score: float) -> tuple[float, float]:
-        """Amounts on both sides of the root, sought from the normal quantile with this score."""
+    def _first_looks(self) -> np.ndarray:
+        """Ascending amounts in the body of the distribution."""
         least, greatest = self._support.least, self._support.greatest
-        x, step = least + self._support.scale, self._support.scale
-        if float(self._cumulant(2)) < np.inf:
-            mean, std = self.mean(), float(self._cumulant(2) ** 0.5)
-            x = min(max(mean + score * std, (least + mean) / 2), (mean + greatest) / 2)
-            step = std * max(abs(score), 1) / 4
-        rising, shrink = excess(x) < 0, 0.5
-        while x < _LARGEST:
-            if rising:
-                following = min(x + step, greatest)
-            else:
-                following = max(x - step, least + (x - least) * shrink)
-                shrink *= 0.5 if following > x - step else 1
-            if (excess(following) < 0) != rising or following == least:
-                return min(x, following), max(x, following)
-            x, step = following, 2 * step if step < 1e3 * self._support.scale else 32 * step
-        raise UnsupportedError(f"the quantile is above {_LARGEST:g}")
+        mean, std = least + self._support.scale, self._support.scale
+        if self._has_moment(2):
+            mean, std = float(self._cumulant(1)), float(self._cumulant(2) ** 0.5)
+        mean = mean if mean < greatest else (least + greatest) / 2
+        amounts = mean + std * _FIRST_LOOKS
+        return np.unique(np.clip(amounts, (least + mean) / 2, (mean + greatest) / 2))
+
+    def _possible_atoms(self, lows: np.ndarray, highs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How many lie above each low and up to its high, and the middle one."""
+        unit = self._support.atom_unit
+        assert unit is not None
+        first, last = np.floor(np.array([lows, highs]) * (1 + 8 * EPSILON) / float(unit))
+        return last - first, multiples(unit, (first + last + 1) // 2)

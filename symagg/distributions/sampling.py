@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symagg.distributions.support import snapped
 from symagg.errors import InputError, excerpt
 
 if TYPE_CHECKING:
@@ -74,9 +75,8 @@ def _ascending_quantiles(distribution: "Primitives", levels: np.ndarray) -> np.n
         lows, highs = np.append(lows[split], probes[split]), np.append(probes[split], highs[split])
     found = PchipInterpolator(odds[known], totals[known])(odds)
     found[known] = totals[known]
-    if unit is not None and np.abs(found).max() < 2**48 * float(unit):
-        between = ~np.isin(found, totals[known])
-        found[between] = np.rint(found[between] / float(unit)) * float(unit)
+    between = ~np.isin(found, totals[known])
+    found[between] = snapped(found[between], unit)
     return found
 
 

@@ -7,7 +7,7 @@ from symagg.base.parameters import TIGHTEST_TOLERANCE, checked_flag, checked_tol
 from symagg.claims.payment import Payment
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.empirical import SampleDistribution
-from symagg.distributions.payment import PaymentDistribution
+from symagg.distributions.payment import PaymentDistribution, before_terms
 from symagg.engines.laws.payment import paid_law
 from symagg.methods import table
 from symagg.methods.lattice import lattice_distribution, lattice_law
@@ -32,14 +32,13 @@ def distribution(model: Model, request: Request) -> Distribution:
     if is_true and inner.unit is None and request.step is None:
         return _refined(model, inner, payment, request)
     total = _total(inner, request)
+    if is_true and not before_terms(total)._is_table:  # real amounts
+        return _refined(model, inner, payment, request)
     if isinstance(total, SampleDistribution):
         return total._paid(model, payment)
     has_table = total.unit is not None and total.error_kind != "unknown"
     on_lattice = partial(_table, model, inner, payment, request) if has_table else None
-    paid = PaymentDistribution(model, total, payment, table=on_lattice)
-    if total._is_guaranteed:
-        paid._guarantee()
-    return paid
+    return PaymentDistribution(model, total, payment, table=on_lattice)
 
 
 def _refined(model: Model, inner: Model, payment: Payment, request: Request) -> Distribution:

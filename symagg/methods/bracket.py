@@ -20,13 +20,22 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import sympy
 
 from symagg.base.numbers import as_fraction
 from symagg.claims.payment import Payment
 from symagg.distributions.answering import FAILURES
 from symagg.distributions.estimate import Estimate
-from symagg.distributions.measures import LEVELS, MONOTONE, PLAIN, as_floats, chances, objects
-from symagg.distributions.payment import PaymentDistribution
+from symagg.distributions.measures import (
+    LEVELS,
+    MONOTONE,
+    PLAIN,
+    as_float,
+    as_floats,
+    chances,
+    objects,
+)
+from symagg.distributions.payment import PaymentDistribution, before_terms
 from symagg.distributions.primitives import Primitives
 from symagg.distributions.shifted import Shifted
 from symagg.engines.lattice.float_distribution import FloatDistribution
@@ -63,12 +72,6 @@ def bounds(
     return np.minimum(low, true_low), np.maximum(high, true_high)
 
 
-def before_terms(distribution: Primitives) -> Primitives:
-    while isinstance(distribution, PaymentDistribution):
-        distribution = distribution.total
-    return distribution
-
-
 def is_on_own_lattice(table: Primitives) -> bool:
     """Whether no claim of its model had to be moved."""
     model, _ = _without_terms(table.model)
@@ -82,10 +85,16 @@ def ends(found: Estimate) -> Bounds:
     assert found.errors is not None
     values, errors = as_floats(found.values), as_floats(found.errors)
     if found.values.dtype == object:
-        is_float = [float(value) == value for value in found.values]
+        is_float = [_is_float(value) for value in found.values]
         errors = errors + np.where(is_float, 0.0, np.spacing(np.abs(values)))
     errors = np.where(np.isfinite(values) & (errors > 0), errors + 2 * EPSILON * abs(values), 0.0)
     return values - errors, values + errors
+
+
+def _is_float(number: Any) -> bool:
+    if isinstance(number, sympy.Expr):  # SymPy never takes a rational for equal to a float
+        return bool(number.is_Rational and Fraction(number.p, number.q) == as_float(number))
+    return bool(number == float(number))
 
 
 def by_rounding(
@@ -94,11 +103,17 @@ def by_rounding(
     points: np.ndarray,
     step: Fraction | None,
     *,
+    coarser_than: Fraction | None = None,
     down_and_up: bool = False,
 ) -> Bounds:
-    """Bounds for the distribution's model. The distribution itself only helps to choose a step."""
+    """Bounds for the distribution's model. The distribution itself only helps to choose a step.
+
+    With `coarser_than`, the step is a multiple of that, and at least twice it.
+    """
     if measure not in MONOTONE:
         raise UnsupportedError(f"rounding the claims does not bound the {measure}")
+    if distribution._request is None:  # it is not from `Model.distribution`
+        raise UnsupportedError("guaranteed bounds are for the distribution of a model's total")
     model, payments = _without_terms(distribution.model)
     model._check_known_beyond_moments()
     kept = distribution._rounded_totals
@@ -110,6 +125,8 @@ def by_rounding(
     steps = np.full(len(points), step)
     if step is None:
         steps = _default_steps(distribution, model, payments, moves, measure, points)
+    if coarser_than is not None:
+        steps = objects([coarser_than * max(2, one // coarser_than) for one in steps])
     low, high = np.empty(len(points)), np.empty(len(points))
     for one in set(steps.tolist()):
         key, rows = (one, moves is None), steps == one

@@ -9,16 +9,15 @@ import numpy as np
 import sympy
 
 from symagg.base.caching import cached_property
-from symagg.base.numbers import common_unit
 from symagg.base.parameters import TIGHTEST_TOLERANCE, checked_order
 from symagg.claims.payment import Payment
-from symagg.distributions.payment import PaymentDistribution, paid_for
-from symagg.engines.continuous.components import Component
+from symagg.distributions.payment import before_terms, paid_for
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.payment import paid_law
 from symagg.models.model import Model, Sampler
 
 if TYPE_CHECKING:
+    from symagg.engines.continuous.interface import Component
     from symagg.models.terms import Terms
 
 _EXACT_POINTS = 500  # below the last bend; beyond them a cumulant is a float
@@ -60,18 +59,13 @@ class AggregateTerms(Model):
         # The last stretch then takes lattice points to lattice points.
         return step / (self.payment.stretches[-1].slope or 1)
 
-    def _components(self, tolerance: float) -> list[Component]:
-        if self.unit is not None:
-            return super()._components(tolerance)
-        return [self._line(max(tolerance / _SPARE, TIGHTEST_TOLERANCE))]
+    def _components(self, tolerance: float) -> "list[Component]":
+        from symagg.engines.continuous.total_component import TotalComponent
 
-    def _line(self, tolerance: float) -> Component:
-        """This continuous total as a part of a sum."""
-        from symagg.engines.continuous.paid_component import PaidComponent
-
-        paid = self.distribution(tolerance=tolerance)
-        assert isinstance(paid, PaymentDistribution)
-        return PaidComponent(paid, paid._support.atom_unit or common_unit([]))
+        paid = self.distribution() if self.unit is not None else None
+        if paid is None or not before_terms(paid)._is_table:  # only then is there a tolerance
+            paid = self.distribution(tolerance=max(tolerance / _SPARE, TIGHTEST_TOLERANCE))
+        return [TotalComponent(paid)]
 
     def _draw(self, sampler: Sampler) -> np.ndarray:
         return paid_for(self.inner._draw(sampler), self.payment)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import symagg as sa
 from symagg.symbolic.formulas import expansions
@@ -153,3 +153,21 @@ def test_extreme_kurtosis_of_a_continuous_severity():
         sa.extreme_kurtosis(claims)
     with pytest.raises(sa.InputError, match="has these three moments"):
         sa.extreme_kurtosis(claims, greatest=10, step=1)
+
+
+@pytest.mark.parametrize("measure", ["quantile", "es"])
+def test_value_at_risk_and_shortfall_are_compared_at_levels(measure):
+    model = sa.Compound(sa.Fixed(100), sa.Exponential(1))
+    found = sa.compare(model, measure=measure, at=[0.9, "0.995"], methods=["normal", "gamma"])
+    levels = np.array([0.9, 0.995])
+    exact, score = stats.gamma.ppf(levels, 100), stats.norm.ppf(levels)
+    if measure == "es":
+        exact, score = 100 * stats.gamma.sf(exact, 101), stats.norm.pdf(score)
+        exact, score = exact / (1 - levels), score / (1 - levels)
+    table = found.to_pandas()
+    assert list(table.index) == [0.9, 0.995] and list(table) == ["exact", "normal", "gamma"]
+    assert table["exact"].to_numpy() == pytest.approx(exact, rel=1e-6, abs=0)
+    errors = (100 + 10 * score) / exact - 1
+    assert found.columns[0].relative_errors == pytest.approx(errors, abs=1e-6)
+    with pytest.raises(sa.InputError, match="strictly between"):
+        sa.compare(model, measure=measure, at=1)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from symagg.base.caching import cached_property
-from symagg.claims.claim_size import Spread
+from symagg.claims.claim_size import ClaimSize
 from symagg.codegen.formula import Formula
 from symagg.distributions.real_line import RealLineDistribution
 from symagg.distributions.support import Support
@@ -35,7 +35,7 @@ class Equation:
     a: float
     b: float
     log_source: float | None
-    claims: Spread
+    claims: ClaimSize
     cumulative: bool  # Seal's equation for F, or else Panjer's for f, which is then integrated
 
 
@@ -67,7 +67,7 @@ class IntegralDistribution(RealLineDistribution):
         """The logarithm of a measure, and its relative error."""
         if (measure, x) in self._known:
             return self._known[measure, x]
-        ends = (end for piece in self._equation.claims.pieces for end in (piece.start, piece.end))
+        ends = (end for part in self._equation.claims.segments for end in (part.start, part.end))
         is_smooth = not any(0 < end <= x for end in ends)
         stages = _STAGES[self._is_cumulative(measure)] if is_smooth else ()
         rows: list[list[float]] = [[], []]

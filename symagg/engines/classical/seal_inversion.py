@@ -96,9 +96,9 @@ class SealDistribution(RealLineDistribution):
         assert part.spread is not None
         with balls.precision(BITS[0]):
             damping = -1e-18 / part.claim_scale  # a heavy tail's integral needs an end
-            spread = part.spread.along(damping, [arb(one) for one in u.ravel().tolist()])
+            transform = part.spread.along(damping, [arb(one) for one in u.ravel().tolist()])
             atom = float(part.atoms.at(arb(0)))
-            return np.reshape([complex(value) for value in spread], u.shape) + atom
+            return np.reshape([complex(value) for value in transform], u.shape) + atom
 
     def _polar(self, claim: np.ndarray, slope: Any = 0j) -> tuple[np.ndarray, ...]:
         formula = polar_formula(self._count[1] == math.inf)

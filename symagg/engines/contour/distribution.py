@@ -1,7 +1,7 @@
 """A total as the events with no or one continuous claim, summed, plus the inverse of the rest."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from symagg import limits
 from symagg.base.numbers import as_fraction
-from symagg.claims.claim_size import Spread
+from symagg.claims.claim_size import ClaimSize
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.real_line import RealLineDistribution
 from symagg.distributions.support import Support
@@ -24,23 +24,23 @@ _MOST_ATOMS = limits.GRID_POINTS // 10
 
 @dataclass(frozen=True)
 class Event:
-    """`weight` times the law of some atoms' total, plus one claim from `spread` if there is one.
+    """`weight` times the law of some atoms' total, plus one continuous `claim` if there is one.
 
     Without a `lattice`, the atoms' total is zero.
     """
 
     weight: Logs
     lattice: Distribution | None
-    spread: Spread | None
+    claim: ClaimSize | None
 
     def logs(self, measure: str, points: np.ndarray) -> Logs:
         x = points.astype(float)
-        if measure == ("pmf" if self.spread else "pdf"):
+        if measure == ("pmf" if self.claim else "pdf"):
             return Logs.full(len(x), -np.inf)
-        if self.spread is None:
+        if self.claim is None:
             found = self._of_atoms(measure, points)
         elif self.lattice is None:
-            found = self.spread.logs(measure, x)
+            found = self.claim.logs(measure, x)
         else:
             found = Logs.full(len(x), -np.inf)
             for i, point in enumerate(points.tolist()):
@@ -54,7 +54,7 @@ class Event:
         return self.lattice._logs(measure, points)
 
     def _convolved(self, measure: str, x: Fraction) -> Logs:
-        assert self.lattice is not None and self.spread is not None
+        assert self.lattice is not None and self.claim is not None
         unit = self.lattice.model.unit
         if (last := x // unit) > _MOST_ATOMS:
             raise LimitError(
@@ -67,10 +67,10 @@ class Event:
         rests = float(x - last * unit) + (last - steps[kept]) * float(unit)
         total = Logs.full(1, -np.inf)
         if kept.any():
-            total = (masses[kept] * self.spread.logs(measure, rests)).cumulative()[-1:]
+            total = (masses[kept] * self.claim.logs(measure, rests)).cumulative()[-1:]
         if measure in ("sf", "stop_loss"):  # the atoms alone may pass x
             with balls.precision(128):
-                mass, mean = (Logs.of_balls([self.spread.moment(j)]) for j in (0, 1))
+                mass, mean = (Logs.of_balls([moment]) for moment in self.claim.moments(1))
             at = np.array([x], dtype=object)
             total += self._of_atoms(measure, at) * mass
             if measure == "stop_loss":
@@ -94,7 +94,7 @@ class InversionDistribution(RealLineDistribution):
         tolerance: float,
     ) -> None:
         super().__init__(model, replace(support, atom_unit=unit), "inversion")
-        self._events, self._contours, self._unit = events, contours, unit
+        self._events, self._contours = events, contours
         self.tolerance = tolerance
 
     def _is_inside(self, measure: str, x: np.ndarray) -> np.ndarray:
@@ -109,22 +109,3 @@ class InversionDistribution(RealLineDistribution):
         if self._contours is None or measure == "pmf":
             return direct
         return self._contours.added_to(direct, measure, points.astype(float), self.tolerance / 8)
-
-    def _root(
-        self, excess: Callable[[Any], float], low: Any, high: Any, measure: str, chance: float
-    ) -> tuple[Any, float]:
-        """Find the cell between two possible atoms first, since the level may lie in a jump."""
-        unit = self._unit
-        if unit is not None:
-            below, above = math.ceil(Fraction(low) / unit) - 1, math.ceil(Fraction(high) / unit)
-            while above - below > 1:
-                middle = (below + above) // 2
-                below, above = (middle, above) if excess(middle * unit) < 0 else (below, middle)
-            atom = np.array([above * unit])
-            tail, mass = self._logs(measure, atom), self._logs("pmf", atom)
-            before = tail - mass if measure == "cdf" else tail + mass
-            is_short = (before.values[0] < math.log(chance)) == (measure == "cdf")
-            if mass.values[0] > -np.inf and is_short:
-                return above * unit, 0.0
-            low, high = max(low, float(below * unit)), min(high, float(above * unit))
-        return super()._root(excess, low, high, measure, chance)

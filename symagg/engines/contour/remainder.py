@@ -13,7 +13,7 @@ import sympy
 from flint import acb, arb
 
 from symagg.base.caching import PicklesWithoutCaches, cached_property
-from symagg.claims.claim_size import Spread
+from symagg.claims.claim_size import ClaimSize
 from symagg.engines.saddlepoint.compound_cgf import BITS, CompoundPart
 from symagg.errors import UnsupportedError
 from symagg.numerics import balls
@@ -25,18 +25,18 @@ _FADED = 0.1  # a claim's transform, relative to its peak, below which it cannot
 class Remainder(PicklesWithoutCaches):
     """A defective law with a continuous density. Balls are at FLINT's current precision.
 
-    `spreads` holds each part's continuous claims, and `unit` divides every atom, or is None if
+    `sizes` holds each part's continuous claims, and `unit` divides every atom, or is None if
     there is none but zero.
     """
 
     def __init__(
         self,
         parts: Sequence[CompoundPart],
-        spreads: Sequence[Spread],
+        sizes: Sequence[ClaimSize],
         total_mean: sympy.Expr,
         unit: float | None,
     ) -> None:
-        self.parts, self.spreads, self.total_mean, self.unit = parts, spreads, total_mean, unit
+        self.parts, self.sizes, self.total_mean, self.unit = parts, sizes, total_mean, unit
         self.bound = min(part.bound for part in parts)
 
     def effort(self, theta: float) -> float:
@@ -52,8 +52,8 @@ class Remainder(PicklesWithoutCaches):
             for bits in BITS:
                 with balls.precision(bits):
                     point = arb(theta)
-                    spreads = [[p.spread.at(point) if p.spread else arb(0)] for p in self.parts]
-                    (value,) = self._combined([point], spreads)
+                    transforms = [[p.spread.at(point) if p.spread else arb(0)] for p in self.parts]
+                    (value,) = self._combined([point], transforms)
                     if value > 0 and value.rel_accuracy_bits() >= 80:
                         self._known[theta] = float(value.log()), bits
                         break
@@ -61,11 +61,11 @@ class Remainder(PicklesWithoutCaches):
 
     def along(self, theta: float, frequencies: list[arb]) -> list[acb]:
         """The transform at θ + iu."""
-        spreads = [
+        transforms = [
             part.spread.along(theta, frequencies) if part.spread else [acb(0)] * len(frequencies)
             for part in self.parts
         ]
-        return self._combined([acb(theta, u) for u in frequencies], spreads)
+        return self._combined([acb(theta, u) for u in frequencies], transforms)
 
     def along_in_floats(self, theta: float, frequencies: np.ndarray) -> np.ndarray:
         """The transform at θ + iu over that at θ: quickly, with no care for cancellation."""
@@ -74,9 +74,12 @@ class Remainder(PicklesWithoutCaches):
             try:
                 for part in self.parts:
                     atoms = part.atoms.floats(points)
-                    spread = part.spread.floats(points) if part.spread else 0
-                    counts = part.count_in_floats(atoms + spread)[0], *part.count_in_floats(atoms)
-                    row = _joined(row, *counts, spread)
+                    transform = part.spread.floats(points) if part.spread else 0
+                    counts = (
+                        part.count_in_floats(atoms + transform)[0],
+                        *part.count_in_floats(atoms),
+                    )
+                    row = _joined(row, *counts, transform)
             except UnsupportedError:
                 return np.full(len(points), np.nan)
             return (row[0] - row[1] - row[2]) * np.exp(-self.log_at(theta)[0])
@@ -108,14 +111,14 @@ class Remainder(PicklesWithoutCaches):
             if part.spread is None:
                 continue
             point = arb(theta)
-            spread, claim = part.spread.at(point), part.claim(point)
-            if not spread > 0:
+            transform, claim = part.spread.at(point), part.claim(point)
+            if not transform > 0:
                 continue
             claims = float(claim * part.count(derivative=True)(claim) / part.count()(claim))
             line = part.spread.along(theta, [arb(u) for u in frequencies.tolist()])
-            values = np.array([complex(value / spread) for value in line])
+            values = np.array([complex(value / transform) for value in line])
             sizes = np.minimum(np.abs(values), 1.0)
-            damping += claims * np.log1p(-float(spread / claim) * (1 - sizes) * (1 - 1e-15))
+            damping += claims * np.log1p(-float(transform / claim) * (1 - sizes) * (1 - 1e-15))
             largest = np.maximum(largest, sizes)
             has_turned = np.logical_or.accumulate(np.diff(values.real, prepend=1.0) > 1e-6)
             turns_back |= has_turned & (sizes > _FADED)
@@ -129,20 +132,20 @@ class Remainder(PicklesWithoutCaches):
 
     def _direct(self, near_zero: arb) -> arb:
         """The transform of the other events, to first order in its argument."""
-        spreads = [
-            [spread.moment(0) + (near_zero * spread.moment(1) if near_zero < 0 else 0)]
-            for spread in self.spreads
+        transforms = [
+            [mass + (near_zero * mean if near_zero < 0 else 0)]
+            for mass, mean in (size.moments(1) for size in self.sizes)
         ]
-        ((_, none, one),) = self._terms([near_zero], spreads)
+        ((_, none, one),) = self._terms([near_zero], transforms)
         return none + one
 
-    def _combined(self, points: list[Any], spreads: list[list[Any]]) -> list[Any]:
-        return [whole - none - one for whole, none, one in self._terms(points, spreads)]
+    def _combined(self, points: list[Any], transforms: list[list[Any]]) -> list[Any]:
+        return [whole - none - one for whole, none, one in self._terms(points, transforms)]
 
-    def _terms(self, points: list[Any], spreads: list[list[Any]]) -> list[tuple[Any, Any, Any]]:
+    def _terms(self, points: list[Any], transforms: list[list[Any]]) -> list[tuple[Any, Any, Any]]:
         """Π P(D + C), and its terms of degree 0 and 1 in the continuous transforms C."""
         rows = [(1, 1, 0)] * len(points)
-        for part, spread in zip(self.parts, spreads, strict=True):
+        for part, transform in zip(self.parts, transforms, strict=True):
             count, slope = part.count(), part.count(derivative=True)
             if part.atoms.expression.is_number:
                 atoms = part.atoms.at(arb(0))
@@ -151,12 +154,12 @@ class Remainder(PicklesWithoutCaches):
                 bases = [(d, count(d), slope(d)) for d in map(part.atoms.at, points)]
             rows = [
                 _joined(row, count(d + c), base, rate, c)
-                for row, (d, base, rate), c in zip(rows, bases, spread, strict=True)
+                for row, (d, base, rate), c in zip(rows, bases, transform, strict=True)
             ]
         return rows
 
 
-def _joined(row: Any, count: Any, base: Any, rate: Any, spread: Any) -> tuple[Any, Any, Any]:
+def _joined(row: Any, count: Any, base: Any, rate: Any, transform: Any) -> tuple[Any, Any, Any]:
     """The product and its two terms after one more part, from P(D + C), P(D), P′(D) and C."""
     whole, none, one = row
-    return whole * count, none * base, one * base + none * rate * spread
+    return whole * count, none * base, one * base + none * rate * transform

@@ -54,7 +54,7 @@ class BoundedDistribution(LatticeDistribution):
         self, bounds: Bounds, unit: Fraction, method: str, exact: bool, digits: int | None
     ) -> None:
         super().__init__(bounds.true.transform.law, unit)
-        self._bounds, self._approximation = bounds, bounds.approximation
+        self._error_bounds, self._approximation = bounds, bounds.approximation
         self.method, self._exact, self.digits = method, exact, digits
 
     @property
@@ -73,7 +73,9 @@ class BoundedDistribution(LatticeDistribution):
 
         With `closed_form` it is the classical one, which adds up the policies' own bounds.
         """
-        return self._bounds.policy_distance() if closed_form else self._bounds.distance()
+        return (
+            self._error_bounds.policy_distance() if closed_form else self._error_bounds.distance()
+        )
 
     def cumulative(self, order: int, x: Any) -> Any:
         """The approximate Γ^order f(x) as the recursion gives it, even outside its true range."""
@@ -84,7 +86,7 @@ class BoundedDistribution(LatticeDistribution):
     def error_bound(self, order: int, x: Any, *, closed_form: bool = False) -> Any:
         """Theorem 4's bound on the error of `cumulative`; with `closed_form`, Theorem 6's."""
         points, shape = self._whole_points(order, x)
-        intervals = Intervals(self._bounds, self._floats(max(points, default=0)), closed_form)
+        intervals = Intervals(self._error_bounds, self._floats(max(points, default=0)), closed_form)
         return shaped(np.array([intervals.eta(order, k) for k in points]), shape)
 
     def exact_error(self, order: int, x: Any) -> Any:
@@ -106,7 +108,7 @@ class BoundedDistribution(LatticeDistribution):
             ends = [self._level_interval(measure, level) for level in _levels(points)]
         else:
             places = self._ratios(points)
-            intervals = Intervals(self._bounds, self._floats(self._last(measure, places)))
+            intervals = Intervals(self._error_bounds, self._floats(self._last(measure, places)))
             ends = [intervals.of(measure, x) for x in places]
         found = np.array(ends, float).reshape(-1, 2) * float(self.unit ** _DIMENSIONS[measure])
         return shaped(found[:, 0], shape), shaped(found[:, 1], shape)
@@ -175,7 +177,7 @@ class BoundedDistribution(LatticeDistribution):
 
     def _errors_at(self, measure: str, amounts: np.ndarray) -> np.ndarray:
         places = self._ratios(amounts)
-        intervals = Intervals(self._bounds, self._floats(self._last(measure, places)))
+        intervals = Intervals(self._error_bounds, self._floats(self._last(measure, places)))
         errors = np.array([intervals.bound(measure, x) for x in places])
         return errors * float(self.unit ** _DIMENSIONS[measure])
 
@@ -202,7 +204,7 @@ class BoundedDistribution(LatticeDistribution):
         ):
             return point, point
         last = min(2 * point - self.law.least + 16, top_of(self.law))
-        return getattr(Intervals(self._bounds, self._floats(last)), measure)(level)
+        return getattr(Intervals(self._error_bounds, self._floats(last)), measure)(level)
 
     def _quantile(self, level: Fraction) -> Any:
         """The first lattice point at which the approximate cdf reaches the level."""

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from symagg.base.numbers import as_fraction
+from symagg.distributions.support import TOLD_APART
 from symagg.engines.lattice.law import FAR
 from symagg.numerics.logs import EPSILON
 
 _ROUNDING = 6 * EPSILON  # a float that misses a lattice point by this share of it is on it
-_TOLD_APART = 2**48  # up to this point, that share is a small part of a step
 _FLOAT_UNITS = (1e-290, 1e290)  # within these, dividing by the unit keeps every digit
 
 
@@ -59,4 +59,4 @@ def _need_fractions(amounts: np.ndarray, unit: Fraction) -> bool:
         return True
     # A Python number, since NumPy's integers overflow when they are compared with a Fraction.
     size = np.abs(amounts).max(initial=0, keepdims=True).item()
-    return _TOLD_APART * unit < size < np.inf
+    return TOLD_APART * unit < size < np.inf

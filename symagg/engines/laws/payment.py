@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import sympy
-from flint import arb
+from flint import arb, ctx
 
 from symagg import limits
 from symagg.base.caching import cached_property
@@ -27,6 +27,7 @@ from symagg.numerics.scaled import Scaled
 from symagg.symbolic.pgf import Pgf
 
 _BALL_SECONDS = 1.0  # predicted; floats need the mean too, and must not wait longer for it
+_LEAST_BITS = 192  # one table at this precision serves all that floats ask of it
 _LOG_UNDERFLOW = -700.0  # a mass below this cannot matter to a sum of floats
 
 
@@ -65,7 +66,7 @@ class PaymentClaims(Claims):
         return Scaled.from_logs(masses)
 
     def balls(self, n: int) -> list[arb]:
-        return self._gathered(n, self.law.balls, balls.rational_ball)
+        return self._gathered(n, self._total_balls, balls.rational_ball)
 
     def exact(self, n: int) -> list[sympy.Expr]:
         return self._gathered(n, self.law.exact, sympy.S)
@@ -81,7 +82,7 @@ class PaymentClaims(Claims):
             return arb.pos_inf()
         if not self.certified:
             return self._float_moment(order)
-        masses = self.law.balls(self._reach_below_bend)
+        masses = self._total_balls(self._reach_below_bend)
         return self._moment(order, masses, self.law.cumulant, balls.rational_ball)
 
     def exact_moment(self, order: int) -> sympy.Expr:
@@ -100,12 +101,29 @@ class PaymentClaims(Claims):
         for shift, share in self._shifts:
             moved = [cumulants[0] + number(Fraction(shift)), *cumulants[1:]]
             total += number(Fraction(share)) * moment_from_cumulants(moved)
-        corrections = []
-        for j, mass in enumerate(masses):
-            true = sum(p * size**order for size, p in self._moves(j))
-            linear = sum(p * (self.slope * j + shift) ** order for shift, p in self._shifts)
-            corrections.append(mass * number(Fraction(true - linear)))
+        pairs = zip(masses, self._corrections(order), strict=True)
+        corrections = [mass * number(factor) for mass, factor in pairs]
         return sympy.Add(total, *corrections) if number is sympy.S else sum(corrections, total)
+
+    def _corrections(self, order: int) -> list[Fraction]:
+        """For each total below the last stretch, its size to that power less the stretch's."""
+        if ("corrections", order) not in self._known:
+            self._known["corrections", order] = [
+                Fraction(sum(p * size**order for size, p in self._moves(j)))
+                - sum(p * (self.slope * j + shift) ** order for shift, p in self._shifts)
+                for j in range(self._reach_below_bend)
+            ]
+        return self._known["corrections", order]
+
+    def _total_balls(self, n: int) -> list[arb]:
+        """Kept, since even the mass at 0 needs the total's table up to the deductible."""
+        bits, masses = self._known.get("balls", (0, []))
+        if bits < ctx.prec or len(masses) < n:
+            bits = max(bits, ctx.prec, _LEAST_BITS)
+            with balls.precision(bits):
+                masses = self.law.balls(max(n, len(masses)))
+            self._known["balls"] = bits, masses
+        return masses[:n]
 
     def _float_moment(self, order: int) -> arb:
         """From the moments about the mean, so that a variance that follows keeps its digits."""
@@ -120,7 +138,7 @@ class PaymentClaims(Claims):
 
     def _about(self, centre: float, order: int) -> float:
         """E[(size - centre)^order]: as if totals stopped at `bend`, plus what the excess adds."""
-        if (centre, order) not in self._known_moments:
+        if (centre, order) not in self._known:
             count = self._reach_below_bend
             sizes, logs = self._outcomes(count, count == self.bend)
             moment = float(np.sum(np.exp(logs.values) * (sizes - centre) ** order))
@@ -128,8 +146,8 @@ class PaymentClaims(Claims):
                 at_bend = self._moves(self.bend)
                 rest = sum(float(p) * (size - centre) ** (order - k) for size, p in at_bend)
                 moment += math.comb(order, k) * rest * self.slope**k * self._excess_moment(k)
-            self._known_moments[centre, order] = moment
-        return self._known_moments[centre, order]
+            self._known[centre, order] = moment
+        return self._known[centre, order]
 
     def _excess_moment(self, order: int) -> float:
         """E[((S - bend)+)^order]."""
@@ -145,7 +163,7 @@ class PaymentClaims(Claims):
         return PaymentMoments(self.total, excess, PROMISE)
 
     @cached_property
-    def _known_moments(self) -> dict[tuple[float, int], float]:
+    def _known(self) -> dict[Any, Any]:
         return {}
 
     def _outcomes(self, count: int, has_rest: bool) -> tuple[np.ndarray, Logs]:
@@ -239,7 +257,13 @@ class PaymentClaims(Claims):
         return [(size - self.slope * self.bend, p) for size, p in self._moves(self.bend)]
 
     def _moves(self, point: int) -> list[tuple[int, Any]]:
-        return lattice_shares(self.payment(Fraction(point)), self.rule)
+        if point not in self._known_moves:
+            self._known_moves[point] = lattice_shares(self.payment(Fraction(point)), self.rule)
+        return self._known_moves[point]
+
+    @cached_property
+    def _known_moves(self) -> dict[int, list[tuple[int, Any]]]:
+        return {}
 
 
 def _ball(number: Logs) -> arb:

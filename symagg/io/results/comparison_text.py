@@ -11,18 +11,18 @@ if TYPE_CHECKING:
     from symagg.analysis.comparison import Comparison
 
 _WIDTH = 100
+_AT_LEVELS = {"quantile": "value at risk", "expected_shortfall": "expected shortfall"}
 
 
 def comparison_text(found: "Comparison") -> str:
     """A row for each method: its probabilities, then its errors, then its diagnostics."""
     statistics = ", ".join(f"{_label(n)} {number(v)}" for n, v in found.statistics.items())
     on_lattice = found.half_steps.any()
+    shown = _probability if found.levels is None else number
     rows = [
-        ["deviations", *(number(x, 3) for x in found.standardised)],
-        ["amount", *map(number, found.amounts)],
-        ["tail", *("above" if upper else "below" for upper in found.upper)],
-        ["exact", *map(_probability, found.exact)],
-        *([c.method, *map(_probability, c.values)] for c in found.columns),
+        *_headings(found),
+        ["exact", *map(shown, found.exact)],
+        *([c.method, *map(shown, c.values)] for c in found.columns),
         [""],
         ["error, %"],
         *([c.method, *map(_percent, c.relative_errors)] for c in found.columns),
@@ -39,27 +39,39 @@ def comparison_text(found: "Comparison") -> str:
     return "\n\n".join(part for part in parts if part)
 
 
+def _headings(found: "Comparison") -> list[list[str]]:
+    if found.levels is not None:
+        return [[_AT_LEVELS[found.measure], *(f"{100 * level:.10g}%" for level in found.levels)]]
+    return [
+        ["deviations", *(number(x, 3) for x in found.standardised)],
+        ["amount", *map(number, found.amounts)],
+        ["tail", *("above" if upper else "below" for upper in found.upper)],
+    ]
+
+
 def comparison_json(found: "Comparison") -> dict[str, Any]:
     """Numbers are strings, as in every command's JSON; an error that is not defined is null."""
 
     def full(value: float) -> str | None:
         return None if math.isnan(value) else repr(float(value))
 
-    points = zip(
-        found.amounts, found.standardised, found.upper, found.exact, found.half_steps, strict=True
-    )
+    places = found.amounts if found.levels is None else found.levels
+    measures = ["sf" if upper else "cdf" for upper in found.upper]
+    if found.levels is not None:
+        measures = ["quantile" if found.measure == "quantile" else "es"] * len(places)
+    points = zip(measures, places, found.standardised, found.exact, found.half_steps, strict=True)
     return {
         "method": found.reference.method,
         "statistics": {name: full(value) for name, value in found.statistics.items()},
         "points": [
             {
-                "measure": "sf" if upper else "cdf",
-                "at": full(amount),
+                "measure": measure,
+                "at": full(at),
                 "deviations": full(deviations),
                 "exact": full(exact),
                 "half_step": full(half_step),
             }
-            for amount, deviations, upper, exact, half_step in points
+            for measure, at, deviations, exact, half_step in points
         ],
         "approximations": [
             {
