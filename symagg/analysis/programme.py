@@ -14,8 +14,7 @@ from symagg.distributions.estimate import Result
 from symagg.errors import InputError, UnsupportedError, excerpt, unknown
 from symagg.models.model import Model
 from symagg.models.portfolio import Portfolio
-from symagg.models.premium import _layer_and_share as layer_and_share
-from symagg.models.premium import pure_premium
+from symagg.models.premium import layer_and_share, pure_premium
 from symagg.models.sum import Sum
 from symagg.models.terms import SIDES, Terms, model_with_terms
 from symagg.models.tower import Tower

@@ -1,15 +1,20 @@
 """The queries that every method's result answers. primitives.py says what a method supplies."""
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+from dataclasses import replace
 from inspect import signature
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import sympy
 
 from symagg import limits
+from symagg.base.caching import cached_property
 from symagg.base.numbers import as_fraction, show
 from symagg.base.parameters import checked_order, whole_option
+from symagg.base.tabular import ByName
 from symagg.base.threads import Lock
 from symagg.distributions.answering import Answering
 from symagg.distributions.distortions import distortion_of
@@ -28,7 +33,8 @@ from symagg.distributions.sampling import generator_of
 from symagg.errors import AccuracyWarning, InputError, UnsupportedError, excerpt, warn
 
 # Measures that take other arguments than points. The method `_<name>` gives each as a Result.
-_OTHER_MEASURES = ("distortion_premium", "expect")
+_OTHER_MEASURES = ("distortion_premium", "expect", "allocation", "conditional_mean", "sensitivity")
+_KEPT_RESULTS = 8  # of those, so that a value and its error cost one computation
 _NEAR_UNDERFLOW = 1e-280  # below this, the error of a float has lost digits
 
 
@@ -116,6 +122,18 @@ class Distribution(Primitives):
         """E[f(S)], where f joins the points {amount: value} by lines, and is flat beyond them."""
         return self.result("expect", function).value
 
+    def allocation(self, p: Any) -> ByName:
+        """Each line's share of `expected_shortfall(p)`, by name, or else by position."""
+        return self.result("allocation", p).value
+
+    def conditional_mean(self, x: Any) -> ByName:
+        """E[line | S = x] for each line. They add up to x."""
+        return self.result("conditional_mean", x).value
+
+    def sensitivity(self, measure: str, at: Any) -> ByName:
+        """The derivative of a query in each parameter, as in `sensitivity("quantile", 0.995)`."""
+        return self.result("sensitivity", measure, at).value
+
     def sample(self, size: int, rng: Any = None, *, seed: Any = None) -> np.ndarray:
         """Random totals, as floats. `rng`, or else `seed`, is a NumPy Generator or a seed."""
         size, generator = whole_option(size, "size", 0, limits.SAMPLES), generator_of(rng, seed)
@@ -142,7 +160,7 @@ class Distribution(Primitives):
         measure = measure_named(measure, (*MEASURES, *_OTHER_MEASURES))
         if measure in _OTHER_MEASURES:
             result = self._other(measure, at, *more)
-            if self._has_promise and _misses(result, self.tolerance or 0):
+            if not self._keeps_promise(result):
                 given = (excerpt(argument) for argument in (at, *more) if argument is not None)
                 warn(str(self._miss(measure, ", ".join(given))), AccuracyWarning)
             return result
@@ -246,8 +264,40 @@ class Distribution(Primitives):
             signature(method).bind(*arguments)
         except TypeError:
             raise InputError(f"give the arguments that {measure} itself takes") from None
+        # An array or a mapping is no key, and a user's function may have changed.
+        is_key = all(isinstance(one, str | Real | None) for one in arguments)
+        key, kept = (measure, repr(arguments) if is_key else object()), self._kept_results
         with self._answering(measure):
-            return method(*arguments)
+            if key not in kept:
+                if len(kept) >= _KEPT_RESULTS:
+                    del kept[next(iter(kept))]
+                kept[key] = method(*arguments)
+            return replace(kept[key], value=copy(kept[key].value), error=copy(kept[key].error))
+
+    @cached_property
+    def _kept_results(self) -> dict[Any, Result]:
+        return {}
+
+    def _keeps_promise(self, result: Result) -> bool:
+        """A result with an entry for each line or parameter has judged those itself."""
+        if hasattr(result, "is_accurate"):
+            return bool(result.is_accurate)
+        return not self._has_promise or result.error <= self.tolerance * abs(result.value)
+
+    def _allocation(self, p: Any) -> Result:
+        from symagg.analysis.allocation import allocation
+
+        return allocation(self, p)
+
+    def _conditional_mean(self, x: Any) -> Result:
+        from symagg.analysis.allocation import conditional_mean
+
+        return conditional_mean(self, x)
+
+    def _sensitivity(self, measure: str, at: Any) -> Result:
+        from symagg.analysis.sensitivity import sensitivity
+
+        return sensitivity(self, measure, at)
 
     def _distortion_premium(self, distortion: Any, parameter: Any = None) -> Result:
         return self._distorted_mean(distortion_of(distortion, parameter))
@@ -279,16 +329,6 @@ def _one_argument(measure: str, at: Any, more: tuple) -> tuple[np.ndarray, tuple
 def _in_shape(flat: Result, shape: tuple[int, ...]) -> Result:
     errors = None if flat.error is None else shaped(flat.error, shape)
     return Result(shaped(flat.value, shape), errors, flat.error_kind)
-
-
-def _misses(result: Result, tolerance: float) -> bool:
-    """The parts of a whole are judged together, since one of them may be zero."""
-    values, errors = result.value, result.error
-    if isinstance(values, Mapping):
-        values, errors = [*values.values()], errors and [*errors.values()]
-    if errors is None or not len(np.atleast_1d(errors)):
-        return False
-    return not np.all(np.array(errors, float) <= tolerance * np.abs(np.array(values, float)).sum())
 
 
 def _cumulant_symbols(order: int) -> tuple[sympy.Symbol, ...]:

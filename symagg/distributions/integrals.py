@@ -5,6 +5,7 @@ the cdf or the sf and g rises. The range is crossed in growing panels from the e
 is greatest, until what is left cannot matter. On a lattice a panel is a plain sum. Elsewhere it
 is Clenshaw and Curtis's rule, halved until the last Chebyshev coefficients are small. That rule has
 nodes at both ends of a panel and the tail is monotone, so no step or bulk can hide between nodes.
+A tail with very many steps goes to staircase.py.
 """
 
 import math
@@ -17,6 +18,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 
+from symagg.distributions.staircase import over_cells
 from symagg.distributions.support import multiples
 from symagg.distributions.tail_decay import Decay
 from symagg.errors import LimitError, UnsupportedError
@@ -37,6 +39,10 @@ _SHARE = 1 / 16  # of the tolerance, for one panel and for the range that is lef
 _MOST_PANELS = 3000  # then the error says what is missing
 _ATOMS_CUT_AT_ONCE = 4  # so few in a panel are likely to be heavy
 _ATOMS_TO_CUT_AT = 32  # in a panel that has not settled; with more, halving is quicker
+_FINEST_ATOMS = 2.0**-16  # as a share of the amount
+_MANY_PARTS = 64  # of one panel that have not settled: its tail is a staircase
+_FEWEST_CELLS, _MOST_CELLS = 128, 2**15  # in one panel of a staircase
+_CELLS_SHARE = 1 / 3  # of the tolerance; few panels matter, and cells are dear
 _ALWAYS_SUMMED, _MOST_SUMMED = 2**12, 2**22  # lattice points in one panel
 _FARTHEST = 1e280  # the continuous methods end soon after
 
@@ -86,12 +92,12 @@ def tail_integral(
     if not side * start < side * end:
         return Integral.zero(len(powers))
     centre = start if centre is None else centre
-    integrand = _Integrand(distribution, measure, centre, np.array(powers)[:, None], distortion)
+    integrand = Integrand(distribution, measure, centre, np.array(powers)[:, None], distortion)
     return _Crossing(integrand, start, end, beside, scale).run()
 
 
 @dataclass(frozen=True)
-class _Integrand:
+class Integrand:
     distribution: "Primitives"
     measure: str
     centre: float
@@ -134,7 +140,7 @@ class _Crossing:
 
     def __init__(
         self,
-        integrand: _Integrand,
+        integrand: Integrand,
         start: float,
         end: float,
         beside: np.ndarray | float,
@@ -206,6 +212,7 @@ class _Crossing:
         """The mean excess over the start, which is about the distance over which a tail falls."""
         usual = self.integrand.distribution._support.scale
         typical, excess = given or max(abs(self.start), usual), self._mean_excess(self.start)
+        self.has_premiums = excess < math.inf
         scale = excess if 0 < excess < math.inf else typical
         return max(min(scale, abs(self.end - self.start)), 64 * EPSILON * abs(self.start))
 
@@ -247,13 +254,34 @@ class _Crossing:
         return Integral(np.zeros(len(most)), most)
 
     def _add_panel(self, low: float, high: float) -> None:
-        cuts = [] if self.unit else self._atoms_inside(low, high, _ATOMS_CUT_AT_ONCE)
-        pending = list(pairwise([low, *cuts, high]))
+        if self.unit is not None and self.has_premiums and not self._is_summed((low, high)):
+            return self._add_staircase(low, high)
+        before, cuts = self.total, self._atoms_inside(low, high, _ATOMS_CUT_AT_ONCE)
+        pending = list(pairwise([low, *(() if self.unit else cuts), high]))
         while pending:
+            if len(pending) > _MANY_PARTS and self.has_premiums:
+                self.total = before
+                return self._add_staircase(low, high)
             for panel in filter(self._is_summed, pending):
                 self.total += self._summed(*panel)
             pending = [panel for panel in pending if not self._is_summed(panel)]
             pending = self._halved(np.array(pending)) if pending else []
+
+    def _add_staircase(self, low: float, high: float) -> None:
+        """A first pass shows how many cells are needed."""
+        heavy = np.zeros(0)
+        if self.integrand.distortion is not None:  # a large step costs it more than a weight
+            heavy = self.integrand.distribution._atoms_between(low, high)
+        cells = _FEWEST_CELLS
+        while True:
+            edges = np.linspace(low, high, cells + 1)
+            values, coarseness, noise = over_cells(self.integrand, np.union1d(edges, heavy))
+            allowed = np.maximum(_CELLS_SHARE / _SHARE * self._allowance(values), noise / 2)
+            if (coarseness <= allowed).all() or cells == _MOST_CELLS:
+                break
+            with np.errstate(divide="ignore", invalid="ignore"):
+                cells = int(min(1.2 * cells * np.nanmax(coarseness / allowed) ** 0.5, _MOST_CELLS))
+        self.total += Integral(values, coarseness + noise)
 
     def _is_summed(self, panel: tuple[float, float]) -> bool:
         return self.unit is not None and panel[1] - panel[0] <= self._most_summed * self.unit
@@ -303,20 +331,15 @@ class _Crossing:
         return list(pairwise([low, *cuts, high]))
 
     def _atoms_inside(self, low: float, high: float, most: int) -> list[float]:
-        """The possible atoms, or else the known heavy ones; none if there are more than that."""
-        unit = self.atom_unit
-        if unit is None or high - low > most * unit:
-            heavy = self.integrand.distribution._atoms_between(low, high)
-            return heavy[heavy < high].tolist() if len(heavy) <= most else []
-        atoms = _points_around(unit, low, high).tolist()
+        """The possible atoms, or none if there are more than that."""
+        if self.atom_unit is None or high - low > most * self.atom_unit:
+            return []
+        atoms = _points_around(self.atom_unit, low, high).tolist()
         return [atom for atom in atoms if low < atom < high]
 
     def _may_be_atom(self, amount: float) -> bool:
-        if self.atom_unit is None:
-            return False
-        if self.unit is not None:  # a fine lattice's masses are costly
-            just_below = amount * (1 - 256 * EPSILON)
-            return amount in self.integrand.distribution._atoms_between(just_below, amount)
+        if self.atom_unit is None or self.atom_unit < _FINEST_ATOMS * abs(amount):
+            return False  # the masses of a fine lattice are costly, and halving finds a large one
         return float(round(amount / self.atom_unit) * self.atom_unit) == amount
 
 

@@ -143,9 +143,10 @@ class Primitives(PicklesWithoutCaches, ABC):
         return self.tolerance is not None and self.error_kind != "unknown"
 
     def _miss(self, measure: str, at: str, others: str = "") -> Warning:
+        promise = f"the relative error of {self.tolerance:g}" if self.tolerance else "its digits"
         return AccuracyWarning(
-            f"{measure}({at}){others} misses the relative error of {self.tolerance:g} by the "
-            f"method {self.method!r}; error({measure!r}, {at}) gives the error reached"
+            f"{measure}({at}){others} misses {promise} by the method {self.method!r}; "
+            f"error({measure!r}, {at}) gives the error reached"
         )
 
     # Guaranteed bounds.
