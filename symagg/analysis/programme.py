@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -16,7 +16,7 @@ from symagg.models.model import Model
 from symagg.models.portfolio import Portfolio
 from symagg.models.premium import layer_and_share, pure_premium
 from symagg.models.sum import Sum
-from symagg.models.terms import SIDES, Terms, model_with_terms
+from symagg.models.terms import KEYS, SIDES, Terms, model_with_terms
 from symagg.models.tower import Tower
 from symagg.numerics.precision import for_user, mp, mp_digits
 
@@ -224,7 +224,7 @@ def _is_net(model: Model) -> bool:
 
 
 def _under(gross: Model, terms: Terms) -> Model:
-    given = {one.name: getattr(terms, one.name) for one in fields(terms)}
+    given = {key: getattr(terms, key) for key in KEYS}
     return model_with_terms(gross, {k: v for k, v in given.items() if v != getattr(Terms(), k)})
 
 

@@ -104,9 +104,12 @@ class Integrand:
     powers: np.ndarray  # a column
     distortion: Callable[[np.ndarray], np.ndarray] | None
 
-    def heights(self, amounts: np.ndarray, from_left: np.ndarray | None = None) -> Logs:
+    def heights(
+        self, amounts: np.ndarray, from_left: np.ndarray | None = None, *, rough: bool = False
+    ) -> Logs:
         """The distorted tail; at the indices `from_left`, its limit from the left."""
-        tails = self.distribution._logs(self.measure, amounts).copy()
+        ask = self.distribution._rough_logs if rough else self.distribution._logs
+        tails = ask(self.measure, amounts).copy()
         if from_left is not None and len(from_left):
             masses = self.distribution._logs("pmf", amounts[from_left])
             here = tails[from_left]
@@ -163,12 +166,16 @@ class _Crossing:
         for far in self._edges():
             try:
                 self._add_panel(min(near, far), max(near, far))
-                height = self.integrand.heights(np.array([far])) if far != self.end else None
+                if far == self.end:
+                    return self.total
+                # Only a power tail is extrapolated far, which takes all its digits.
+                is_rough = self.unit is not None or math.isfinite(self.end)
+                height = self.integrand.heights(np.array([far]), rough=is_rough)
             except LimitError:
                 if not decay.is_known:
                     raise
                 break
-            if height is None or height.values[0] == -np.inf:
+            if height.values[0] == -np.inf:
                 return self.total
             near = far
             if math.isinf(self.end):
@@ -202,7 +209,9 @@ class _Crossing:
         if not self.has_premiums:
             return math.nan
         try:
-            premium, chance = (distribution._logs(name, at).values for name in ("stop_loss", "sf"))
+            premium, chance = (
+                distribution._rough_logs(name, at).values for name in ("stop_loss", "sf")
+            )
         except UnsupportedError:
             return math.nan
         with np.errstate(invalid="ignore", over="ignore"):

@@ -73,6 +73,11 @@ class PaymentDistribution(RealLineDistribution):
     def _logs(self, measure: str, at: np.ndarray) -> Logs:
         return self._inside(measure, at)
 
+    def _rough_logs(self, measure: str, at: np.ndarray) -> Logs:
+        if measure not in ("cdf", "sf"):
+            return self._logs(measure, at)
+        return self.total._rough_logs(measure, self._losses(as_floats(at))[0])
+
     def _inside(self, measure: str, points: np.ndarray) -> Logs:
         if measure == "pdf" and self.unit is not None:
             raise UnsupportedError(
@@ -188,7 +193,7 @@ class PaymentDistribution(RealLineDistribution):
         """It spares the search in a tail that the payment does not depend on."""
         if self.payment.greatest is None or not len(levels):
             return np.zeros(len(levels), bool)
-        past = self.total._logs("sf", np.array([float(self.payment.bends[-1])]))
+        past = self.total._rough_logs("sf", np.array([float(self.payment.bends[-1])]))
         surely = math.exp(past.values[0]) * (1 - 2 * min(past.errors[0], 1) - _SURELY_PAST)
         return chances(levels)[1] < surely
 

@@ -64,11 +64,11 @@ def value_at(corners: Corners, amount: Fraction) -> Fraction:
 
 
 def expectation(distribution: "Primitives", corners: Corners) -> Result:
-    """From below the first corner, by stop-loss premiums; from the median if those cancel."""
+    """From below the first corner, by stop-loss premiums; from the body if those cancel."""
     tolerance = distribution.tolerance or USUAL_TOLERANCE
     found = _from_anchor(distribution, corners, corners[0][0])
     if not found.errors[0] <= tolerance * abs(found.values[0]):
-        other = _from_anchor(distribution, corners, Fraction(_median(distribution)))
+        other = _from_anchor(distribution, corners, Fraction(_centre(distribution)))
         found = other if other.errors[0] < found.errors[0] else found
     values = [float(value) for _, value in corners]
     return _result(distribution, found, min(values), max(values))
@@ -91,7 +91,7 @@ def _from_anchor(distribution: "Primitives", corners: Corners, anchor: Fraction)
 def distorted_mean(distribution: "Primitives", distortion: Distortion) -> Result:
     if is_infinite(distribution, distortion):
         return _result(distribution, Integral(np.array([math.inf]), np.zeros(1)))
-    median, support = _median(distribution), distribution._support
+    centre, support = _centre(distribution), distribution._support
 
     def dual(log_cdf: np.ndarray) -> np.ndarray:
         return log_complement(distortion.logs(log_complement(log_cdf)))
@@ -106,8 +106,8 @@ def distorted_mean(distribution: "Primitives", distortion: Distortion) -> Result
         )
         return _known(anchor) + above + below * -1.0
 
-    found = about(median)
-    if support.least >= 0 and found.values[0] < median / 2:  # then no term need be negative
+    found = about(centre)
+    if support.least >= 0 and found.values[0] < centre / 2:  # then no term need be negative
         found = about(support.least)
     return _result(distribution, found, support.least, support.greatest)
 
@@ -143,7 +143,13 @@ def _tail_index(distribution: "Primitives") -> float:
     return float((near - far) / math.log(_FAR[1] / _FAR[0]))
 
 
-def _median(distribution: "Primitives") -> float:
+def _centre(distribution: "Primitives") -> float:
+    """An amount in the body: the mean, which needs no search, or else the median."""
+    if distribution._support.least < 0:
+        return float(distribution._cumulant(1))
+    mean = math.exp(distribution._logs("stop_loss", np.zeros(1)).values[0])
+    if mean < math.inf:
+        return min(max(mean, distribution._support.least), distribution._support.greatest)
     return float(distribution._checked("quantile", np.array([0.5])).values[0])
 
 

@@ -57,6 +57,10 @@ class Primitives(PicklesWithoutCaches, ABC):
         """A primitive measure in the form for further arithmetic."""
         return self._estimate(measure, at).logs()
 
+    def _rough_logs(self, measure: str, at: np.ndarray) -> Logs:
+        """The same to a digit or two, for a method that is much quicker that way."""
+        return self._logs(measure, at)
+
     def _log_estimate(self, measure: str, at: np.ndarray) -> Estimate:
         return self._checked(measure, at).logarithm()
 
