@@ -1,8 +1,9 @@
 """An event loss table as a model."""
 
+from typing import Literal
+
 import numpy as np
 
-import symagg
 from symagg.base.numbers import show
 from symagg.errors import InputError, excerpt
 from symagg.io.books.arrays import as_decimals, first_repeat, floats, names
@@ -13,8 +14,10 @@ from symagg.io.tables.kinds import Kind
 from symagg.io.tables.rows import Rows, counted, listed_lines
 from symagg.io.tables.settings import remedy
 from symagg.io.tables.table import Table, read_table
+from symagg.models.events import Events
 from symagg.models.model import Model
 
+_ROUNDING = 1e-12  # relative; a deviation this near its greatest value is that value
 _DEVIATIONS = ("std", "std-independent", "std-correlated")
 
 
@@ -25,10 +28,9 @@ def events_model(file: TableFile) -> tuple[Model, Table]:
     if std is not None and exposure is not None:
         _check_betas(table.rows, floats(columns["amount"]), floats(std), floats(exposure))
     rates = columns["rate"] if settings.years is None else _rates_from_years(table)
-    ids, excess_std = _ids(table.rows), settings.excess_std or "refuse"
-    return symagg.Events(
-        rates, columns["amount"], std, exposure, ids=ids, excess_std=excess_std
-    ), table
+    ids = _ids(table.rows)
+    excess_std: Literal["refuse", "cap"] = "cap" if settings.excess_std == "cap" else "refuse"
+    return Events(rates, columns["amount"], std, exposure, ids=ids, excess_std=excess_std), table
 
 
 def _kind(file: TableFile) -> Kind:
@@ -87,7 +89,7 @@ def _check_betas(rows: Rows, losses: np.ndarray, std: np.ndarray, exposure: np.n
     )
     faults.refuse()
     greatest = np.sqrt(losses) * np.sqrt(exposure - losses)
-    excessive = std > greatest
+    excessive = std > greatest * (1 + _ROUNDING)
     if rows.settings.excess_std == "cap":
         if lines := rows.lines[excessive].tolist():
             rows.notes.append(

@@ -16,6 +16,7 @@ from symagg.models.severities.severity import Severity
 
 _MODELS = (
     "count", "policies", "claims", "events", "loans", "class", "tweedie", "cumulants", "line",
+    "profile",
 )  # fmt: skip
 MODEL_KEYS = (*_MODELS, "severity", "factors", "terms")
 _LINE_KEYS = [key for key in MODEL_KEYS if key not in ("line", "factors")]
@@ -41,6 +42,7 @@ class Reader:
             "claims": partial(self._book, key="claims"),
             "events": partial(self._book, key="events"),
             "loans": partial(self._book, key="loans"),
+            "profile": self._profile,
             "class": self._classes,
             "tweedie": _tweedie,
             "cumulants": _cumulants,
@@ -86,11 +88,27 @@ class Reader:
         def build(book: Section) -> Model:
             if key == "policies" and book.kind(["table", "amounts"]) == "amounts":
                 return book.call(symagg.Individual.life)
+            if key == "events" and book.kind(["table", "losses"]) == "losses":
+                from symagg.models.events import Events
+
+                return book.call(Events)
             return self.tables.model(book, key)
 
-        if isinstance(name := section.entries[key], str):
-            section.entries[key] = {"table": name}
-        return section.within(key, build)
+        return _with_table_key(section, key).within(key, build)
+
+    def _profile(self, section: Section) -> Model:
+        from symagg.io.books.profile import profile_model
+        from symagg.models.limits_profile import LimitsProfile
+
+        def build(bands: Section) -> Model:
+            if bands.kind(["table", "counts"]) == "counts":
+                return bands.call(partial(LimitsProfile, severity))
+            return self.tables.read(bands, "table", partial(profile_model, severity=severity))
+
+        if "severity" not in section:
+            raise InputError("a profile needs a [severity] beside it, which its bands share")
+        severity = section.within("severity", self.families.severity)
+        return _with_table_key(section, "profile").within("profile", build)
 
     def _classes(self, section: Section) -> Model:
         def build(one: Section) -> tuple[Any, ...]:
@@ -138,11 +156,18 @@ def _kind(section: Section) -> str:
     """The key that says what the model is."""
     is_one_claim = "severity" in section and not any(key in section for key in _MODELS)
     kind = "count" if is_one_claim else section.kind(_MODELS)
-    if "severity" in section and kind != "count":
+    if "severity" in section and kind not in ("count", "profile"):
         raise InputError(f"give either {kind!r} or 'severity', not both")
     if "factors" in section and kind != "line":
         raise InputError("[factors] are shared by lines; give each [[line]] its loadings on them")
     return kind
+
+
+def _with_table_key(section: Section, key: str) -> Section:
+    """`events = "elt.csv"` is short for a section with that `table`."""
+    if isinstance(name := section.entries[key], str):
+        section.entries[key] = {"table": name}
+    return section
 
 
 def _tweedie(section: Section) -> Model:

@@ -58,6 +58,9 @@ class Column:
     def unread(self) -> np.ndarray:
         return self.kinds == 0
 
+    def read_as_zero(self, cells: np.ndarray) -> None:
+        self.kinds[cells], self.mantissas[cells] = self._kind(notation(shape_of("0"))), 0
+
     def keep(self, wanted: np.ndarray) -> None:
         places = np.cumsum(wanted) - 1 if self.long else wanted
         self.long = {int(places[i]): value for i, value in self.long.items() if wanted[i]}

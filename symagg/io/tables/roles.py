@@ -31,7 +31,7 @@ class Role:
 
     A role with no `values` is a column of labels. A header that matches `hint` but is none of the
     names may have this role, so the user is asked. With `by_perspective`, a header may also say
-    whose loss it is, as `Gross SD` does.
+    whose loss it is, as `Gross SD` does. With `may_be_unlimited`, a cell may say so in a word.
     """
 
     name: str
@@ -39,6 +39,7 @@ class Role:
     headers: tuple[str, ...]
     hint: str = ""
     by_perspective: bool = field(default=False, kw_only=True)
+    may_be_unlimited: bool = field(default=False, kw_only=True)
 
     def rank(self, header: str) -> int | None:
         """How surely the header names this role: the lower, the surer."""
@@ -248,7 +249,7 @@ EXPECTED_COUNT = Role(
         "count, claim count, number of claims, claims, frequency, lambda",
     ),
 )
-LIMIT = Role("limit", MONEY, ("limit, limits, policy limit",))
+LIMIT = Role("limit", MONEY, ("limit, limits, policy limit",), may_be_unlimited=True)
 DEDUCTIBLE = Role(
     "deductible", MONEY, ("deductible, deductibles, attachment, attachment point, excess",)
 )

@@ -32,6 +32,14 @@ class Rows:
 
     def read_numbers(self) -> None:
         self.columns = {role: Column(self.grid, self.kept, i) for role, i in self.numeric.items()}
+        for role, column in self.columns.items():
+            if self.kind.roles[role].may_be_unlimited:
+                column.read_as_zero(self.is_unlimited(role))
+
+    def is_unlimited(self, role: str) -> np.ndarray:
+        """Which cells say that there is no limit. Their value is 0, for the caller to replace."""
+        texts = np.char.lower(self.grid.texts(self.kept, self.indices[role]))
+        return np.isin(texts, [b"unlimited", b"none", b"inf"])
 
     @property
     def lines(self) -> np.ndarray:

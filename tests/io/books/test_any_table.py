@@ -8,7 +8,7 @@ import symagg as sa
 
 HEADERS = [
     "Date,Loss,Count,Currency", "EAD,PD,LGD,A", "EAD,PD,Recovery,Sector", "Age,Sex,Amount,Note",
-    "Claim,Amount,Rate,Number",
+    "Claim,Amount,Rate,Number", "Rate,Loss,SD,Exposure", "EventID,Year,Loss,SampleType",
 ]  # fmt: skip
 CELLS = [
     "1", "1", "2", "0", "0.5", "0.5", "30", "-1", "1e400", "1e-400", "1/3", "", "NA", "A", "M",
@@ -17,7 +17,7 @@ CELLS = [
 SETTINGS = [
     {}, {"years": 10}, {"drop": ["blank", "negative", "zero"], "totals": "skip"},
     {"variances": {"A": 0.5}}, {"rates": "rates.csv"}, {"where": {"Currency": "EUR"}},
-    {"kind": "claims"}, {"columns": {"amount": 2}},
+    {"kind": "claims"}, {"columns": {"amount": 2}}, {"excess_std": "cap"},
 ]  # fmt: skip
 
 

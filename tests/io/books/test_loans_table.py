@@ -68,6 +68,7 @@ def test_sectors_by_weights_or_by_name(table):
     ):
         expected = variance(sectors, variances)
         assert float(model.cumulant(2)) == pytest.approx(expected, rel=1e-12, abs=0)
+    assert list(by_weights.lines) == ["7", "8"]
 
 
 @pytest.mark.parametrize(

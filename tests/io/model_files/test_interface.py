@@ -27,6 +27,10 @@ def load(table):
 @pytest.mark.parametrize(
     ("text", "build"),
     [
+        (
+            "[events]\nrates = [0.5, 0.1]\nlosses = [1, 9]\nstd = [1, 2]",
+            lambda: sa.Events([0.5, 0.1], [1, 9], [1, 2]),
+        ),
         ("[tweedie]\nmean = 9\npower = 1.5\ndispersion = 2", lambda: sa.Tweedie(9, 1.5, 2)),
         (
             f'count = {{ family = "negative-binomial", mean = 4, variance = 12 }}\n{SEVERITY}',
