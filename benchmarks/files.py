@@ -1,9 +1,14 @@
-"""Reading a million policies against pandas.read_csv, and `symagg run` against importing SymPy."""
+"""Tables of a million rows, and a small run.
+
+Reading policies is set against pandas.read_csv, a million claims or events against a tenth as many,
+and `symagg run` against importing SymPy.
+"""
 
 import compileall
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +56,41 @@ def tables(folder: Path) -> None:
         report(f"load a million policies, {name}", ours, "pandas.read_csv", theirs, 3)
 
 
+def books(rows: int) -> dict[str, tuple[pd.DataFrame, dict]]:
+    """Claims in cents and events with beta losses, with their settings."""
+    random = np.random.default_rng(2)
+    losses = np.round(random.lognormal(12, 1.5, rows), 2)
+    events = {
+        "EventID": np.arange(rows),
+        "Rate": np.round(random.uniform(0, 4 / rows, rows), 12),
+        "Loss": losses,
+        "SD": np.round(losses * random.uniform(0.3, 0.9, rows), 2),
+        "Exposure": np.round(losses * random.uniform(5, 20, rows)),
+    }
+    claims = {"Loss": np.round(random.lognormal(7, 1.3, rows), 2)}
+    return {"claims": (pd.DataFrame(claims), {"years": 1}), "events": (pd.DataFrame(events), {})}
+
+
+def growth(folder: Path) -> None:
+    """From the file to a value at risk, in at most 15 times the time and in under 2 GB."""
+    path = folder / "book.csv"
+    for name in ("claims", "events"):
+        seconds = []
+        for rows in (ROWS // 10, ROWS):
+            frame, settings = books(rows)[name]
+            frame.to_csv(path, index=False)
+
+            def answer(settings: dict = settings) -> float:
+                return symagg.load(path, **settings).distribution().quantile(0.995)
+
+            seconds.append(best_seconds(answer))
+        report(f"a million {name} to a quantile", seconds[1], "100 000", seconds[0], 15)
+        tracemalloc.start()
+        answer()
+        print(f"  peak memory {tracemalloc.get_traced_memory()[1] / 2**30:.2f} GB, of 2 allowed")
+        tracemalloc.stop()
+
+
 def start_up() -> None:
     compileall.compile_dir(Path(symagg.__file__).parent, quiet=1)  # as an installer does
 
@@ -66,3 +106,4 @@ if __name__ == "__main__":
     start_up()
     with tempfile.TemporaryDirectory() as scratch:
         tables(Path(scratch))
+        growth(Path(scratch))
