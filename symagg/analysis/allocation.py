@@ -23,7 +23,7 @@ from symagg.models.marked_claims import Lines
 from symagg.numerics.uncertain import Uncertain
 
 _BESIDE_AN_ATOM = 1e-12  # relative: beyond the rounding of any sum that makes the atom
-_CLEAR_OF_NOISE = 8  # times the sf's error: the least fall across the bracket that shows its slope
+_CLEAR_OF_NOISE = 4  # times the sf's error: the least fall across the bracket that shows its slope
 _BRACKET_ROUNDS = 4
 _NEGLIGIBLE_SHARE = 1e-9  # of the total: a smaller share is held to that share's error
 

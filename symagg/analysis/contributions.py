@@ -11,6 +11,7 @@ from functools import singledispatch
 
 import numpy as np
 
+from symagg.analysis.random_losses import of_random_losses
 from symagg.analysis.variants import Numbers, Variants
 from symagg.analysis.weighted_totals import weighted_total
 from symagg.base.numbers import as_fraction
@@ -20,7 +21,13 @@ from symagg.claims.payment import IN_FULL
 from symagg.distributions.measures import objects
 from symagg.errors import UnsupportedError
 from symagg.models.derivatives.change import Speed, WeightedTotal
-from symagg.models.marked_claims import Marked, MarkedAmounts, MarkedClaim, MarkedPolicies
+from symagg.models.marked_claims import (
+    Marked,
+    MarkedAmounts,
+    MarkedClaim,
+    MarkedPolicies,
+    MarkedRandomLosses,
+)
 from symagg.models.single_claim import single_claim
 from symagg.numerics.uncertain import Uncertain
 
@@ -34,6 +41,9 @@ _SERIES_POINTS = 2**21  # in one query
 def contributions(marked: Marked, variants: Variants, measure: str, x: Fraction) -> Numbers:
     """One number, or one for each row. `measure` is `sf`, `pmf` or `pdf`."""
     raise NotImplementedError
+
+
+contributions.register(MarkedRandomLosses, of_random_losses)
 
 
 @contributions.register

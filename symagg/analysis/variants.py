@@ -25,6 +25,7 @@ from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate, LogEstimate, Result, certified, exact
 from symagg.distributions.measures import as_floats, objects
 from symagg.engines.continuous.distribution import ContinuousDistribution
+from symagg.engines.continuous.total_component import TotalComponent
 from symagg.errors import UnsupportedError
 from symagg.methods import table
 from symagg.methods.request import Request
@@ -42,7 +43,8 @@ Numbers = Any  # an Uncertain, or an array of balls or of exact numbers
 Answer = TypeVar("Answer")
 
 _NOTHING = Compound(Poisson(0), Discrete({0: 1}))
-_SPARE_TOLERANCE = 50  # a result is a ratio or a difference of several measures
+# A result is a ratio or a difference of several measures, which get so much to spare, in turn.
+_SPARE_TOLERANCES = (25, 2500)
 _BEST_PROMISE = 1e-9  # which leaves that much to spare above the tightest tolerance
 _SPARE_DIGITS = (10, 40, 160)  # tried in turn
 _BITS_PER_DIGIT = 4
@@ -79,6 +81,22 @@ class Variants:
         self._components: dict[Model, list] = {}
         if self.unit is not None and not digits:
             self._solved[_key(total.model._parts())] = total
+
+    def share_components(self, also_totals: bool) -> None:
+        """Take over the given total's work on its parts.
+
+        A part that is solved as a whole has its tolerance built in, which may be too coarse.
+        """
+        if not isinstance(self.total, ContinuousDistribution):
+            return
+        parts = [part for part in self.total.model._parts() if not part._is_always_zero()]
+        if len(parts) != len(self.total.components):
+            return
+        for part, component in zip(parts, self.total.components, strict=True):
+            if also_totals or not isinstance(component, TotalComponent):
+                self._components[part] = [component]
+                if part._has_aggregate_terms and isinstance(component, TotalComponent):
+                    self._solved[_key((part,))] = component.total
 
     @property
     def rounds_claims(self) -> bool:
@@ -213,10 +231,12 @@ def settled(
             f"not {total.method!r}"
         )
     wanted = 10.0 ** -min(request.digits, 300) if request.digits else promise_of(total)
-    for tolerance, digits in _attempts(total, request):
+    for attempt, (tolerance, digits) in enumerate(_attempts(total, request)):
         in_balls = balls.precision(_BITS_PER_DIGIT * digits) if digits else nullcontext()
         with total._turn, in_balls:
-            answer = compute(Variants(total, tolerance, digits))
+            variants = Variants(total, tolerance, digits)
+            variants.share_components(also_totals=attempt == 0)
+            answer = compute(variants)
             if request.exact or is_good(answer, wanted):
                 return answer, True
     return answer, False
@@ -231,8 +251,8 @@ def promise_of(total: Distribution) -> float:
 def _attempts(total: Distribution, request: Request) -> list[tuple[float, int | None]]:
     if request.digits:
         return [(0.0, min(request.digits + spare, limits.DIGITS)) for spare in _SPARE_DIGITS]
-    first = max(promise_of(total) / _SPARE_TOLERANCE, TIGHTEST_TOLERANCE)
-    return [(tolerance, None) for tolerance in dict.fromkeys([first, TIGHTEST_TOLERANCE])]
+    tolerances = (max(promise_of(total) / spare, TIGHTEST_TOLERANCE) for spare in _SPARE_TOLERANCES)
+    return [(tolerance, None) for tolerance in dict.fromkeys(tolerances)]
 
 
 def _density_of_atoms(distribution: Distribution, at: np.ndarray) -> Estimate:

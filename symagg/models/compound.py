@@ -179,9 +179,8 @@ class Compound(Model):
     def _tilted(self, theta: sympy.Expr) -> Model:
         """Each claim is tilted by θ, and the count by the factor E[exp(θX)] a claim."""
         from symagg.models.counts.tilt import check_factor, tilted_count
-        from symagg.models.severities.tilt import tilted_severity
 
-        severity, factor = tilted_severity(self.severity, theta)
+        severity, factor = self.severity._tilted(theta)
         check_factor(self.count, factor, theta)
         return Compound(tilted_count(self.count, factor), severity)
 

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from symagg.base.parameters import PROBABILITY, WHOLE, number_or_expression
+from symagg.claims.atom_table import LONGEST_EXACT
 from symagg.claims.payment import Payment
 from symagg.engines.lattice.law import Law
 from symagg.errors import InputError, SymaggError, excerpt
@@ -164,10 +165,9 @@ class Individual(Composite):
 
     def _tilted(self, theta: sympy.Expr) -> Model:
         from symagg.models.counts.tilt import tilted_probability
-        from symagg.models.severities.tilt import LONGEST_EXACT, tilted_severity
 
         def tilted(q: sympy.Expr, severity: Severity, count: sympy.Expr) -> Class:
-            severity, factor = tilted_severity(severity, theta)
+            severity, factor = severity._tilted(theta)
             return tilted_probability(q, factor), severity, count
 
         if len(self._lives) > LONGEST_EXACT and theta.is_number:

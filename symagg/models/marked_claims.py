@@ -22,6 +22,7 @@ from symagg.symbolic.pgf import Pgf
 
 if TYPE_CHECKING:
     from symagg.claims.claim_size import ClaimSize
+    from symagg.claims.payment import Payment
     from symagg.models.lives import Lives
     from symagg.models.model import Model
 
@@ -52,6 +53,17 @@ class MarkedAmounts(Marked):
 
     weights: np.ndarray
     amounts: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class MarkedRandomLosses(Marked):
+    """A kind of claim for each row: a payment for a gamma loss, or a beta one up to an exposure."""
+
+    weights: np.ndarray
+    means: np.ndarray
+    stds: np.ndarray
+    exposures: np.ndarray | None
+    payment: "Payment"
 
 
 @dataclass(frozen=True, eq=False)
