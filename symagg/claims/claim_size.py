@@ -206,17 +206,3 @@ class ClaimSize(PicklesWithoutCaches):
     @cached_property
     def _lattices(self) -> dict[tuple[Fraction, str], Claims]:
         return {}
-
-    @property
-    def pieces(self) -> tuple[Segment, ...]:
-        return self.segments
-
-    @property
-    def bulks(self) -> list[float]:
-        return [segment.bulk for segment in self.segments]
-
-    def moment(self, order: int) -> arb:
-        return self.moments(order)[order]
-
-
-Spread = ClaimSize
