@@ -49,6 +49,8 @@ def log_of_ball(ball: arb) -> float:
 
 def require_numbers(*values: Any) -> None:
     """Refuse free parameters by name."""
-    expressions = (value for value in values if isinstance(value, sympy.Expr))
+    expressions = (
+        value for value in values if isinstance(value, sympy.Expr) and not value.is_Number
+    )
     if free := sorted({symbol.name for e in expressions for symbol in e.free_symbols}):
         raise InputError(f"the severity needs a value for {', '.join(free)} to give numbers")

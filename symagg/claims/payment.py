@@ -33,9 +33,10 @@ class Payment:
         stretches: list[Stretch] = []
         for low, high in pairwise([*sorted({Fraction(0), *bends}), None]):
             assert low is not None
-            far = low + 1 if high is None else high
-            slope = (function(far) - function((low + far) / 2)) / ((far - low) / 2)
-            stretch = Stretch(low, high, Fraction(slope), Fraction(function(far) - slope * far))
+            length = Fraction(1) if high is None else high - low
+            far, paid = low + length, function(low + length)
+            slope = 2 * (paid - function(far - length / 2)) / length
+            stretch = Stretch(low, high, slope, paid - slope * far)
             if stretches and stretches[-1][2:] == stretch[2:]:
                 stretch = stretch._replace(low=stretches.pop().low)
             stretches.append(stretch)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from symagg.claims.density import Density
 from symagg.claims.mixtures.beta_ends import BetaEnds
 from symagg.claims.mixtures.components import Betas, Gammas, concentration
 from symagg.claims.mixtures.table import TabulatedMixture
+from symagg.claims.payment import IN_FULL, Payment
 from symagg.claims.segment import Segment
 from symagg.errors import InputError, LimitError, excerpt, unknown
 from symagg.models.composite import Composite
@@ -24,6 +25,9 @@ from symagg.models.model import Model
 from symagg.models.severities.columns import Column, merged_rows, number_column, row_list
 from symagg.models.severities.continuous import severity_of
 from symagg.models.severities.discrete import Discrete
+
+if TYPE_CHECKING:
+    from symagg.models.marked_claims import Lines
 
 _FIXED_CV = 1e-9  # a loss that varies less than this is fixed to all the digits of an answer
 _TWO_POINTS = (
@@ -82,6 +86,16 @@ class Events(Composite):
             return Compound(Poisson(0), Discrete({0: 1}))
         label = f"the losses of {len(self.losses)} events"
         return Compound(Poisson(rate), severity_of(size, label))
+
+    def _lines(self) -> "Lines":
+        from symagg.models.event_rows import lines_of_events
+
+        return lines_of_events(self, IN_FULL, self)
+
+    def _per_claim(self, payment: Payment, label: str) -> Model:
+        from symagg.models.event_rows import PaidEvents
+
+        return PaidEvents(self, payment, label)
 
     def _rate_and_size(self, rows: Any) -> tuple[Fraction, ClaimSize]:
         """The total rate of some rows, and the size of a loss among them."""

@@ -50,8 +50,11 @@ class Lognormal(Family):
     def _from_moments(cls, mean: sympy.Expr, cv: sympy.Expr | None, known: Values) -> Values | None:
         if "mu" in known:
             return {"sigma": sympy.sqrt(2 * (sympy.log(mean) - known["mu"]))}
-        variance = known["sigma"] ** 2 if cv is None else sympy.log(1 + cv**2)
-        return {"mu": sympy.log(mean) - variance / 2, "sigma": sympy.sqrt(variance)}
+        if cv is None:
+            return {"mu": sympy.log(mean) - known["sigma"] ** 2 / 2}
+        # Unevaluated, since SymPy takes milliseconds to find that there is nothing to simplify.
+        variance, centre = (sympy.log(e, evaluate=e == 1) for e in (1 + cv**2, mean))
+        return {"mu": centre - variance / 2, "sigma": sympy.sqrt(variance, evaluate=False)}
 
     def _array_row(self) -> tuple[type[Components], tuple[float, ...]] | None:
         values = self._float_parameters()

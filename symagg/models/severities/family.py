@@ -103,10 +103,10 @@ class Family(ContinuousSeverity):
         cls._require_unknowns(known, len(moments), " and ".join(moments))
         if (found := cls._from_moments(mean, cv, known)) is not None:
             for name, value in found.items():
-                if cls._RANGES[name].allows(value) is False:
+                decimal = _as_decimal(value)
+                if decimal is None or cls._RANGES[name].allows(decimal) is False:
                     raise cls._impossible(moments)
-                if name in _ENDS and value.is_number and not value.is_Rational:
-                    found[name] = exact(float(value), name)
+                found[name] = decimal if name in _ENDS else value
             return known | found, True
         solved = matching.by_moments(cls._trial(known), cls._unknowns(known, mean), mean, cv)
         if solved is None:
@@ -200,6 +200,16 @@ class Family(ContinuousSeverity):
 @cache
 def _symbol(name: str, is_positive: bool) -> sympy.Symbol:
     return sympy.Symbol(name, positive=True) if is_positive else sympy.Symbol(name, real=True)
+
+
+def _as_decimal(value: sympy.Expr) -> sympy.Expr | None:
+    """An irrational number to the digits of a float; None if it is not real and finite."""
+    if value.is_Rational or value.free_symbols:
+        return value
+    if value.has(sympy.I, sympy.nan, sympy.zoo):
+        return None
+    (ball,) = balls.settle(lambda: [balls.ball(value)])
+    return exact(float(ball), "a parameter") if abs(ball) < 1e300 else None
 
 
 def _checked_quantiles(quantiles: Any) -> list[tuple[Fraction, Fraction]]:
