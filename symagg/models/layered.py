@@ -23,6 +23,7 @@ from symagg.models.terms import Terms
 
 if TYPE_CHECKING:
     from symagg.engines.continuous.components import Component
+    from symagg.models.maxima import Maximum
 
 _EXACT_POINTS = 500  # of the covered total before its last bend; beyond them a cumulant is a float
 _SHORT_TABLE = 1000  # amounts; a longer table is not taken through exact arithmetic unasked
@@ -36,6 +37,7 @@ class Cover(NamedTuple):
 
     covered: Payment
     kept: Payment
+    slope: Fraction  # of `kept`, where no aggregate term binds
 
 
 class Layered(Model):
@@ -89,7 +91,7 @@ class Layered(Model):
     @cached_property
     def _linear(self) -> Model:
         """The total, less a constant, if the aggregate terms were always on their last stretch."""
-        ((covered, kept),), direct = self.covers, self.direct
+        ((covered, kept, _),), direct = self.covers, self.direct
         slope, bends = kept.stretches[-1].slope, [*direct.bends, *covered.bends]
         return self._of_each(Payment.of(lambda loss: direct(loss) + slope * covered(loss), bends))
 
@@ -108,7 +110,7 @@ class Layered(Model):
         lines = [(c.count._numeric, c.severity._size()) for c in self.claims._compounds()]
         for _, size in lines:
             size.require_numbers()
-        return JointTotal(lines, self.direct, *self.covers[0])
+        return JointTotal(lines, self.direct, self.covers[0].covered, self.covers[0].kept)
 
     @cached_property
     def _has_short_tables(self) -> bool:
@@ -147,7 +149,7 @@ class Layered(Model):
         """The total's ends, or bounds on them if a franchise makes a larger claim leave less."""
         direct = self._summands[0]._support()
         least, greatest = direct.least, direct.greatest
-        for covered, kept in self.covers:
+        for covered, kept, _ in self.covers:
             ends = self._of_each(covered)._support()
             least += float(paid(kept, np.array([ends.least]))[0])
             if ends.greatest < math.inf:
@@ -158,7 +160,7 @@ class Layered(Model):
 
     def _log_least_mass(self, least: float) -> float:
         """Known where the total is 0 only if R and T both are, as their plain sum then is."""
-        (covered, kept), direct = self.covers[0], self.direct
+        (covered, kept, _), direct = self.covers[0], self.direct
         shows_covered = kept.stretches[0].slope > 0 or all(s.at(s.low) or s.slope for s in direct)
         if len(self.covers) > 1 or not shows_covered or least > 0:
             return -math.inf
@@ -173,6 +175,18 @@ class Layered(Model):
             return super()._components(tolerance)
         self._joint()  # refuses a total that only simulation gives
         return [TotalComponent(self.distribution(tolerance=max(tolerance / 2, TIGHTEST_TOLERANCE)))]
+
+    def _maxima(self) -> "list[Maximum]":
+        """As under any aggregate terms, a claim counts with its terms for each claim alone."""
+        payments = [self.direct, *(cover.covered for cover in self.covers)]
+        slopes = [1, *(cover.slope for cover in self.covers)]
+        each = Payment.of(
+            lambda loss: sum(
+                (s * p(loss) for s, p in zip(slopes, payments, strict=True)), Fraction(0)
+            ),
+            [bend for payment in payments for bend in payment.bends],
+        )
+        return self._of_each(each)._maxima()
 
     def _draw(self, sampler: Sampler) -> np.ndarray:
         payments = [self.direct, *(cover.covered for cover in self.covers)]
@@ -223,4 +237,5 @@ def _cover(terms: Terms, taken: Fraction, side: str) -> Cover:
         return ceded(total / taken) if side == "ceded" else total - ceded(total / taken)
 
     covered = terms.per_claim(lambda loss: taken * terms.covered(loss))
-    return Cover(covered, Payment.of(kept, (taken * bend for bend in ceded.bends)))
+    slope = terms.share / taken if side == "ceded" else 1 - terms.share / taken
+    return Cover(covered, Payment.of(kept, (taken * bend for bend in ceded.bends)), slope)

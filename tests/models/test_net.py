@@ -57,17 +57,17 @@ def test_a_franchise_can_leave_less_of_a_larger_claim():
 
 def test_a_long_lattice_agrees_with_the_recursion():
     gross = sa.Compound(
-        sa.NegativeBinomial(mean=12, shape=4), sa.Discrete({3: 0.7, 41: 0.2, 130: 0.1})
+        sa.NegativeBinomial(mean=3, shape=4), sa.Discrete({3: 0.7, 41: 0.29, 900: 0.01})
     )
-    net = gross.with_terms(deductible=20, limit=60, reinstatements=1, side="net")
+    net = gross.with_terms(deductible=20, limit=15, reinstatements=1, side="net")
     quick, recursion = net.distribution(), net.distribution("recursion")
     assert (quick.method, recursion.method) == ("joint-fft", "recursion")
     for measure in ("cdf", "stop_loss", "pmf"):
-        found = quick.result(measure, 205)
+        found = quick.result(measure, 85)
         assert (
-            abs(found.value - getattr(recursion, measure)(205)) <= found.error + 1e-10 * found.value
+            abs(found.value - getattr(recursion, measure)(85)) <= found.error + 1e-10 * found.value
         )
-    assert quick.quantile(0.9) == recursion.quantile(0.9)
+    assert quick.quantile(0.8) == recursion.quantile(0.8)
 
 
 @pytest.mark.parametrize("terms", [TERMS, TERMS | {"share": 0.5, "aggregate_limit": None}])

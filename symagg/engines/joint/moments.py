@@ -27,6 +27,7 @@ from symagg.engines.joint.total import (
     stretches_of,
 )
 from symagg.engines.laws.compound import CompoundLaw
+from symagg.engines.saddlepoint.cgf import TINY
 from symagg.kernels.arithmetic import BALLS, Arithmetic, is_zero
 from symagg.numerics import balls
 from symagg.numerics.power_series import compose, cumulants_from_moments, moment_from_cumulants
@@ -102,7 +103,10 @@ def _weights(total: JointTotal, size: ClaimSize, step: Fraction, count: int, ord
             payments, masses = lattice_masses(inside.mapped(covered), step)
             losses = (payments - float(layer.shift)) / float(layer.slope)
             amounts.append(payments)
-            moments.append(masses * (float(own.shift) + float(own.slope) * losses) ** powers)
+            moved = masses * (float(own.shift) + float(own.slope) * losses) ** powers
+            # With the true totals, the lattice's errors do not grow with the constant in e.
+            true = inside.mapped(linear).float_moments(order - 1)
+            moments.append(moved * (true / np.maximum(moved.sum(axis=1), TINY))[:, None])
         elif inside and layer.shift < count * step:
             amounts.append(np.array([float(layer.shift)]))
             moments.append(np.array(inside.mapped(linear).float_moments(order - 1))[:, None])
