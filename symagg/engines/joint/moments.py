@@ -23,6 +23,7 @@ from symagg.engines.joint.total import (
     capped,
     lattice_masses,
     paid,
+    scattered,
     split_to_points,
     stretches_of,
 )
@@ -110,7 +111,8 @@ def _weights(total: JointTotal, size: ClaimSize, step: Fraction, count: int, ord
         elif inside and layer.shift < count * step:
             amounts.append(np.array([float(layer.shift)]))
             moments.append(np.array(inside.mapped(linear).float_moments(order - 1))[:, None])
-    rows, points, shares = split_to_points(np.concatenate(amounts) / float(step))
+    positions = np.concatenate(amounts) / float(step)
+    rows, points, shares = split_to_points(positions, scattered(size, len(positions)))
     table = np.concatenate(moments, axis=1)[:, rows] * shares
     return [[*map(Fraction, np.bincount(points, row, count)[:count].tolist())] for row in table]
 

@@ -40,23 +40,24 @@ class Refinement(PicklesWithoutCaches):
         self.total, self.unit, self.mean, self.linear_mean = total, unit, mean, linear_mean
 
     def measure(
-        self, measure: str, x: np.ndarray, tolerance: float, beside: Any = 0.0
+        self, measure: str, x: np.ndarray, tolerances: np.ndarray, floors: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Values and their errors, to a tolerance relative to each value plus what is `beside` it.
+        """Values and their errors, to tolerances relative to each value plus its floor.
 
         One window of lattices serves the amounts within a factor of 2.
         """
-        beside = np.broadcast_to(beside, x.shape)
         values, errors = np.zeros((2, len(x)))
-        windows = np.ceil(np.log2(np.maximum(x, self._least_top) / float(self._terms_unit)))
+        windows = np.ceil(np.log2(np.maximum(x, self._least_top) / float(self.terms_unit)))
         for window in np.unique(windows):
             chosen = windows == window
-            found = self._in_window(measure, x[chosen], int(window), tolerance, beside[chosen])
+            found = self._in_window(
+                measure, x[chosen], int(window), tolerances[chosen], floors[chosen]
+            )
             values[chosen], errors[chosen] = found
         return values, errors
 
     def _in_window(
-        self, measure: str, x: np.ndarray, window: int, tolerance: float, beside: np.ndarray
+        self, measure: str, x: np.ndarray, window: int, tolerances: np.ndarray, floors: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each amount keeps the first answer that is good enough, whatever was asked before."""
         window = self._affordable_window(window)
@@ -75,7 +76,7 @@ class Refinement(PicklesWithoutCaches):
             better = pending & (error < errors)
             values[better], errors[better] = limit[better], error[better]
             is_noise = errors <= 16 * lattice.noise[-1] * self._size_of(measure, x, lattice.step)
-            pending &= (errors > tolerance * (values + beside)) & ~is_noise
+            pending &= (errors > tolerances * (values + floors)) & ~is_noise
         return values, errors
 
     @staticmethod
@@ -132,8 +133,8 @@ class Refinement(PicklesWithoutCaches):
     def _lattice(self, window: int, level: int) -> Lattice | None:
         """None if it would take too long."""
         if (window, level) not in self._lattices:
-            top = self._terms_unit * Fraction(2) ** window
-            piece = self._kink_unit if top <= _MOST_PIECES * self._kink_unit else self._terms_unit
+            top = self.terms_unit * Fraction(2) ** window
+            piece = self._kink_unit if top <= _MOST_PIECES * self._kink_unit else self.terms_unit
             step = piece * Fraction(2) ** math.floor(math.log2(top / piece / _FIRST_POINTS))
             halvings = max(math.ceil(math.log2(step * _LAYER_POINTS / self._layer_width)), 0)
             finer = math.lcm(*(stretch.slope.numerator or 1 for stretch in self.total.kept))
@@ -146,7 +147,7 @@ class Refinement(PicklesWithoutCaches):
         self, window: int, steps: tuple[Fraction, Fraction], piece: Fraction, *, is_exact: bool
     ) -> Lattice | None:
         total, (step, covered_step) = self.total, steps
-        count = math.ceil(self._terms_unit * Fraction(2) ** window / step) + 2 * STENCIL
+        count = math.ceil(self.terms_unit * Fraction(2) ** window / step) + 2 * STENCIL
         cap = math.ceil(self._covered_cap(count * step) / covered_step) * covered_step
         covered = capped(total.covered, cap)
         if max(count, (covered.greatest or 0) / covered_step) > _MOST_POINTS + 2 * STENCIL:
@@ -190,7 +191,7 @@ class Refinement(PicklesWithoutCaches):
         return [CountFunction(pgf, arb(0)) for pgf, _ in self.total.lines]
 
     @cached_property
-    def _terms_unit(self) -> Fraction:
+    def terms_unit(self) -> Fraction:
         return self.total.kink_unit(of_claims=False)
 
     @cached_property
@@ -205,7 +206,7 @@ class Refinement(PicklesWithoutCaches):
     def _least_top(self) -> float:
         """Amounts below this share one window."""
         sizes = [size.typical for _, size in self.total.lines if size.greatest]
-        return min(sizes, default=float(self._terms_unit)) / _FIRST_POINTS
+        return min(sizes, default=float(self.terms_unit)) / _FIRST_POINTS
 
     @cached_property
     def _lattices(self) -> dict[tuple[int, int | None], Lattice | None]:

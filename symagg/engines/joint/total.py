@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from symagg.claims.payment import Payment, Stretch
 from symagg.engines.saddlepoint.cgf import TINY
 from symagg.numerics import balls
 from symagg.symbolic.pgf import Pgf
+
+_ON_A_POINT = 1e-14  # relative: nearer than this, only rounding keeps a position off the lattice
+_FEW_ATOMS = 64  # a longer table is taken for a sample, whose amounts no lattice is made to fit
 
 
 @dataclass(frozen=True)
@@ -89,10 +93,12 @@ def on_lattices(
             payments, masses = lattice_masses(inside.mapped(direct), direct_step, last)
             rows.append((payments, np.full(len(masses), float(layer.shift)), masses))
     own_amounts, layer_amounts, masses = map(np.concatenate, zip(*rows, strict=True))
-    rows_, own_points, shares = split_to_points(np.clip(own_amounts / float(direct_step), 0, last))
-    masses, layer_amounts = masses[rows_] * shares, layer_amounts[rows_]
-    rows_, layer_points, shares = split_to_points(layer_amounts / float(covered_step))
-    return JointClaims(own_points[rows_], layer_points, masses[rows_] * shares)
+    positions = np.clip(own_amounts / float(direct_step), 0, last)
+    chosen, own_points, shares = split_to_points(positions, scattered(size, len(masses)))
+    masses, positions = masses[chosen] * shares, layer_amounts[chosen] / float(covered_step)
+    is_scattered = scattered(size, len(layer_amounts))[chosen]
+    chosen, layer_points, shares = split_to_points(positions, is_scattered)
+    return JointClaims(own_points[chosen], layer_points, masses[chosen] * shares)
 
 
 def lattice_masses(
@@ -108,21 +114,27 @@ def lattice_masses(
     return points * float(step), masses[points]
 
 
-_ON_A_POINT = 1e-14  # relative: nearer than this, only rounding keeps a position off the lattice
+def scattered(size: ClaimSize, rows: int) -> np.ndarray:
+    """Of rows that begin with the size's atoms, those that are one of many observed amounts."""
+    return np.arange(rows) < (len(size.atoms) if len(size.atoms) > _FEW_ATOMS else 0)
 
 
-def split_to_points(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each position shared between the whole numbers beside it: its index, they, and the shares."""
+def split_to_points(positions: np.ndarray, is_scattered: Any = False) -> tuple[np.ndarray, ...]:
+    """Each position shared among the whole numbers beside it, so that the mean is kept.
+
+    It gives the positions' indices, the numbers and the shares. Two numbers add a variance that
+    depends on the position, which for scattered amounts changes erratically with the step. They
+    take three, by the quadratic B-spline, which always adds 1/4.
+    """
     nearest = np.rint(positions)
-    positions = np.where(np.abs(positions - nearest) <= _ON_A_POINT * nearest, nearest, positions)
-    below = np.floor(positions).astype(np.int64)
-    between = np.flatnonzero(positions > below)
-    upper = positions - below
-    return (
-        np.r_[np.arange(len(below)), between],
-        np.r_[below, below[between] + 1],
-        np.r_[1 - upper, upper[between]],
-    )
+    offsets = positions - nearest
+    offsets[np.abs(offsets) <= _ON_A_POINT * nearest] = 0
+    takes_three = is_scattered & (offsets != 0) & (nearest > 0)
+    lower = np.where(takes_three, (0.5 - offsets) ** 2 / 2, np.maximum(-offsets, 0))
+    upper = np.where(takes_three, (0.5 + offsets) ** 2 / 2, np.maximum(offsets, 0))
+    shares = np.array([lower, 1 - lower - upper, upper])
+    sides, indices = np.nonzero(shares)
+    return indices, nearest.astype(np.int64)[indices] + sides - 1, shares[sides, indices]
 
 
 def paid(payment: Payment, losses: np.ndarray) -> np.ndarray:
