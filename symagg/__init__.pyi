@@ -5,6 +5,7 @@ from symagg import verify as verify
 from symagg.analysis.comparison import compare as compare
 from symagg.analysis.depril_transform import DePrilTransform as DePrilTransform
 from symagg.analysis.extreme_kurtosis import extreme_kurtosis as extreme_kurtosis
+from symagg.analysis.programme import price as price
 from symagg.analysis.ruin import Ruin as Ruin
 from symagg.distributions.distribution import Distribution as Distribution
 from symagg.errors import AccuracyWarning as AccuracyWarning
@@ -32,7 +33,9 @@ from symagg.models.counts.families import PolyaAeppli as PolyaAeppli
 from symagg.models.counts.families import Tabulated as Tabulated
 from symagg.models.cumulants import Cumulants as Cumulants
 from symagg.models.cumulants import MixedPoisson as MixedPoisson
+from symagg.models.events import Events as Events
 from symagg.models.individual import Individual as Individual
+from symagg.models.limits_profile import LimitsProfile as LimitsProfile
 from symagg.models.model import Model as Model
 from symagg.models.portfolio import Portfolio as Portfolio
 from symagg.models.severities.bohman_esscher import BohmanEsscher as BohmanEsscher

@@ -108,10 +108,10 @@ def test_the_variance_of_one_claim():
 
 
 def test_it_joins_sums_and_takes_further_terms():
-    net = sa.Compound(sa.Poisson(2), sa.Gamma(2, 40)).with_terms(**TERMS, side="net")
+    net = sa.Compound(sa.Binomial(2, 0.8), sa.Gamma(2, 40)).with_terms(**TERMS, side="net")
     model = (net + sa.Compound(sa.Poisson(3), sa.Exponential(30))).with_terms(share=0.5)
     found = model.distribution("simulation", samples=200_000, seed=2).result("sf", 180)
-    assert abs(model.distribution(tolerance=1e-5).sf(180) - found.value) < 4 * found.error
+    assert abs(model.distribution(tolerance=1e-4).sf(180) - found.value) < 4 * found.error
 
 
 class TestTower:

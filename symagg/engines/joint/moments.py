@@ -27,15 +27,18 @@ from symagg.engines.joint.total import (
     split_to_points,
     stretches_of,
 )
+from symagg.engines.joint.transform import most_claims
 from symagg.engines.laws.compound import CompoundLaw
 from symagg.engines.saddlepoint.cgf import TINY
+from symagg.engines.saddlepoint.count_function import CountFunction
 from symagg.kernels.arithmetic import BALLS, Arithmetic, is_zero
 from symagg.numerics import balls
 from symagg.numerics.power_series import compose, cumulants_from_moments, moment_from_cumulants
 from symagg.numerics.richardson import LEVELS_NEEDED, limit_of_steps
 from symagg.symbolic.pgf import Pgf
 
-_FIRST_POINTS, _MOST_POINTS = 8, 512  # before the last bend; the work grows with their square
+_FIRST_POINTS = 8  # before the last bend
+_MOST_WORK = 2**17  # points times powers of the claims' series: about half a second
 _SETTLED = 1e-8  # of the standard deviation's power: two digits beyond the default tolerance
 _BITS = 256  # raw moments of a million claims cancel to cumulants, and keep a float's digits
 
@@ -49,13 +52,15 @@ def cumulants(
     gaps: Sequence[Fraction],
     shift: Fraction,
     arithmetic: Arithmetic,
+    most_covered: float = math.inf,
 ) -> list[Any]:
     """The total's cumulants, from those of Z in `linear`. `gaps` are e(t), which ends as `shift`.
 
-    The weights are exact numbers, and the results are in the arithmetic.
+    The weights are exact numbers, and the results are in the arithmetic. More than `most_covered`
+    covered claims in a line are left out.
     """
     order = len(linear)
-    mixed = _mixed_moments(lines, order, len(gaps), arithmetic)
+    mixed = _mixed_moments(lines, order, len(gaps), arithmetic, most_covered)
     shifted = [linear[0] + _number(shift, arithmetic), *linear[1:]]
     moments = []
     for k in range(1, order + 1):
@@ -73,20 +78,31 @@ def float_cumulant(total: JointTotal, linear: Sequence[sympy.Expr]) -> tuple[flo
     last, order = total.last, len(linear)
     unit = total.kink_unit(of_claims=False)
     step = unit * Fraction(2) ** math.floor(math.log2(last.low / unit / _FIRST_POINTS))
+    uncovered = total.covered.largest_loss(Fraction(0))
+    most = 1 + max(
+        most_claims(
+            CountFunction(pgf, arb(0)),
+            size.float_moments(0, uncovered)[0] if uncovered is not None else 0.0,
+        )
+        for pgf, size in total.lines
+    )
     steps, found = [], []
     while True:
         count = math.ceil(last.low / step)
         lines = [(pgf, _weights(total, size, step, count, order)) for pgf, size in total.lines]
         gaps = [total.kept(t * step) - last.slope * t * step for t in range(count)]
         with balls.precision(_BITS):
-            values = cumulants(lines, [*map(balls.ball, linear)], gaps, last.shift, BALLS)
+            values = cumulants(lines, [*map(balls.ball, linear)], gaps, last.shift, BALLS, most)
             found.append(float(values[-1]))
             scale = float(abs(values[1]) ** arb(order / 2)) if values[1] > 0 else 0.0
         steps.append(float(step))
         step /= 2
         if len(steps) >= LEVELS_NEEDED:
             value, error = map(float, limit_of_steps(steps, np.array(found)))
-            if error <= _SETTLED * max(scale, abs(value)) or 2 * count > _MOST_POINTS:
+            if (
+                error <= _SETTLED * max(scale, abs(value))
+                or 2 * count * min(2 * count, most) > _MOST_WORK
+            ):
                 return value, error
 
 
@@ -140,14 +156,18 @@ class _Series:
 
 
 def _mixed_moments(
-    lines: Sequence[tuple[Pgf, Weights]], order: int, count: int, arithmetic: Arithmetic
+    lines: Sequence[tuple[Pgf, Weights]],
+    order: int,
+    count: int,
+    arithmetic: Arithmetic,
+    most: float,
 ) -> list[_Series]:
     """E[Z^j; T = t] for j below the order. Independent lines join by Leibniz's rule."""
     zero = _Series([arithmetic.zero] * count, arithmetic)
     total = [zero + 1, *[zero] * (order - 1)]
     for pgf, weights in lines:
         claim = [_Series([_number(w, arithmetic) for w in row], arithmetic) for row in weights]
-        outer = _pgf_derivatives(pgf, weights[0], order, arithmetic)
+        outer = _pgf_derivatives(pgf, weights[0], order, arithmetic, most)
         own = [outer[0], *compose(outer[1:], claim[1:])]
         total = [
             sum((total[i] * own[j - i] * math.comb(j, i) for i in range(j + 1)), zero)
@@ -156,10 +176,12 @@ def _mixed_moments(
     return total
 
 
-def _pgf_derivatives(pgf: Pgf, masses: list, order: int, arithmetic: Arithmetic) -> list[_Series]:
+def _pgf_derivatives(
+    pgf: Pgf, masses: list, order: int, arithmetic: Arithmetic, most: float
+) -> list[_Series]:
     """P, P′, ... at the series of the masses, from Taylor's series of P about the mass at 0."""
     first = next((t for t, mass in enumerate(masses) if t and mass), len(masses))
-    terms = (len(masses) - 1) // first + 1
+    terms = int(min((len(masses) - 1) // first, most)) + 1
     # P(mass + w) is the pgf of a total whose claims have these two weights.
     sizes = [0, 1] if masses[0] else [1]
     expanded = CompoundLaw(pgf, AtomClaims(sizes, [masses[0], Fraction(1)][-len(sizes) :]))

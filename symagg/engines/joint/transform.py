@@ -80,6 +80,12 @@ def joint_masses(
     )
 
 
+def most_claims(count: CountFunction, chance: float) -> float:
+    """Of claims that each have this chance to be covered, no more than so many ever are."""
+    masses = np.array([max(1 - chance, TINY), max(chance, TINY)])
+    return _Sum([(count, np.arange(2), masses)]).end(_NATS)
+
+
 def sum_beyond(lines: Sequence[Sized], amounts: np.ndarray) -> np.ndarray:
     """Chernoff's bound on the mass beyond each amount, for claims whose masses may fall short."""
     lines = [(count, sizes[masses > 0], masses[masses > 0]) for count, sizes, masses in lines]
