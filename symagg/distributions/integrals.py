@@ -10,7 +10,6 @@ A tail with very many steps goes to staircase.py.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -18,6 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 
+from symagg.distributions.integrand import Integral, Integrand
 from symagg.distributions.staircase import over_cells
 from symagg.distributions.support import multiples
 from symagg.distributions.tail_decay import Decay
@@ -45,24 +45,6 @@ _FEWEST_CELLS, _MOST_CELLS = 128, 2**15  # in one panel of a staircase
 _CELLS_SHARE = 1 / 3  # of the tolerance; few panels matter, and cells are dear
 _ALWAYS_SUMMED, _MOST_SUMMED = 2**12, 2**22  # lattice points in one panel
 _FARTHEST = 1e280  # the continuous methods end soon after
-
-
-@dataclass(frozen=True)
-class Integral:
-    """A value for each power, and its absolute error."""
-
-    values: np.ndarray
-    errors: np.ndarray
-
-    def __add__(self, other: "Integral") -> "Integral":
-        return Integral(self.values + other.values, self.errors + other.errors)
-
-    def __mul__(self, factors: np.ndarray | float) -> "Integral":
-        return Integral(self.values * factors, self.errors * np.abs(factors))
-
-    @classmethod
-    def zero(cls, size: int = 1) -> "Integral":
-        return cls(np.zeros(size), np.zeros(size))
 
 
 def tail_integral(
@@ -93,49 +75,44 @@ def tail_integral(
         return Integral.zero(len(powers))
     centre = start if centre is None else centre
     integrand = Integrand(distribution, measure, centre, np.array(powers)[:, None], distortion)
+    if distribution._of_total() is not None:
+        return _over_losses(integrand, min(start, end), max(start, end), beside)
     return _Crossing(integrand, start, end, beside, scale).run()
 
 
-@dataclass(frozen=True)
-class Integrand:
-    distribution: "Primitives"
-    measure: str
-    centre: float
-    powers: np.ndarray  # a column
-    distortion: Callable[[np.ndarray], np.ndarray] | None
-
-    def heights(
-        self, amounts: np.ndarray, from_left: np.ndarray | None = None, *, rough: bool = False
-    ) -> Logs:
-        """The distorted tail; at the indices `from_left`, its limit from the left."""
-        ask = self.distribution._rough_logs if rough else self.distribution._logs
-        tails = ask(self.measure, amounts).copy()
-        if from_left is not None and len(from_left):
-            masses = self.distribution._logs("pmf", amounts[from_left])
-            here = tails[from_left]
-            tails[from_left] = here + masses if self.measure == "sf" else here - masses
-        # A tail that is not known is at most 1.
-        tails[tails.errors == np.inf] = Logs.full(1, 0.0, 1.0)
-        if self.distortion is None:
-            return tails
-        with np.errstate(all="ignore"):
-            # The distortion rises, so the ends of the tail's error give the ends of its own.
-            moves = (0.0, np.log1p(tails.errors), np.log1p(-np.minimum(tails.errors, 1)))
-            values, high, low = (self.distortion(np.minimum(tails.values + m, 0)) for m in moves)
-            errors = np.maximum(np.expm1(high - values), -np.expm1(low - values))
-        return Logs(values, np.where(values > -np.inf, errors, 0.0)).rounded()
-
-    def log_slopes(self, amounts: np.ndarray) -> np.ndarray:
-        """Of the weight |x - centre|^power, in a row for each power."""
-        distances = np.log(np.maximum(np.abs(amounts - self.centre), np.finfo(float).tiny))
-        return np.log(self.powers) + (self.powers - 1) * distances
-
-    def weights_between(self, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
-        """The growth of the weight, as a sum that does not cancel: (a - b)·Σ a^j·b^(k-1-j)."""
-        near, far = np.abs(lows - self.centre), np.abs(highs - self.centre)
-        with np.errstate(over="ignore"):
-            rows = [sum(near**j * far ** (k - 1 - j) for j in range(k)) for k in self.powers[:, 0]]
-            return np.abs(highs - lows) * np.array(rows)
+def _over_losses(
+    integrand: Integrand, low: float, high: float, beside: np.ndarray | float
+) -> Integral:
+    """For a payment, the same integral of the total's own tail, over each rising stretch."""
+    found = integrand.distribution._of_total()
+    assert found is not None
+    (total, payment), powers = found, integrand.powers[:, 0]
+    # Where nothing is ever paid, below 0 and above the limit, the tail is 1.
+    top = math.inf if payment.greatest is None else float(payment.greatest)
+    certain = (low, min(high, 0.0)) if integrand.measure == "sf" else (max(low, top), high)
+    result = Integral.zero(len(powers))
+    if certain[0] < certain[1]:
+        weights = integrand.weights_between(*np.array(certain)[:, None])[:, 0]
+        result += Integral(weights, 8 * EPSILON * weights)
+    for stretch in (stretch for stretch in payment if stretch.slope):
+        first, last, root = (
+            float((Fraction(paid) - stretch.shift) / stretch.slope) if math.isfinite(paid) else paid
+            for paid in (low, high, integrand.centre)
+        )
+        first, last = max(first, float(stretch.low)), min(last, float(stretch.high or math.inf))
+        factors = float(stretch.slope) ** powers
+        part = tail_integral(
+            total,
+            integrand.measure,
+            first,
+            last,
+            centre=root,
+            powers=powers.tolist(),
+            distortion=integrand.distortion,
+            beside=beside / factors,
+        )
+        result += part * factors
+    return result
 
 
 class _Crossing:

@@ -278,6 +278,9 @@ class PaymentDistribution(RealLineDistribution):
             return super()._draw(generator, size)
         return paid_for(self.total._draw(generator, size), self.payment, self.unit)
 
+    def _of_total(self) -> tuple[Primitives, Payment]:
+        return self.total, self.payment
+
     def _on_lattice(self) -> Distribution:
         return self._table if self._build_table else super()._on_lattice()
 

@@ -13,6 +13,7 @@ import numpy as np
 import sympy
 
 from symagg.base.caching import PicklesWithoutCaches, cached_property
+from symagg.claims.payment import Payment
 from symagg.distributions import derived, premiums, sampling, self_checks
 from symagg.distributions.distortions import Distortion
 from symagg.distributions.estimate import Estimate, Result, float_if_it_fits
@@ -100,6 +101,10 @@ class Primitives(PicklesWithoutCaches, ABC):
 
     def _doubt(self, measure: str, amounts: np.ndarray) -> str | None:
         """Why an approximation is out of its range at some of these amounts, if it is."""
+        return None
+
+    def _of_total(self) -> "tuple[Primitives, Payment] | None":
+        """If this is a continuous payment for another total: that total, and the payment."""
         return None
 
     def _on_lattice(self) -> Any:

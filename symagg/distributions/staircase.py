@@ -11,20 +11,16 @@ square of the cells' width:
   way within the cell. For a straight fall it lies 1/12 of the way to the neighbours' chord.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from symagg.distributions.integrand import Integrand
 from symagg.numerics.logs import EPSILON
-
-if TYPE_CHECKING:
-    from symagg.distributions.integrals import Integrand
 
 _NUDGE = 1e-3  # relative; g's slope is taken over at least this range, since a cell may be level
 _SAMPLED = 17  # edges at which the tail itself is asked, for a plain bound
 
 
-def over_cells(integrand: "Integrand", edges: np.ndarray) -> tuple[np.ndarray, ...]:
+def over_cells(integrand: Integrand, edges: np.ndarray) -> tuple[np.ndarray, ...]:
     """For each power: the integral, the error that finer cells would lessen, and the rest of it."""
     values, coarseness, noise = _from_premiums(integrand, edges)
     # Where the cdf is tiny, the premiums' rounding says less than the tail's being monotone.
@@ -46,7 +42,7 @@ def over_cells(integrand: "Integrand", edges: np.ndarray) -> tuple[np.ndarray, .
     )
 
 
-def _from_premiums(integrand: "Integrand", edges: np.ndarray) -> tuple[np.ndarray, ...]:
+def _from_premiums(integrand: Integrand, edges: np.ndarray) -> tuple[np.ndarray, ...]:
     def g(chances: np.ndarray) -> np.ndarray:
         if integrand.distortion is None:
             return chances

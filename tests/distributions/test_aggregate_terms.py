@@ -65,11 +65,12 @@ def test_no_lattice_point_is_lost_to_a_small_slope(share):
         assert net.pmf(501.65) == near(0.00699181627512, 1e-11)
 
 
-@pytest.mark.parametrize("limit", [5e6, None])
-def test_a_sum_of_remote_layers_does_not_cancel(limit):
-    gross = C(P(20), sa.Lognormal(11, 0.7))
-    layer = gross.with_terms(aggregate_deductible=8e6, aggregate_limit=limit)
-    alone, both = layer.distribution(step=4000), (layer + layer).distribution(step=4000)
+@pytest.mark.parametrize("limit", [500, None])
+def test_a_sum_of_remote_layers_does_not_cancel(limit, monkeypatch):
+    monkeypatch.setattr("symagg.engines.laws.payment._BALL_SECONDS", 0.0)  # as on a long lattice
+    gross = C(P(20), sa.Discrete({1: 0.5, 40: 0.3, 90: 0.2}))
+    layer = gross.with_terms(aggregate_deductible=3000, aggregate_limit=limit)
+    alone, both = layer.distribution(), (layer + layer).distribution()
     found = both.result("stop_loss", 0)
     assert abs(found.value - 2 * alone.mean()) <= found.error + 2 * alone.error("stop_loss", 0)
     assert both.variance() == near(2 * alone.variance(), 1e-8)

@@ -100,6 +100,24 @@ def test_digits_and_floats_on_an_endless_lattice(distortion):
     assert_covers(model.distribution().result("distortion_premium", *distortion), truth, 1e-10)
 
 
+@pytest.mark.parametrize(
+    "terms", [{}, {"aggregate_deductible": 1e5, "aggregate_limit": 9e5}], ids=str
+)
+def test_amounts_in_cents_make_a_staircase(terms):
+    model = C(P(8), sa.Discrete({12345.67: 0.625, 98765.43: 0.375})).with_terms(**terms)
+    n = np.arange(60)
+    totals = np.add.outer(12345.67 * n, 98765.43 * n).ravel()
+    chances = np.outer(stats.poisson.pmf(n, 5), stats.poisson.pmf(n, 3)).ravel()[totals.argsort()]
+    totals = np.clip(np.sort(totals) - 1e5, 0, 9e5) if terms else np.sort(totals)
+    tails, total = np.cumsum(chances[::-1])[-2::-1], model.distribution()
+    found = total.result("distortion_premium", "proportional-hazard", 0.6)
+    assert_covers(found, np.diff(totals) @ tails**0.6)
+    excess = np.maximum(totals - 3e5, 0)
+    assert_covers(
+        total.result("stop_loss_variance", 3e5), chances @ (excess - chances @ excess) ** 2
+    )
+
+
 def test_exact_values():
     coins = C(F(2), sa.Discrete({1: 0.5, 3: 0.5})).distribution(exact=True)
     assert coins.distortion_premium("proportional-hazard", 0.5) == 3 + sympy.sqrt(3)
