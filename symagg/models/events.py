@@ -1,7 +1,6 @@
 """An event loss table: each event occurs a Poisson number of times, with its own loss."""
 
 from collections.abc import Iterable
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -81,11 +80,17 @@ class Events(Composite):
             self._refuse_excess_std(self.std)
 
     def _expand(self) -> Model:
-        rate, size = self._rate_and_size(slice(None))
-        if not rate:
+        rates, amounts, varies = self._rows()
+        if not (total := decimal_sum(rates)):
             return Compound(Poisson(0), Discrete({0: 1}))
-        label = f"the losses of {len(self.losses)} events"
-        return Compound(Poisson(rate), severity_of(size, label))
+        atoms, segments = None, []
+        if fixed_share := decimal_sum(rates[~varies]) / total:
+            atoms = Atoms.of_block(AtomBlock.of(amounts[~varies], rates[~varies], fixed_share))
+        if varies.any():
+            columns = (c[varies] for c in (amounts, self.std, self.exposure) if c is not None)
+            segments = _segments(*merged_rows(rates[varies] / float(total), *columns))
+        label = f"the losses of {len(rates)} events"
+        return Compound(Poisson(total), severity_of(ClaimSize(segments, atoms), label))
 
     def _lines(self) -> "Lines":
         from symagg.models.event_rows import lines_of_events
@@ -97,30 +102,23 @@ class Events(Composite):
 
         return PaidEvents(self, payment, label)
 
-    def _rate_and_size(self, rows: Any) -> tuple[Fraction, ClaimSize]:
-        """The total rate of some rows, and the size of a loss among them."""
-        rates, losses = self.rates[rows], self.losses[rows]
-        total = decimal_sum(rates)
-        if not total:
-            return total, ClaimSize()
-        stds = np.zeros(len(losses)) if self.std is None else self.std[rows]
-        varies = (stds > _FIXED_CV * losses) & (losses > 0) & (rates > 0)
-        columns, extreme = [losses, stds], np.zeros(len(losses), bool)
-        if self.exposure is not None:
-            columns.append(self.exposure[rows])
-            extreme[varies] = concentration(*(column[varies] for column in columns)) < _TWO_POINTS
-        fixed, varies = ~varies, varies & ~extreme
-        # An extreme loss is its exposure, as often as keeps its mean, and else nothing.
-        tops = columns[-1][extreme]
-        struck = rates[extreme] * (losses[extreme] / tops)
-        amounts = np.concatenate([losses[fixed], tops, 0 * tops])
-        weights = np.concatenate([rates[fixed], struck, rates[extreme] - struck])
-        share = decimal_sum(rates[~varies]) / total if varies.any() else Fraction(1)
-        atoms = Atoms.of_block(AtomBlock.of(amounts, weights, share)) if share else None
-        if not varies.any():
-            return total, ClaimSize((), atoms)
-        merged = merged_rows(rates[varies] / float(total), *(column[varies] for column in columns))
-        return total, ClaimSize(_segments(*merged), atoms)
+    def _rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's rate and mean loss, and whether that loss varies.
+
+        A loss of all or nothing is its exposure, at the lower rate that keeps its mean.
+        """
+        rates, amounts = self.rates.copy(), self.losses.copy()
+        if self.std is None:
+            return rates, amounts, np.zeros(len(rates), bool)
+        varies = (self.std > _FIXED_CV * amounts) & (amounts > 0) & (rates > 0)
+        if (tops := self.exposure) is not None:
+            extreme = varies.copy()
+            extreme[varies] = (
+                concentration(amounts[varies], self.std[varies], tops[varies]) < _TWO_POINTS
+            )
+            rates[extreme] *= amounts[extreme] / tops[extreme]
+            amounts[extreme], varies = tops[extreme], varies & ~extreme
+        return rates, amounts, varies
 
     def _refuse_excess_std(self, std: np.ndarray) -> None:
         if self.exposure is None:

@@ -147,14 +147,16 @@ class Betas(Components):
     def heights(self, rows: np.ndarray, starts: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         logs, excess = _from_mean(starts - self.log_means[rows], offsets)
         excess *= -self.odds[rows]
-        return self._heights(rows, logs, np.log1p(excess, out=excess))
+        return self.heights_at(rows, logs, np.log1p(excess, out=excess))
 
     def log_density(self, rows: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """At these distances below the exposures."""
         exposures, means = self.exposures[rows], self.means[rows]
         rooms = exposures - means
         logs = np.log1p((rooms - distances) / means)
-        return self._heights(rows, logs, np.log(distances / rooms)) - np.log(exposures - distances)
+        return self.heights_at(rows, logs, np.log(distances / rooms)) - np.log(
+            exposures - distances
+        )
 
     def log_moment(self, order: int) -> float:
         total = self.alphas + self.betas
@@ -171,6 +173,11 @@ class Betas(Components):
         return tuple(a.tobytes() for a in (self.weights, self.means, self.widths, self.exposures))
 
     def _heights(self, rows: np.ndarray, log_share: np.ndarray, log_room: np.ndarray) -> np.ndarray:
+        return self.heights_at(rows, log_share, log_room)
+
+    def heights_at(
+        self, rows: np.ndarray, log_share: np.ndarray, log_room: np.ndarray
+    ) -> np.ndarray:
         """From x over the mean, and the distance to the exposure over the mean's."""
         return (
             self.at_mean[rows] + self.alphas[rows] * log_share + (self.betas[rows] - 1) * log_room
