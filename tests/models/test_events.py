@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 import symagg as sa
-from symagg.models.events import Events
 
 RNG = np.random.default_rng(5)
 LOSSES = RNG.lognormal(10, 1.5, 400)
@@ -27,7 +26,10 @@ SIZE_BIASED = {
     "beta": stats.beta(ALPHAS + 1, BETAS, scale=EXPOSURES),
     "gamma": stats.gamma((LOSSES / STDS) ** 2 + 1, scale=STDS**2 / LOSSES),
 }
-MODELS = {"beta": Events(RATES, LOSSES, STDS, EXPOSURES), "gamma": Events(RATES, LOSSES, STDS)}
+MODELS = {
+    "beta": sa.Events(RATES, LOSSES, STDS, EXPOSURES),
+    "gamma": sa.Events(RATES, LOSSES, STDS),
+}
 each_kind = pytest.mark.parametrize("kind", MODELS)
 
 
@@ -40,10 +42,10 @@ def mixed(function, points):
 
 
 def test_fixed_losses_are_poisson_counts_of_each():
-    events = Events([0.25, 0.1, 0.25, 0], [100, 1000, 100, 7])
+    events = sa.Events([0.25, 0.1, 0.25, 0], [100, 1000, 100, 7])
     assert events._expanded == sa.Compound(sa.Poisson(0.6), sa.Discrete({100: "5/6", 1000: "1/6"}))
     assert events.distribution().quantile(0.996) == 2000
-    assert Events([0], [5], [1]).distribution().quantile(0.9) == 0
+    assert sa.Events([0], [5], [1]).distribution().quantile(0.9) == 0
 
 
 @each_kind
@@ -76,7 +78,7 @@ def test_the_aggregate_curve_of_a_layer(kind):
 
 def test_rules_for_the_ends_follow_waves_and_tilts():
     """E[exp(sX)] of a beta is Kummer's function."""
-    size = Events([0.3, 0.7], [6, 5], [4.7, 2], [10, 10.01])._expanded.severity._size()
+    size = sa.Events([0.3, 0.7], [6, 5], [4.7, 2], [10, 10.01])._expanded.severity._size()
     twins = [(0.3, 6, 4.7, 10), (0.7, 5, 2, 10.01)]
     for theta, frequency in ((0, 40.0), (3, 0.0)):
         nodes = [segment.nodes(11, theta, 0.1) for segment in size.segments]
@@ -98,7 +100,7 @@ def test_betas_on_a_lattice_and_size_biased():
 
 
 def test_very_narrow_losses_are_found():
-    severity = Events([1, 2, 1], [10, 1e4, 1e7], [1e-4, 1, 0], 2e7)._expanded.severity
+    severity = sa.Events([1, 2, 1], [10, 1e4, 1e7], [1e-4, 1, 0], 2e7)._expanded.severity
     close(severity.cdf([9, 11, 1e4, 2e4, 1e7]), [0, 0.25, 0.5, 0.75, 1], 1e-4)
     close(severity.limited_mean(1e6), 2.5 + 5e3 + 2.5e5)
 
@@ -106,21 +108,21 @@ def test_very_narrow_losses_are_found():
 def test_a_deviation_that_no_beta_has():
     rows = ([0.1, 0.2, 0.3], [10, 20, 30], [0, 50, 90], [100, 100, 100])
     with pytest.raises(sa.InputError, match=r"row 2 \(event 'b'\).*is 40\. .*row 3.*excess_std"):
-        Events(*rows, ids=["a", "b", "c"])
-    capped = Events(*rows, excess_std="cap").distribution()
-    close(capped.pmf([0, 100]), Events([0.1, 0.13], [10, 100]).distribution().pmf([0, 100]))
+        sa.Events(*rows, ids=["a", "b", "c"])
+    capped = sa.Events(*rows, excess_std="cap").distribution()
+    close(capped.pmf([0, 100]), sa.Events([0.1, 0.13], [10, 100]).distribution().pmf([0, 100]))
 
 
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Events([], []), "no events"),
-        (lambda: Events([1, 2], [1]), "1 losses but 2 rates"),
-        (lambda: Events([1, -2, np.nan], [1, 2, 3]), "rate in row 2 .* holds for row 3"),
-        (lambda: Events([1], [5], exposure=[4]), "row 1: its loss is above its exposure"),
-        (lambda: Events([1], [0], [1]), "mean 0 cannot vary"),
-        (lambda: Events([1], [1], ids=[1, 2]), "2 ids"),
-        (lambda: Events([1], [1], excess_std="clip"), "unknown setting"),
+        (lambda: sa.Events([], []), "no events"),
+        (lambda: sa.Events([1, 2], [1]), "1 losses but 2 rates"),
+        (lambda: sa.Events([1, -2, np.nan], [1, 2, 3]), "rate in row 2 .* holds for row 3"),
+        (lambda: sa.Events([1], [5], exposure=[4]), "row 1: its loss is above its exposure"),
+        (lambda: sa.Events([1], [0], [1]), "mean 0 cannot vary"),
+        (lambda: sa.Events([1], [1], ids=[1, 2]), "2 ids"),
+        (lambda: sa.Events([1], [1], excess_std="clip"), "unknown setting"),
         (lambda: MODELS["beta"].distribution("inversion").sf(1e5), "default method"),
     ],
 )

@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import symagg as sa
-from symagg.models.limits_profile import LimitsProfile
 
 RNG = np.random.default_rng(2)
 
@@ -16,7 +15,7 @@ def close(found, expected, tolerance=1e-10):
 
 def test_a_profile_is_the_sum_of_its_bands():
     severity, bands = sa.Lognormal(10, 1.5), [(4, 1e5, 0), (2.5, 1e6, 5e3), (0.5, None, 5e3)]
-    profile = LimitsProfile(severity, *zip(*bands, strict=True))
+    profile = sa.LimitsProfile(severity, *zip(*bands, strict=True))
     parts = sum(
         sa.Compound(sa.Poisson(count), severity).with_terms(limit=limit, deductible=deductible)
         for count, limit, deductible in bands
@@ -27,7 +26,7 @@ def test_a_profile_is_the_sum_of_its_bands():
 
 def test_sums_insured_scale_an_exposure_curve():
     curve, sums, counts = sa.Mbbefd(c=3), np.array([1e5, 1e6, 5e6]), np.array([30, 8, 1])
-    layer = LimitsProfile(curve, counts, sums_insured=sums).with_terms(deductible=5e5, limit=2e6)
+    layer = sa.LimitsProfile(curve, counts, sums_insured=sums).with_terms(deductible=5e5, limit=2e6)
     shares = curve.limited_mean(2.5e6 / sums) - curve.limited_mean(5e5 / sums)
     close(float(layer.cumulant(1)), counts @ (sums * shares))
 
@@ -37,7 +36,7 @@ def test_sums_insured_scale_an_exposure_curve():
 )
 def test_many_limits_are_arrays(severity):
     limits, counts = np.append(RNG.integers(1, 900, 500) * 100.0, np.inf), RNG.random(501)
-    paid = LimitsProfile(severity, counts, limits, deductibles=1000)._expanded.severity
+    paid = sa.LimitsProfile(severity, counts, limits, deductibles=1000)._expanded.severity
     assert len(paid._size().segments) <= 2
     points = np.array([0, 150, limits[0], 5e4])
     still_open = [np.average(limits > x, weights=counts) for x in points]
@@ -67,14 +66,14 @@ def test_many_components_of_a_family_are_one_density():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: LimitsProfile([1], sa.Exponential(1)), "severity first"),
-        (lambda: LimitsProfile(sa.Exponential(1), [1, 2], [5]), "2 counts but 1 limits"),
+        (lambda: sa.LimitsProfile([1], sa.Exponential(1)), "severity first"),
+        (lambda: sa.LimitsProfile(sa.Exponential(1), [1, 2], [5]), "2 counts but 1 limits"),
         (
-            lambda: LimitsProfile(sa.Exponential(1), [1, 2], [5, 0]),
+            lambda: sa.LimitsProfile(sa.Exponential(1), [1, 2], [5, 0]),
             "limit in row 2 must be positive",
         ),
         (
-            lambda: LimitsProfile(sa.Exponential(1), [1], sums_insured=[9]),
+            lambda: sa.LimitsProfile(sa.Exponential(1), [1], sums_insured=[9]),
             "share of the sum insured",
         ),
     ],
