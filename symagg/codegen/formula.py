@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy
 from sympy.printing.numpy import SciPyPrinter
@@ -17,7 +16,7 @@ from symagg.errors import UnsupportedError
 from symagg.numerics.precision import mp
 from symagg.symbolic.special import Special
 
-FLOAT64, MPMATH, OWN = "float64", "mpmath", "own"
+FLOAT64, MPMATH = "float64", "mpmath"
 _MODULES = {"numpy": "np", "scipy.special": "special", "mpmath": "mp"}
 
 
@@ -48,14 +47,9 @@ class Formula:
         full = [r if np.shape(r) == shape else np.full(shape, r * 1.0) for r in results]
         return tuple(full) if self.several else full[0]
 
-    def precise(self, *values: Any) -> Any:
-        """The results at one point, as mpmath numbers at mpmath's current precision."""
-        results = [*map(mpmath.mpmathify, self._function(MPMATH)(*map(to_mpmath, values)))]
-        return tuple(results) if self.several else results[0]
-
     def at_precision(self, *values: Any) -> Any:
         """The results at one point, as numbers of `mp` at its current precision."""
-        results = [*map(mp.convert, self._function(OWN)(*map(to_mp, values)))]
+        results = [*map(mp.convert, self._function(MPMATH)(*map(to_mp, values)))]
         return tuple(results) if self.several else results[0]
 
     def source(self, arithmetic: str = FLOAT64) -> str:
@@ -75,21 +69,10 @@ def to_mp(value: Any) -> Any:
     return mp.convert(value)
 
 
-def to_mpmath(value: Any) -> Any:
-    """A Python, NumPy, SymPy or mpmath number at mpmath's current precision."""
-    if isinstance(value, sympy.Expr):
-        return value._to_mpmath(mpmath.mp.prec, allow_ints=False)
-    if hasattr(value, "denominator"):
-        return mpmath.mpf(int(value.numerator)) / int(value.denominator)
-    return mpmath.mpmathify(value)
-
-
 @functools.lru_cache(maxsize=1024)
 def _compiled(name: str, arguments: tuple, results: tuple, arithmetic: str) -> Any:
     source = _source(name, arguments, results, arithmetic)
-    scope: dict[str, Any] = {"np": np, "mp": mpmath, "functools": functools}
-    if arithmetic == OWN:
-        scope["mp"] = mp
+    scope: dict[str, Any] = {"np": np, "mp": mp, "functools": functools}
     if "special." in source:
         from scipy import special
 

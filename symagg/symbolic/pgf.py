@@ -138,7 +138,8 @@ class Pgf:
         return value.has(sympy.hyper) and value.is_number and not balls.number(value).is_finite()
 
     def _is_zero(self, e: sympy.Expr) -> bool:
-        return e is not sympy.S.One and bool(balls.number(e, self.values).is_zero())
+        value = self.values.get(e, e)
+        return not value if value.is_Rational else bool(balls.number(e, self.values).is_zero())
 
     def _whole(self, e: sympy.Expr) -> int | None:
         negated, rest = e.as_coeff_Mul()

@@ -11,6 +11,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from symagg import UnsupportedError
 from symagg.codegen.formula import Formula
+from symagg.numerics.precision import mp_digits
 from symagg.symbolic.special import (
     Clipped,
     Erfcx,
@@ -40,8 +41,8 @@ def test_both_evaluators_agree_with_sympy(first, second):
     formula = Formula("all", [x, a], EXPRESSIONS)
     point = {x: sympy.Rational(first), a: sympy.Rational(second)}
     floats = formula.floats([float(first)], float(second))
-    with mpmath.workdps(40):
-        precise = formula.precise(first, second)
+    with mpmath.workdps(40), mp_digits(40):
+        precise = formula.at_precision(first, second)
         for expression, low, high in zip(EXPRESSIONS, floats, precise, strict=True):
             plain = unfolded(expression)
             plain = plain.replace(log1p, lambda v: sympy.log(1 + v))
@@ -59,7 +60,7 @@ def test_results_are_broadcast_and_bad_points_raise_no_warning():
 
 def test_mpmath_leaves_a_branch_that_is_not_taken():
     ratio = sympy.Piecewise((1, sympy.Eq(a - x, 0)), (sympy.sin(1 / (a - x)) / (a - x), True))
-    assert Formula("ratio", [x, a], ratio).precise(2, 2) == 1
+    assert Formula("ratio", [x, a], ratio).at_precision(2, 2) == 1
 
 
 def test_names_never_reach_the_source_as_code():
@@ -74,7 +75,7 @@ def test_names_never_reach_the_source_as_code():
 
 def test_a_sum_of_thousands_of_terms_compiles():
     formula = Formula("long", [x], sympy.Add(*(x**n for n in range(3200))))
-    assert formula.precise(Fraction(1, 2)) == pytest.approx(2, rel=1e-6, abs=0)
+    assert formula.at_precision(Fraction(1, 2)) == pytest.approx(2, rel=1e-6, abs=0)
 
 
 def test_what_cannot_be_evaluated_is_named():

@@ -6,6 +6,7 @@ predicted to be cheaper. Tails are sums of positive terms wherever a complement 
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from symagg.engines.lattice.ball_table import BallTable
 from symagg.engines.lattice.law import Law
 from symagg.engines.lattice.pmf_table import FLOAT_BITS, MENDING_BITS, TILTED, WINDOWS, PmfTable
 from symagg.engines.lattice.rough_cdf import RoughCdf, rough_cdf
-from symagg.engines.lattice.tails import Tails
+from symagg.engines.lattice.tails import Tails, light_tails
 from symagg.engines.lattice.tiling import setup_seconds
 from symagg.engines.lattice.window import ACCEPTED
 from symagg.errors import LimitError
@@ -25,6 +26,8 @@ from symagg.numerics import balls
 from symagg.numerics.logs import Logs, allowance, join
 
 Test = Callable[[Logs], np.ndarray]
+Means = Callable[[str, np.ndarray, Test], Logs]
+_FAR_OUT = 2**14  # lattice points for each one asked about; a shorter table is quick in any case
 _ALWAYS_TABLE = 600  # points; a table this short costs less than choosing
 _SETUP_SECONDS = 36.0  # predicted; the most that is spent to learn what windows would cost
 _PROOF_SECONDS = 15.0  # predicted; the most that balls may take where floats miss the promise
@@ -48,10 +51,13 @@ class FloatEngine(PicklesWithoutCaches):
             return self._by_cheapest_means(kind, points, enough)
 
     def _by_cheapest_means(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
-        windows_first = self._prefers_windows(points)
-        means = [self._from_table, self._from_polished_table]
+        light = self.capped_early(points)
+        windows_first = self._prefers_windows(light or self._tails, points)
+        means: list[Means] = [self._from_table, self._from_polished_table]
         if windows_first or self.method != "fft":
-            means.insert(not windows_first, self._from_windows)
+            means.insert(not windows_first, partial(self._from_windows, self._tails))
+        if windows_first and light:
+            means.insert(0, partial(self._from_windows, light))
         result = means[0](kind, points, enough)
         for other in means[1:]:
             pending = np.flatnonzero(~enough(result))
@@ -95,35 +101,52 @@ class FloatEngine(PicklesWithoutCaches):
     def _tails(self) -> Tails:
         return Tails(self.law)
 
-    def _prefers_windows(self, points: np.ndarray) -> bool:
+    def capped_early(self, points: np.ndarray) -> Tails | None:
+        """For a few points far out, windows on claims that are capped early, if they can be."""
+        n = int(points[-1]) + 1
+        is_far = n > max(_FAR_OUT * len(points), len(self.table.logs))
+        if not is_far or self.method not in ("auto", TILTED):
+            return None
+        if not any(self._light.values()) and n.bit_length() not in self._light:
+            self._light[n.bit_length()] = light_tails(self.law, n // 8)
+        return next(filter(None, self._light.values()), None)
+
+    @cached_property
+    def _light(self) -> dict[int, Tails | None]:
+        """By the number of bits in the length for which they were sought."""
+        return {}
+
+    def _prefers_windows(self, tails: Tails, points: np.ndarray) -> bool:
         n = int(points[-1]) + 1
         if n <= len(self.table.logs) or self.method not in ("auto", TILTED):
             return False
         if self.method == TILTED or n <= _ALWAYS_TABLE:
             return self.method == TILTED
-        setup = setup_seconds(self.law, n)
+        setup = setup_seconds(tails.law, n)
         if setup > _SETUP_SECONDS:
             return False
         least_table = SECONDS.table + SECONDS.table_entry * n
-        if setup < 2 * least_table and self._tails.tiling(n).seconds(points) < least_table:
+        if setup < 2 * least_table and tails.tiling(n).seconds(points) < least_table:
             return True  # cheaper than any table could be, so none needs to be planned
         routes = [] if n > limits.GRID_POINTS else self.law.routes(n)
         table = min((route.seconds for route in routes if not route.last_resort), default=math.inf)
-        if setup >= table or (windows := self._tails.tiling(n).seconds(points)) >= table:
+        if setup >= table or (windows := tails.tiling(n).seconds(points)) >= table:
             return False
         if routes and not self.table.used:  # a search's later windows are mostly kept ones
             compiling.note_lost(windows - min(route.compiled_seconds for route in routes))
         return True
 
-    def _from_windows(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
+    def _from_windows(self, tails: Tails, kind: str, points: np.ndarray, enough: Test) -> Logs:
         if kind == "pmf":
-            result = self._tails.masses(points)
+            result = tails.masses(points)
         else:
-            below, above = self._tails.either_side(points, 2 if kind == "stop_loss" else 1)
+            below, above = tails.either_side(points, 2 if kind == "stop_loss" else 1)
             if kind == "stop_loss":
                 below = self._premiums(below, points[: len(below)])
             below = below.complement() if kind == "sf" else below
             result = join(below, above.complement() if kind == "cdf" else above)
+        if tails.left_out > -math.inf:
+            result = result + Logs.full(len(points), tails.left_out, error=1.0)
         self.table.used[TILTED, WINDOWS] += int(np.count_nonzero(result.errors < np.inf))
         return result
 

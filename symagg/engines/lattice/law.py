@@ -37,10 +37,11 @@ class Route:
     recurrence: Recurrence | None = None  # what it runs, if it is a recursion
     last_resort: bool = False  # it runs only if asked for, or if all others have failed
     compiled_seconds: float = math.inf  # if it would be quicker with a kernel in the cache
+    is_mixed: bool = False  # other methods take part, so it is not what a user has asked for
 
     def rank(self, method: str) -> tuple[bool, bool, float]:
         """The least is best, if that method is asked for."""
-        return self.method != method, self.last_resort, self.seconds
+        return self.method != method or self.is_mixed, self.last_resort, self.seconds
 
 
 class Tilt(ABC):

@@ -184,8 +184,14 @@ class _Search:
 
     def guess(self, target: float) -> tuple[int, int]:
         """Where the tail is about exp(target), and a step to search by."""
-        saddles = Saddles(self.law) if self.law.capped(_LIGHT_CLAIMS) is self.law else None
-        if saddles is None or (centre := saddles.centre) is None:
+        law = self.law
+        if law.capped(_LIGHT_CLAIMS) is not law:
+            point = self.heavy_guess(target)
+            if (light := self.engine.capped_early(np.array([2 * point]))) is None:
+                return point, point
+            law = light.law
+        saddles = Saddles(law)
+        if (centre := saddles.centre) is None:
             return (self.heavy_guess(target),) * 2
         side = 1 if self.upper else -1
         saddle = _tilt_at_tail(saddles, centre, target, side)

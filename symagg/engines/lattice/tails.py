@@ -20,13 +20,16 @@ _SHORT = 600  # points; a tail that starts before this is summed from a table
 _SPLIT_ERROR = 1e-13  # of the large claims' part, which comes from the severity's own floats
 _ANCHOR_SHARE = 0.6  # of the promise, for a tail's last point; the masses before it add the rest
 _REST_NATS, _REST_ERROR = 32, 1e-13  # what a sum leaves out: exp(-32) of itself, with a reserve
+_UNSEEN = -740.0  # a logarithm: within the promise of even the least normal float
 _NEARBY = 64  # points before x, whose largest mass gives a first guess at the size of the tail
 _FALLBACK_NATS = 50.0  # a guess at minus its logarithm, where no mass is in sight
 
 
 class Tails:
-    def __init__(self, law: Law) -> None:
-        self.law = law
+    """`left_out` is the log of a bound on what a law that was capped early lacks of any measure."""
+
+    def __init__(self, law: Law, left_out: float = -math.inf) -> None:
+        self.law, self.left_out = law, left_out
         self._cap: int | None = None
         self._tiling: Tiling | None = None
         self._capped, self._atom, self._atom_sign = law, Logs.full(1, -np.inf), 0
@@ -128,3 +131,21 @@ class Tails:
                 return sums
             level = reached - 1 if reached > -np.inf else 2 * level - _FALLBACK_NATS
         return Logs.unknown(2)
+
+
+def light_tails(law: Law, longest: int) -> Tails | None:
+    """Those of the law without its claims beyond a cap, if these are too rare for floats to see.
+
+    The cap is at most `longest`. Tilts then cost a pass over the claims up to it, and not over all
+    those up to a total that may be a million claims long.
+    """
+    found = None
+    while longest >= _SHORT and (split := law.truncated(longest)) is not None:
+        with balls.precision(96):
+            # No measure changes by more than the chance times the amount, plus the excess.
+            bound = (split.probability * FAR + split.excess).upper()
+            left_out = float(bound.log()) if bound > 0 else _UNSEEN
+        if not left_out <= _UNSEEN:
+            break
+        found, longest = Tails(split.rest, _UNSEEN), longest // 4
+    return found

@@ -28,6 +28,7 @@ HALF_WIDTH = 4.0  # deviations; further out the masses are too small for any win
 FFT_ROUNDING = 8 * EPSILON  # of an exponential and an inverse FFT, relative to the terms' sizes
 _ALIAS_NATS = 33.0  # wrapped mass this far below the peak is about as small as the rounding
 _ROOM = 0.9  # the share of the way to θ = 0 that a one-sided sum's bounding tilt may go
+_TABLE_FREQUENCIES, _FREQUENCIES_PER_POINT = 2**13, 32  # with more, a table surely costs less
 _FEW_FREQUENCIES = 96  # up to here a matrix product beats the inverse FFT
 _ROW, _BATCH = 128, 16  # the sides of such a product: so small that BLAS keeps to one thread
 _WAVE_COST, _FFT_COST = 40.0, 6.0  # of a complex exponential and a point of an FFT, in additions
@@ -146,7 +147,8 @@ def open_window(
             return None
         log_factor = float(tilt.log_mgf - arb(theta) * low)
         band = tilt.band(period)
-        if band is None and period > min(MAX_PERIOD, 2**14 + 64 * high):  # a table costs less
+        count = period // 2 if band is None else len(band)
+        if count > min(MAX_PERIOD // 2, _TABLE_FREQUENCIES + _FREQUENCIES_PER_POINT * high):
             return None
         logs, errors = tilt.log_transform(period, band)
     frequencies = np.arange(period // 2 + 1) if band is None else band

@@ -15,11 +15,11 @@ from symagg.base.caching import cached_property
 from symagg.claims.lattice_claims import Claims
 from symagg.engines.lattice.law import BAND_NATS, EXACT_FROM, FAR, Tilt
 from symagg.engines.lattice.window import CELLS, MAX_PERIOD, turns
-from symagg.engines.laws.policy_transforms import GRID_PER_SIZE
+from symagg.engines.laws.policy_transforms import GRID_PER_SIZE, cell_frequencies, joined_ranges
 from symagg.engines.saddlepoint.cgf import TILT_BITS, Saddle
 from symagg.engines.saddlepoint.count_function import CountFunction
 from symagg.numerics import balls
-from symagg.numerics.logs import EPSILON, LOG_TINY
+from symagg.numerics.logs import EPSILON, LOG_TINY, PROMISE
 from symagg.numerics.sums import dot, row_dots, running_sum
 from symagg.numerics.tracked import Tracked
 from symagg.symbolic.pgf import Pgf
@@ -27,9 +27,9 @@ from symagg.symbolic.pgf import Pgf
 _LEAST_SHARE = 1e-41  # a tilted claim mass that changes no transform
 _KEPT_STATES = 8  # a search comes back to its last few tilts
 _DENSE = 10  # points for each claim size, up to which a polynomial is quicker than exponentials
-_LONG_TABLE = 5000  # claim sizes, whose exact masses are worth avoiding
-_PATIENCE = 10  # times the wanted error: still within the promise, and better than a long wait
-_LONGEST_EXACT = 200_000  # claim sizes, whose exact masses take longer than a recursion would
+_SHORT_TABLE = 500  # claim sizes whose exact masses are quick, even as cells of a density
+_TOLERATED = PROMISE / 3  # an error of log_mgf that is better than a wait for more exact masses
+_LONGEST_EXACT = 20_000  # claim sizes, whose exact masses take longer than a recursion would
 _MANY_CLAIMS = 30  # from here an FFT's absolute error in d, times the count, is worth removing
 
 
@@ -83,14 +83,15 @@ class CompoundTilts:
         total_variance = variance * claim.mean**2 + mean * claim.variance
         return Saddle.of(theta, log_mgf, mean * claim.mean, total_variance)
 
-    def sharper_size(self, theta: float, wanted: float) -> tuple[arb, float]:
-        """Σ g(y)·exp(θy) over positive y, and its relative error, which should be as wanted."""
-        if len(self.sizes) > _LONG_TABLE:
-            size, error = self._size_from_one(theta)
-            if error < _PATIENCE * wanted or not self.claims.certified:
+    def sharper_size(
+        self, theta: float, size: arb, error: float, count: float
+    ) -> tuple[arb, float]:
+        """Σ g(y)·exp(θy) over positive y and its relative error, which that many claims magnify."""
+        if len(self.sizes) > _SHORT_TABLE:
+            size, error = min((size, error), self._size_from_one(theta), key=lambda pair: pair[1])
+            if count * error < _TOLERATED or len(self.sizes) > _LONGEST_EXACT:
                 return size, error
-        is_within_reach = self.claims.certified and len(self.sizes) <= _LONGEST_EXACT
-        return (self._exact_size(theta), 0.0) if is_within_reach else (arb(1), math.inf)
+        return (self._exact_size(theta), 0.0) if self.claims.certified else (size, error)
 
     def _size_from_one(self, theta: float) -> tuple[arb, float]:
         """All masses add up to 1, so only what the tilt adds to them carries the floats' errors."""
@@ -144,9 +145,8 @@ class CompoundTilt(Tilt):
         self.error = self.count[1] * size_error
         self.size = arb(self.log_size).exp()
         if self.error > EXACT_FROM:
-            size, error = shared.sharper_size(theta, EXACT_FROM / self.count[1])
-            if error < size_error:
-                self.size, self.error = size, self.count[1] * error
+            self.size, size_error = shared.sharper_size(theta, self.size, size_error, self.count[1])
+            self.error = self.count[1] * size_error
         self.log_mgf = shared.count.log_value(self.size)
         self.error += float(self.log_mgf.rad())
 
@@ -173,11 +173,8 @@ class CompoundTilt(Tilt):
             return np.arange(reach + 1)
         if (len(open_cells) - inner) * period // cells > min(period // 4, MAX_PERIOD // 8):
             return None
-        edges = [
-            (-(-c * period // cells), (c + 1) * period // cells)
-            for c in open_cells[inner:].tolist()
-        ]
-        return np.unique(np.concatenate([np.arange(a, b + 1) for a, b in [(0, reach), *edges]]))
+        firsts, lasts = cell_frequencies(open_cells[inner:], cells, period)
+        return joined_ranges(np.r_[0, firsts], np.r_[reach, lasts])
 
     def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         return self.shared.count.log_ratio(self.size, self._claim_transform(period, band))

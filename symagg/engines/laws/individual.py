@@ -50,7 +50,7 @@ class IndividualLaw(SumLaw):
 
     def routes(self, n: int) -> list[Route]:
         whole = super().routes(n) if len(self.parts) > 1 else self.parts[0].routes(n)
-        return [route for route in whole if route.method == "convolution"]
+        return [route for route in whole if route.method == "convolution" and not route.is_mixed]
 
     def _method(self, part: Law, method: str) -> str:
         return "auto" if method == "convolution" else super()._method(part, method)

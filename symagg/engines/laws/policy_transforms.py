@@ -31,14 +31,25 @@ def decay_band(sizes: np.ndarray, weights: np.ndarray, period: int) -> np.ndarra
     variance = dot(weights, sizes.astype(float) ** 2)
     lowest = np.minimum(decay[:-1], decay[1:]) - variance * (math.pi / cells) ** 2 / 2
     near = math.sqrt(BAND_NATS / 2 / variance) * period / 2  # up to π/greatest it is ≥ 2σ²t²/π²
-    ranges = []
-    for cell in np.flatnonzero(lowest < BAND_NATS).tolist():
-        first, last = -(-cell * period // cells), (cell + 1) * period // cells
-        is_central = 2 * greatest * (cell + 1) <= cells
-        ranges.append((first, min(last, int(near)) if is_central else last))
-    if sum(max(0, last + 1 - first) for first, last in ranges) > MAX_PERIOD // 2:
-        return None
-    return np.unique(np.concatenate([np.arange(first, last + 1) for first, last in ranges]))
+    open_cells = np.flatnonzero(lowest < BAND_NATS)
+    firsts, lasts = cell_frequencies(open_cells, cells, period)
+    is_central = 2 * greatest * (open_cells + 1) <= cells
+    lasts[is_central] = np.minimum(lasts[is_central], min(int(near), period))
+    return joined_ranges(firsts, lasts) if (lasts - firsts).clip(0).sum() < MAX_PERIOD / 2 else None
+
+
+def cell_frequencies(chosen: np.ndarray, cells: int, period: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last frequency in some of the equal cells into which the period is cut."""
+    whole, rest = divmod(period, cells)  # apart, so that no product overflows
+    firsts = chosen * whole - (-chosen * rest) // cells
+    return firsts, (chosen + 1) * whole + (chosen + 1) * rest // cells
+
+
+def joined_ranges(firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+    """Every number in some ascending ranges, which may overlap, once."""
+    firsts = np.maximum(firsts, np.r_[0, np.maximum.accumulate(lasts)[:-1] + 1])
+    lengths = np.maximum(lasts + 1 - firsts, 0)
+    return np.repeat(firsts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
 
 
 def shifted(shift: int, frequencies: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:

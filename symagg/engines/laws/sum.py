@@ -59,21 +59,25 @@ class SumLaw(Law):
         sizes = [part.length(n) for part in self.parts]
         own = [part.all_routes(size) for part, size in zip(self.parts, sizes, strict=True)]
         products = sum(product_seconds(size, n) for size in sorted(sizes)[:-1])
-        routes = []
-        for method in dict.fromkeys(route.method for choice in own for route in choice):
+
+        def by(method: str) -> Route:
             chosen = [min(choice, key=partial(Route.rank, method=method)) for choice in own]
             seconds = sum(route.seconds for route in chosen)
             compiled = sum(min(route.seconds, route.compiled_seconds) for route in chosen)
-            route = Route(
-                method,
-                f"each part by {method}, then their convolution",
+            is_mixed = method == "auto"
+            name = "its quickest method" if is_mixed else method
+            return Route(
+                max(chosen, key=lambda route: route.seconds).method if is_mixed else method,
+                f"each part by {name}, then their convolution",
                 products + seconds,
                 partial(self._convolved, n, method),
                 last_resort=any(route.last_resort for route in chosen),
                 compiled_seconds=products + compiled if compiled < seconds else math.inf,
+                is_mixed=is_mixed,
             )
-            routes.append(route)
-        return routes
+
+        methods = dict.fromkeys(route.method for choice in own for route in choice)
+        return [*map(by, methods), by("auto")]
 
     def support(self, n: int) -> np.ndarray:
         return reduce(sumset, (part.support(n) for part in self.parts))
@@ -144,7 +148,7 @@ class _SumTilt(Tilt):
 
     def band(self, period: int) -> np.ndarray | None:
         bands = [band for part in self.parts if (band := part.band(period)) is not None]
-        return reduce(np.intersect1d, bands) if bands else None
+        return reduce(partial(np.intersect1d, assume_unique=True), bands) if bands else None
 
     def log_transform(self, period: int, band: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         logs, errors = zip(*(part.log_transform(period, band) for part in self.parts), strict=True)

@@ -119,3 +119,17 @@ def test_tails_of_unbounded_claims_do_not_cancel(severity, x):
     for measure in ("sf", "stop_loss"):
         found, truth = floats.result(measure, x), getattr(proved, measure)(x)
         assert abs(found.value - truth) <= found.error <= 1e-10 * truth
+
+
+def test_many_light_claims_on_a_fine_step_need_no_table():
+    """Exponential claims rounded down are geometric, so a fixed number is negative binomial."""
+    claims, step = 100_000, 1 / 8
+    model = sa.Compound(sa.Fixed(claims), sa.Exponential(1))
+    distribution = model.distribution(step=step, discretisation="down")
+    truth = stats.nbinom(claims, -np.expm1(-step))
+    for point in (740_000, 751_000, 770_000):
+        for measure in ("pmf", "cdf", "sf"):
+            found = getattr(distribution, measure)(point * step)
+            assert found == pytest.approx(getattr(truth, measure)(point), rel=1e-9, abs=0)
+    assert distribution.quantile(0.995) == truth.ppf(0.995) * step
+    assert not len(distribution._engine.table.logs)
