@@ -8,12 +8,11 @@ import compileall
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import best_seconds, report
+from timing import best_seconds, peak_megabytes, report, verdict
 
 import symagg
 
@@ -83,12 +82,11 @@ def growth(folder: Path) -> None:
             def answer(settings: dict = settings) -> float:
                 return symagg.load(path, **settings).distribution().quantile(0.995)
 
-            seconds.append(best_seconds(answer))
+            seconds.append(best_seconds(answer, 1))
         report(f"a million {name} to a quantile", seconds[1], "100 000", seconds[0], 15)
-        tracemalloc.start()
-        answer()
-        print(f"  peak memory {tracemalloc.get_traced_memory()[1] / 2**30:.2f} GB, of 2 allowed")
-        tracemalloc.stop()
+        job = f"symagg.load({str(path)!r}, **{settings}).distribution().quantile(0.995)"
+        peak = peak_megabytes(f"import symagg\n{job}")
+        print(f"  peak memory {peak:.0f} MB, target under 2000: {verdict(peak < 2000)}")
 
 
 def start_up() -> None:
