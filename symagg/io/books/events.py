@@ -10,6 +10,7 @@ from symagg.io.books.arrays import as_decimals, first_repeat, floats, names
 from symagg.io.tables import kinds
 from symagg.io.tables.faults import Faults
 from symagg.io.tables.files import TableFile
+from symagg.io.tables.headers import letters
 from symagg.io.tables.kinds import Kind
 from symagg.io.tables.rows import Rows, counted, listed_lines
 from symagg.io.tables.settings import remedy
@@ -115,8 +116,9 @@ def _ids(rows: Rows) -> np.ndarray | None:
     ids = names(rows)
     if ids is None or not (repeat := first_repeat(ids)):
         return ids
-    is_event_id = "event" in rows.layout.header_of("id").casefold() or rows.is_named("id")
-    if not is_event_id or "name" in rows.layout.header_of("id").casefold():
+    header = letters(rows.layout.header_of("id"))
+    is_label = ids.dtype.kind != "i" and not header.endswith("id")  # such as Flood, for many events
+    if (is_label or not header.startswith("event")) and not rows.is_named("id"):
         return None
     if "year" in rows.indices:  # an event may come again in another simulated year
         years = rows.labels(rows.indices["year"])[1]

@@ -211,6 +211,7 @@ def _check_rate_is_probability(rows: Rows, rates: np.ndarray) -> None:
             f"column {rows.layout.describe(index)} may hold {meaning}. If it is the probability "
             f"of a claim, give {remedy('columns', index + 1, 'probability')}"
         )
+    rows.notes.append("each rate is read as the probability of one claim, not as a frequency")
 
 
 def _other_meaning_of_rate(rows: Rows, rates: np.ndarray) -> str | None:

@@ -138,7 +138,8 @@ EVENT_LOSS = Role(
     (
         "loss, losses, mean loss, loss mean, mean, persp value, event loss, mean event loss, "
         "loss amount, loss value, gross, ground up, net",
-        "amount, expected loss, average loss, severity, size, cost",
+        "amount, expected loss, average loss, insured loss, total loss, portfolio loss, "
+        "modelled loss, modeled loss, severity, size, cost",
     ),
     by_perspective=True,
 )

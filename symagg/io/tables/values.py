@@ -7,7 +7,7 @@ import numpy as np
 from symagg.errors import InputError, excerpt
 from symagg.io.tables.columns import Column
 from symagg.io.tables.faults import Faults
-from symagg.io.tables.headers import scale_of
+from symagg.io.tables.headers import scale_of, spellings
 from symagg.io.tables.roles import SHARE, Values
 from symagg.io.tables.rows import Rows
 from symagg.io.tables.settings import remedy
@@ -30,6 +30,8 @@ def check_values(rows: Rows, role: str, values: np.ndarray, faults: Faults) -> N
         return
     may_be_percent = wanted is SHARE and values.min() >= 0 and values.max() <= 100
     hint = f"if the column is in percent, give {remedy('scale', '0.01', role)}"
+    if rows.kind.name == "policies" and "rate" in spellings(rows.layout.header_of(role)):
+        hint += "; if it has the yearly rates of events, give --kind events"
     faults.add(
         bad,
         lambda i: f"{rows.cell(i, role)} must be {wanted.description}",

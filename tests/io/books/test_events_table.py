@@ -32,6 +32,7 @@ def is_the_beta_book(model):
     "text",
     [
         PLAIN,
+        "Event,Rate,Insured loss\nFlood,0.5,100\nFlood,0.1,1000\n",
         "Rate,Loss\n0.5,100\n0.1,1000\n",
         "Scenario;Annual frequency;Mean loss (EUR)\nFlood;0,5;100\nQuake;0,1;1.000\n",
         "Event,Rate (per year),Probability,Loss,Exposure\na,0.5,0.39,100,\nb,0.1,0.095,1000,\n",
@@ -75,6 +76,7 @@ def test_views_of_one_event_are_never_added_up(table, refusal):
         (AIR, {}, "--years N"),
         (AIR, {"years": 10}, "could both be the amount"),
         (AIR, {"years": 2, "columns": {"amount": 5}}, "5 different years"),
+        ("Rate,Amount\n2.5,100\n", {}, "--kind events"),
         (PLAIN, {"years": 10}, "its own rates"),
         ("Event,Rate,Loss,CV\n1,0.5,100,0.3\n", {}, "may hold the std"),
         ("Rate,Loss,SD,Exposure\n0.5,100,1,90\n", {}, "line 2, column 2 (amount): '100' is above"),
