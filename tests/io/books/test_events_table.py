@@ -2,7 +2,7 @@
 
 import pytest
 
-from symagg.models.events import Events
+import symagg as sa
 
 PLAIN = "EventID,Rate,Loss\n1,0.5,100\n2,0.1,1000\n"
 OASIS = (
@@ -23,7 +23,7 @@ def cumulants(model):
 
 
 def is_the_beta_book(model):
-    expected = cumulants(Events([0.5, 0.1], [100, 1000], [50, 300], [400, 5000]))
+    expected = cumulants(sa.Events([0.5, 0.1], [100, 1000], [50, 300], [400, 5000]))
     return cumulants(model) == pytest.approx(expected, rel=1e-12, abs=0)
 
 

@@ -3,7 +3,6 @@
 import pytest
 
 import symagg as sa
-from symagg.models.events import Events
 
 COUNT = 'count = { family = "poisson", mean = 2 }\n'
 SEVERITY = 'severity = { family = "exponential", mean = 10 }\n'
@@ -30,7 +29,7 @@ def load(table):
     [
         (
             "[events]\nrates = [0.5, 0.1]\nlosses = [1, 9]\nstd = [1, 2]",
-            lambda: Events([0.5, 0.1], [1, 9], [1, 2]),
+            lambda: sa.Events([0.5, 0.1], [1, 9], [1, 2]),
         ),
         ("[tweedie]\nmean = 9\npower = 1.5\ndispersion = 2", lambda: sa.Tweedie(9, 1.5, 2)),
         (
