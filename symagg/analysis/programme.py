@@ -102,8 +102,10 @@ def price(
                 notes.append(f"{side}: {found.reason}")
         except UnsupportedError as refusal:
             notes.append(f"{side}: {refusal}")
-    _add_means(layers, totals, digits)
-    ordered = {side: totals[side] for side in ("gross", "ceded", "net") if side in totals}
+    _add_means(layers, totals, next(iter(distributions.values()))._request.digits)
+    ordered: dict[str, Row] = {
+        side: totals[side] for side in ("gross", "ceded", "net") if side in totals
+    }
     return Prices(layers, ordered, level, tuple(notes), distributions)
 
 

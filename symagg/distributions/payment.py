@@ -14,7 +14,7 @@ from symagg.distributions.derived import layers
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate
 from symagg.distributions.measures import as_floats, chances
-from symagg.distributions.payment_moments import PaymentMoments
+from symagg.distributions.payment_moments import PaymentMoments, excess_over
 from symagg.distributions.primitives import Primitives
 from symagg.distributions.real_line import RealLineDistribution
 from symagg.distributions.support import Support, snapped
@@ -232,9 +232,9 @@ class PaymentDistribution(RealLineDistribution):
         first, last = self._losses(np.array([low, high], float))[0].tolist()
         if self.payment.greatest is not None:
             last = min(last, float(self.payment.bends[-1]))
-        atoms = self._all_paid(self.total._atoms_between(first, last)) if first < last else []
-        flats = [float(stretch.shift) for stretch in self.payment if not stretch.slope]
-        atoms = np.union1d(atoms, flats)
+        atoms = np.array([float(stretch.shift) for stretch in self.payment if not stretch.slope])
+        if first < last:
+            atoms = np.union1d(atoms, self._all_paid(self.total._atoms_between(first, last)))
         return atoms[(atoms > low) & (atoms <= high)]
 
     def _has_moment(self, order: int) -> bool:
@@ -267,8 +267,7 @@ class PaymentDistribution(RealLineDistribution):
                 found.append((0.0, 0.0))
                 continue
             floor = as_fraction(max(deductible, 0), "an amount")
-            bends = [*self.payment.bends, self.payment.largest_loss(floor) or Fraction(0)]
-            excess = Payment.of(lambda loss, d=floor: max(self.payment(loss) - d, 0), bends)  # type: ignore[misc]
+            excess = self.payment.then(excess_over(floor))
             found.append(PaymentMoments(self.total, excess, self.tolerance).cumulant(2)[:2])
         values, errors = np.array(found).reshape(-1, 2).T
         return Estimate(values, None if self.error_kind == "unknown" else errors)

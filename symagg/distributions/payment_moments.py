@@ -138,5 +138,9 @@ class PaymentMoments:
         return Cumulant(value, error, max(value, (_LEAST_DEVIATION * mean.value) ** 2))
 
 
+def excess_over(deductible: Fraction) -> Payment:
+    return Payment.of(lambda loss: max(loss - deductible, Fraction(0)), [deductible])
+
+
 def _ends(stretch: Stretch) -> tuple[float, float]:
     return float(stretch.low), math.inf if stretch.high is None else float(stretch.high)

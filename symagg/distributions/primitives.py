@@ -155,7 +155,7 @@ class Primitives(PicklesWithoutCaches, ABC):
         promise = f"the relative error of {self.tolerance:g}" if self.tolerance else "its digits"
         return AccuracyWarning(
             f"{measure}({at}){others} misses {promise} by the method {self.method!r}; "
-            f"error({measure!r}, {at}) gives the error reached"
+            "its reported error says by how much"
         )
 
     # Guaranteed bounds.

@@ -129,16 +129,29 @@ class RealLineDistribution(WithModelMoments):
 
     def _search(self, below: np.ndarray, above: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The amounts with these ascending chances below them and these above, and their errors."""
-        has_errors = self.error_kind != "unknown"
-
-        def tail(measure: str, amounts: np.ndarray, *_: np.ndarray) -> Logs:
-            logs = self._logs(measure, amounts)
-            return logs if has_errors else Logs(logs.values, np.zeros(len(logs)))
-
-        tolerance = self.tolerance if has_errors else _SEARCH_TOLERANCE
+        tolerance = self.tolerance if self._has_promise else _SEARCH_TOLERANCE
         atoms = self._possible_atoms if self._support.atom_unit else None
         first = self._first_looks()
-        return quantile.search(tail, below, above, self._support, tolerance, first, atoms)
+        return quantile.search(self._tail, below, above, self._support, tolerance, first, atoms)
+
+    def _tail(
+        self, kind: str, amounts: np.ndarray, tolerances: np.ndarray, log_floors: np.ndarray
+    ) -> Logs:
+        """As `quantile.Tail`. A method overrides it if fewer digits cost it less."""
+        logs = self._logs(kind, amounts)
+        return logs if self._has_promise else Logs(logs.values, np.zeros(len(logs)))
+
+    def _rough_logs(self, measure: str, at: np.ndarray) -> Logs:
+        x = as_floats(at)
+        if measure not in ("cdf", "sf") or not (inside := self._is_inside(measure, x)).any():
+            return self._logs(measure, at)
+        logs, (amounts, back) = (
+            self._at_the_ends(measure, x),
+            np.unique(x[inside], return_inverse=True),
+        )
+        wanted = np.full(len(amounts), quantile.ROUGH), np.full(len(amounts), -np.inf)
+        logs[inside] = self._tail(measure, amounts, *wanted)[back]
+        return logs
 
     def _first_looks(self) -> np.ndarray:
         """Ascending amounts in the body of the distribution."""

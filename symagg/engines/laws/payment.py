@@ -15,7 +15,7 @@ from symagg.base.symbols import z
 from symagg.claims.atoms import lattice_shares
 from symagg.claims.lattice_claims import Claims
 from symagg.claims.payment import Payment
-from symagg.distributions.payment_moments import PaymentMoments
+from symagg.distributions.payment_moments import PaymentMoments, excess_over
 from symagg.engines.lattice.float_distribution import FloatDistribution
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.compound import CompoundLaw
@@ -158,9 +158,7 @@ class PaymentClaims(Claims):
 
     @cached_property
     def _excess(self) -> PaymentMoments:
-        bend = Fraction(self.bend)
-        excess = Payment.of(lambda point: max(point - bend, Fraction(0)), [bend])
-        return PaymentMoments(self.total, excess, PROMISE)
+        return PaymentMoments(self.total, excess_over(Fraction(self.bend)), PROMISE)
 
     @cached_property
     def _known(self) -> dict[Any, Any]:
