@@ -7,23 +7,42 @@ import os
 import re
 import sys
 import warnings
+from contextlib import redirect_stdout
 from importlib import import_module
-from typing import Any
+from typing import Any, TextIO, cast
 
 from symagg import __version__
+from symagg.cli.output import say
 from symagg.errors import AccuracyWarning, RangeWarning, SymaggError, unknown
+from symagg.io.printable import printable
 
 COMMANDS = {
     "init": "write a starter model file",
-    "run": "probabilities, quantiles, expected shortfall and stop-loss premiums",
+    "run": "value at risk, expected shortfall, return periods, allocation and more",
+    "price": "each layer's premium, and the gross, ceded and net totals",
     "derive": "the proved recursion of a model or a pgf",
     "compare": "exact values beside every applicable approximation",
     "diagnose": "where a recursion turns unstable, and the precision that it needs",
-    "verify": "prove or refute claims",
+    "verify": "prove or refute mathematical statements",
     "export": "a self-contained kernel in C, Python or R",
     "report": "one HTML page for a validator's file",
 }
-REFUSED, INTERRUPTED = 2, 130
+REFUSED, FAULT, INTERRUPTED = 2, 4, 130
+_NEGATIVE_NUMBER = re.compile(r"-(\.?\d|inf$|oo$)")  # argparse takes -1e3 and -1/2 for flags
+
+
+class _WithoutControls:
+    """A stream to which no name in a user's file can send a control character."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        self._stream.write(printable(text, keep="\n\t"))
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -31,11 +50,13 @@ def main(argv: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), redirect_stdout(cast(TextIO, _WithoutControls(sys.stdout))):
             warnings.showwarning = _show_warning
             for category in (AccuracyWarning, RangeWarning):  # they are part of the answer
                 warnings.simplefilter("default", category)
-            return _dispatch(argv)
+            status = _dispatch(argv)
+            sys.stdout.flush()  # so that a closed pipe is seen here
+            return status
     except SymaggError as error:
         return _refuse(str(error))
     except BrokenPipeError:  # as in `symagg run ... | head`
@@ -48,6 +69,15 @@ def main(argv: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("symagg: interrupted", file=sys.stderr)
         return INTERRUPTED
+    except Exception as fault:
+        if os.environ.get("SYMAGG_TRACEBACK"):
+            raise
+        say(
+            "error",
+            f"this is a fault in symagg, not in your model ({type(fault).__name__}: {fault}). "
+            "Please report it with the model; set SYMAGG_TRACEBACK=1 to see where it arose",
+        )
+        return FAULT
 
 
 def _dispatch(argv: list[str]) -> int:
@@ -66,6 +96,7 @@ def _dispatch(argv: list[str]) -> int:
         raise unknown("command", argv[0], COMMANDS)
     module = _imported(f"symagg.cli.{argv[0]}")  # only the one that runs, to start quickly
     module.add_arguments(parsers[argv[0]])
+    parsers[argv[0]]._negative_number_matcher = _NEGATIVE_NUMBER
     sys.set_int_max_str_digits(0)  # exact results are long
     arguments, extra = parser.parse_known_args(argv)
     if extra and extra[0].startswith("--"):
@@ -87,9 +118,9 @@ def _imported(name: str) -> Any:
 
 
 def _refuse(message: str) -> int:
-    print(f"symagg: error: {message}", file=sys.stderr)
+    say("error", message)
     return REFUSED
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"symagg: warning: {message}", file=sys.stderr)
+    say("warning", message)

@@ -1,16 +1,20 @@
 """The arguments that several commands take."""
 
 import argparse
-import sys
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from symagg.base.numbers import as_fraction
+from symagg.cli.output import say_notes, working
 from symagg.errors import InputError, excerpt
 from symagg.io.model_files.model_file import ModelFile, read_model_file
+from symagg.io.printable import printable
 from symagg.io.toml import choice, folded
 from symagg.methods.request import RULES
 from symagg.methods.table import METHODS
+from symagg.models.terms import SIDES
 
 if TYPE_CHECKING:
     from symagg.models.counts.count import Count
@@ -66,6 +70,11 @@ def add_pgf(parser: argparse.ArgumentParser) -> None:
     _add_pairs(parser, "--parameter", "NAME=VALUE", "the value of a parameter of the pgf")
 
 
+def add_side(parser: argparse.ArgumentParser) -> None:
+    about = "before the terms, what they pay, or the rest; by default as the file says"
+    parser.add_argument("--side", metavar="{gross,ceded,net}", help=about)
+
+
 def add_step(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--step", metavar="H", help="move claims to multiples of H")
     parser.add_argument(
@@ -89,10 +98,47 @@ def model_file(arguments: argparse.Namespace, *, says_columns: bool = False) -> 
     settings = {name: given[name.replace("-", "_")] for name in (*_TABLE_FLAGS, "skip", "drop")}
     for name, (flag, *_) in _TABLE_PAIRS.items():
         settings[name] = _pairs(given[flag], f"--{flag}") or None
-    source = read_model_file(arguments.model, {k: v for k, v in settings.items() if v is not None})
-    for note in (*(source.model.sources if says_columns else ()), *notes(source, arguments)):
-        print(f"symagg: note: {note}", file=sys.stderr)
+    with working("reading the model"):
+        settings = {name: value for name, value in settings.items() if value is not None}
+        source = read_model_file(arguments.model, settings)
+        if given.get("side") is not None:
+            source = _on_side(source, choice("side", arguments.side, SIDES))
+    say_notes([*(source.model.sources if says_columns else ()), *notes(source, arguments)])
     return source
+
+
+def _on_side(source: ModelFile, side: str) -> ModelFile:
+    from symagg.analysis.programme import has_layers, on_side
+
+    if has_layers(source.model):
+        return replace(source, model=on_side(source.model, side))
+    if side == "ceded":
+        raise InputError("nothing is ceded: the model has no [terms]")
+    return source
+
+
+def title(source: ModelFile) -> str:
+    return printable(source.name)
+
+
+def description(source: ModelFile, arguments: argparse.Namespace) -> str:
+    """What a summary is about."""
+    parts = [source.name, *(source.outline or [repr(source.model)]), *source.notes]
+    if getattr(arguments, "side", None):
+        parts.append(f"Shown: the {choice('side', arguments.side, SIDES)} side")
+    if getattr(arguments, "largest_claim", False):
+        parts.append("Shown: the largest single claim")
+    return "\n".join(printable(part) for part in parts if part)
+
+
+def provenance(
+    source: ModelFile, arguments: argparse.Namespace, more_notes: Iterable[str] = ()
+) -> dict[str, list]:
+    """The keys `sources` and `notes` of the JSON."""
+    return {
+        "sources": [read.as_json() for read in source.model.sources],
+        "notes": list(dict.fromkeys([*notes(source, arguments), *more_notes])),
+    }
 
 
 def notes(source: ModelFile, arguments: argparse.Namespace) -> list[str]:
@@ -150,6 +196,11 @@ def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
     method = choice("method", arguments.method, METHODS)
     shared = {"method": method, "exact": arguments.exact, "digits": arguments.digits}
     return shared | step_options(arguments) | own
+
+
+def chooses_method(arguments: argparse.Namespace) -> bool:
+    """Whether any flag of `add_method` was given."""
+    return method_options(arguments) != {"method": "auto", "exact": False, "digits": None}
 
 
 def _add_pairs(parser: Any, flag: str, metavar: str, about: str) -> None:

@@ -1,16 +1,21 @@
 """Numbers and tables as text. A printed error always covers the printed value."""
 
+import re
 from collections.abc import Sequence
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_UP, Context, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_UP, Context, Decimal
 from fractions import Fraction
 from typing import Any
 
 import mpmath
 import sympy
 
+from symagg.io.printable import printable
+
 FLOAT_DIGITS = 12  # the most that text shows of a float with an error
 UNKNOWN_DIGITS = 6  # for a value whose error is not known
 _GUARD_DIGITS = 3
+_WIDEST_CELL = 60  # characters; a longer one would push the whole table off the screen
+_LONG_DECIMAL = re.compile(r"(-?)(\d{5,})(\.\d*)?")  # four digits read well without a comma
 
 
 def number(value: Any, digits: int = UNKNOWN_DIGITS) -> str:
@@ -42,10 +47,42 @@ def in_full(value: Any, error: Any, digits: int | None = None) -> tuple[str, str
     return shown[0], None if error is None else shown[1]
 
 
+def grouped(text: str) -> str:
+    """A long decimal number in groups of three, as in 75,042,957.67. Other text stays as it is."""
+    if not (found := _LONG_DECIMAL.fullmatch(text)):
+        return text
+    sign, whole, fraction = found.groups("")
+    return f"{sign}{Decimal(whole):,f}{fraction}"
+
+
+def amount(value: Any, digits: int = UNKNOWN_DIGITS) -> str:
+    """A number for people: so many digits, or all those before the point, in groups."""
+    return grouped(number(float(value), max(digits, whole_digits(value))))
+
+
+def whole_digits(value: Any) -> int:
+    """The digits before the decimal point, as far as a float has them."""
+    return min(Decimal(float(value)).adjusted() + 1, FLOAT_DIGITS)
+
+
+def percentage(value: Any, digits: int = 4) -> str:
+    """A share or a probability, as in 60.34%."""
+    return f"{grouped(number(100 * float(value), digits))}%"
+
+
+def outwards(low: float, high: float, digits: int) -> tuple[str, str]:
+    """Two bounds to so many digits, rounded so that they still hold."""
+    return (
+        _text(_context(digits, ROUND_FLOOR).plus(_decimal(low))),
+        _text(_context(digits, ROUND_CEILING).plus(_decimal(high))),
+    )
+
+
 def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> str:
     """Plain columns, aligned left unless listed in `right`. A very long cell just overflows."""
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [
-        max((len(cell) for cell in column if len(cell) <= 60), default=0)
+        max((len(cell) for cell in column if len(cell) <= _WIDEST_CELL), default=0)
         for column in zip(*rows, strict=True)
     ]
     return "\n".join(

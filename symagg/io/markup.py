@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from symagg.io.printable import printable
+
 
 class Html(str):
     """Markup that is safe as it stands."""
@@ -13,7 +15,7 @@ class Html(str):
 def tag(name: str, /, *children: str, **attributes: str) -> Html:
     """An element. In an attribute's name, `_` stands for `-`, and `class_` for `class`."""
     listed = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{escape(value)}"'
+        f' {key.rstrip("_").replace("_", "-")}="{_as_text(value)}"'
         for key, value in attributes.items()
     )
     if name in ("img", "meta"):
@@ -22,10 +24,19 @@ def tag(name: str, /, *children: str, **attributes: str) -> Html:
 
 
 def joined(children: Iterable[str], separator: str = "") -> Html:
-    return Html(separator.join(c if isinstance(c, Html) else escape(c) for c in children))
+    return Html(separator.join(c if isinstance(c, Html) else _as_text(c) for c in children))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], **attributes: str) -> Html:
     top = [tag("thead", tag("tr", *(tag("th", cell) for cell in header)))] if header else []
     body = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
     return tag("table", *top, tag("tbody", joined(body, "\n")), **attributes)
+
+
+def aside(text: str) -> Html:
+    """A paragraph of small print."""
+    return tag("p", text, class_="aside")
+
+
+def _as_text(text: str) -> str:
+    return escape(printable(text, keep="\n\t"))

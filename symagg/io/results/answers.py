@@ -1,65 +1,106 @@
 """A distribution's answers as rows, which the terminal, JSON, notebooks and reports all show."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 from symagg.base.numbers import as_fraction
-from symagg.distributions.distribution import Distribution, Result
+from symagg.distributions.distribution import Distribution
+from symagg.distributions.estimate import Result
 from symagg.errors import UnsupportedError
-from symagg.io.formatting import in_full, justified, number
+from symagg.io import formatting
+from symagg.io.formatting import UNKNOWN_DIGITS, grouped, in_full, justified, number, whole_digits
+from symagg.io.results.display import Table
+
+if TYPE_CHECKING:
+    from symagg.analysis.check import Check
 
 USUAL_LEVELS = ("0.5", "0.9", "0.99", "0.995", "0.999")
-_MOMENTS = ("mean", "std", "skewness")
+CAPITAL_LEVEL = "0.995"  # one year in 200, as in Solvency II
 BRIEF_DIGITS = 8  # the most that a summary shows of a float
+_MOMENTS = ("mean", "std", "skewness")
+_VERDICTS = {True: "agrees", False: "DISAGREES", None: "approximate"}
 
 
 @dataclass(frozen=True)
 class Answer:
-    """`measure` is the name of its flag, and `at` is as typed; a moment has none."""
+    """`measure` is the name of its flag, and `at` is as typed; a moment has none.
+
+    `labels` say whose answer it is, as in {"line": "Motor"}. `query` is the distribution, measure
+    and point that gave it, if it is of a kind that has bounds.
+    """
 
     measure: str
     at: str | None
     result: Result
     digits: int | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    query: tuple[Distribution, str, Any] | None = None
+    check: "Check | None" = None
 
     def shown(self, most: int = BRIEF_DIGITS) -> tuple[str, str]:
         """The value and its error, for people."""
-        if self.at is None:
-            return number(self.result.value, self.digits or BRIEF_DIGITS), ""
+        if self.at is None and self.result.error is None:
+            return grouped(number(self.result.value, self.digits or most)), ""
         value, error = justified(self.result.value, self.result.error, self.digits, most)
-        return value, error or "unknown"
+        return grouped(value), grouped(error or "unknown")
 
-    def as_json(self) -> dict[str, str | None]:
+    def brief(self) -> str:
+        """The value alone: six digits or those before the point, as far as its error allows."""
+        return self.shown(max(UNKNOWN_DIGITS, whole_digits(self.result.value)))[0]
+
+    def bounds(self) -> tuple[str, str, str]:
+        """The independent bounds and the verdict, for people."""
+        if self.check is None:
+            return "", "", "" if self.at is None else "no bounds"
+        low, high = formatting.outwards(self.check.low, self.check.high, BRIEF_DIGITS)
+        return grouped(low), grouped(high), _VERDICTS[self.check.agrees]
+
+    def as_json(self) -> dict[str, Any]:
         value, error = in_full(self.result.value, self.result.error, self.digits)
-        return {
+        row: dict[str, Any] = {
             "measure": self.measure,
             "at": self.at,
+            **self.labels,
             "value": value,
             "error": error,
             "error_kind": self.result.error_kind,
         }
+        if (check := self.check) is not None:
+            low, high = repr(check.low), repr(check.high)
+            row["check"] = {"low": low, "high": high, "agrees": check.agrees, "route": check.route}
+        return row
 
 
 def answer(distribution: Distribution, measure: str, at: str) -> Answer:
-    result = distribution.result(measure, point(measure, at))
-    return Answer(measure, at, result, getattr(distribution, "digits", None))
+    where = proportion(at) if measure in ("quantile", "es") else at
+    result, query = distribution.result(measure, where), (distribution, measure, where)
+    return Answer(measure, at, result, digits_of(distribution), query=query)
 
 
-def point(measure: str, at: str) -> str | Fraction:
-    """What was typed, still exact. A level may be a percentage."""
-    if measure in ("quantile", "es") and at.endswith("%"):
-        return as_fraction(at[:-1], "a probability level") / 100
-    return at
+def proportion(text: str) -> str | Fraction:
+    """What was typed, still exact. It may be a percentage."""
+    return as_fraction(text[:-1], "a percentage") / 100 if text.endswith("%") else text
 
 
-def moments(distribution: Distribution) -> list[Answer]:
+def level_in_words(level: str) -> str:
+    """As in 99.5%."""
+    return formatting.percentage(as_fraction(proportion(level), "a level"), formatting.FLOAT_DIGITS)
+
+
+def digits_of(distribution: Distribution) -> int | None:
+    return getattr(distribution, "digits", None)
+
+
+def moments(distribution: Distribution, names: Sequence[str] = _MOMENTS) -> list[Answer]:
     """The mean, standard deviation and skewness, as far as they exist."""
-    answers, digits = [], getattr(distribution, "digits", None)
-    for moment in _MOMENTS:
+    answers = []
+    for moment in names:
         with suppress(UnsupportedError):
             result = Result(getattr(distribution, moment)(), None, distribution.error_kind)
-            answers.append(Answer(moment, None, result, digits))
+            answers.append(Answer(moment, None, result, digits_of(distribution)))
     return answers
 
 
@@ -76,3 +117,22 @@ def summary(distribution: Distribution) -> list[Answer]:
     if all(found.at is None for found in answers):
         raise refusals[0]
     return answers
+
+
+def answers_table(answers: Sequence[Answer], most: int = BRIEF_DIGITS) -> Table:
+    """A row for each answer, with columns for whatever labels and bounds any of them has."""
+    labels = list(dict.fromkeys(label for found in answers for label in found.labels))
+    is_checked = any(found.check for found in answers)
+    header = ["measure", "at", *labels, "value", "error"]
+    header += ["at least", "at most", "check"] if is_checked else []
+    rows = [
+        [
+            found.measure,
+            found.at or "",
+            *(found.labels.get(label, "") for label in labels),
+            *found.shown(most),
+            *(found.bounds() if is_checked else ()),
+        ]
+        for found in answers
+    ]
+    return Table("", header, rows, labels=len(header))

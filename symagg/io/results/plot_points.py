@@ -13,9 +13,11 @@ from symagg.distributions.distribution import Distribution
 from symagg.engines.lattice.float_distribution import FloatDistribution
 from symagg.engines.lattice.proved_distributions import CertifiedDistribution, ExactDistribution
 from symagg.errors import AccuracyWarning, LimitError, RangeWarning, UnsupportedError
+from symagg.io.results.return_periods import exceedance_curves
 from symagg.methods.rounded import RoundedDistribution
 
 _POINTS = 200
+_PERIODS = 60  # each is a search for a quantile
 _MOST_MASSES = 150  # beyond that, a lattice's masses are averaged over cells
 
 
@@ -33,6 +35,14 @@ class Curves:
     sf: np.ndarray
     at_zero: float
     is_heavy: bool
+
+
+@dataclass(frozen=True)
+class Exceedance:
+    """The `losses` of each curve, `aep` and perhaps `oep`, at the return `periods`."""
+
+    periods: np.ndarray
+    losses: dict[str, np.ndarray]
 
 
 @contextmanager
@@ -116,6 +126,14 @@ def curves(distribution: Distribution, up_to: float | None = None) -> Curves:
     return Curves(
         places, heights, are_masses, are_averages, amounts, cdf, far, sf, at_zero, is_heavy
     )
+
+
+@roughly()
+def exceedance(total: Distribution, longest: float) -> Exceedance:
+    periods = np.geomspace(1, longest, _PERIODS + 1)[1:]
+    both = exceedance_curves(total, notes=[])
+    losses = {name: in_floats(curve).quantile(1 - 1 / periods) for name, curve in both.items()}
+    return Exceedance(periods, losses)
 
 
 def _grid(low: float, high: float, unit: float | None, most: int) -> np.ndarray:

@@ -1,0 +1,39 @@
+"""What the commands print. Results go to stdout, and everything else to stderr."""
+
+import json
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from symagg.base.progress import waiting
+from symagg.io.printable import printable
+
+
+def say(kind: str, message: object) -> None:
+    """A note, a warning or an error."""
+    text = printable(str(message), keep="\n")
+    print(f"symagg: {kind}: {text}", file=sys.stderr)
+
+
+def say_notes(notes: Iterable[object]) -> None:
+    for note in dict.fromkeys(map(str, notes)):
+        say("note", note)
+
+
+def print_json(document: dict[str, Any], **unless_empty: Any) -> None:
+    more = {key: value for key, value in unless_empty.items() if value}
+    print(json.dumps(document | more, indent=2))
+
+
+@contextmanager
+def working(label: str) -> Iterator[None]:
+    """A progress line for a long wait. Warnings wait until it is gone, lest they break into it."""
+    held: list[warnings.WarningMessage] = []
+    try:
+        with waiting(label), warnings.catch_warnings(record=True) as held:
+            yield
+    finally:
+        for message in dict.fromkeys(str(warning.message) for warning in held):
+            say("warning", message)
