@@ -3,6 +3,7 @@
 import argparse
 
 from symagg.cli import shared
+from symagg.cli.output import working
 from symagg.io.results.verdicts import derivable_parts, verdicts
 
 UNDECIDED = 3
@@ -19,8 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     subject, status = shared.model_or_count(arguments), 0
     for number, (heading, part) in enumerate(derivable_parts(subject)):
-        recurrence = part.derive(stable=arguments.stable)
-        proof, stability = verdicts(recurrence)
+        with working("deriving the recursion"):
+            recurrence = part.derive(stable=arguments.stable)
+            proof, stability = verdicts(recurrence)
         print("\n" * bool(number), end="")
         if heading:
             print(f"% {heading}" if arguments.latex else f"{heading}:")

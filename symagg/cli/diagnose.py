@@ -3,6 +3,7 @@
 import argparse
 
 from symagg.cli import shared
+from symagg.cli.output import working
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     options = {name: getattr(arguments, name) for name in ("method", "order", "bits", "up_to")}
     source = shared.model_file(arguments)
-    diagnosis = source.model.diagnose(**options, **shared.step_options(arguments))
-    if arguments.plot is not None:
-        source.not_an_input(arguments.plot)
-        diagnosis.plot(arguments.plot)
+    with working("following the recursion"):
+        diagnosis = source.model.diagnose(**options, **shared.step_options(arguments))
+        if arguments.plot is not None:
+            diagnosis.plot(source.not_an_input(arguments.plot))
     print(diagnosis)
     print("symagg's own answers are not affected: it checks each point and takes another route.")
     return 0

@@ -3,12 +3,14 @@
 import json
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from symagg.base.progress import waiting
 from symagg.io.printable import printable
+
+CHECK_FAILED = 1  # an exit status
 
 
 def say(kind: str, message: object) -> None:
@@ -20,6 +22,15 @@ def say(kind: str, message: object) -> None:
 def say_notes(notes: Iterable[object]) -> None:
     for note in dict.fromkeys(map(str, notes)):
         say("note", note)
+
+
+def say_failures(failures: Sequence[str]) -> int:
+    """Name each answer that lies outside its bounds, and return the exit status."""
+    for failure in failures:
+        say("CHECK FAILED", failure)
+    if failures:
+        say("error", "do not rely on these answers; please report this, with the model")
+    return CHECK_FAILED if failures else 0
 
 
 def print_json(document: dict[str, Any], **unless_empty: Any) -> None:

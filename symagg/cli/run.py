@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 
 from symagg.cli import questions, shared
-from symagg.cli.output import print_json, say, say_notes, working
+from symagg.cli.output import print_json, say, say_failures, say_notes, working
 from symagg.distributions.distribution import Distribution
 from symagg.errors import InputError
 from symagg.io.formatting import FLOAT_DIGITS
@@ -15,7 +15,7 @@ from symagg.io.results.display import Table, as_text
 from symagg.io.results.lines import breakdown
 from symagg.io.results.return_periods import CURVES, return_period_table
 
-DISAGREES, NOT_CHECKED = 1, 3
+NOT_CHECKED = 3  # an exit status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -116,12 +116,7 @@ def _footer(total: Distribution, answers: Sequence[Answer], says_why: bool) -> s
 
 
 def _verdict(answers: Sequence[Answer]) -> int:
-    if failures := checks.disagreements(answers):
-        for failure in failures:
-            say("CHECK FAILED", failure)
-        say("error", "do not rely on these answers; please report this, with the model")
-        return DISAGREES
     if not any(found.check for found in answers):
         say("error", "none of these answers could be checked")
         return NOT_CHECKED
-    return 0
+    return say_failures(checks.disagreements(answers))

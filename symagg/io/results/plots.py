@@ -116,7 +116,7 @@ def draw_errors(axes: Axes, comparison: "Comparison") -> None:
             for s, end in zip((-1, 1), axes.dataLim.intervaly, strict=True)
         )
     )
-    style_axes(axes, "Relative error of P(S ≤ x) below the mean, and of P(S > x) above it")
+    style_axes(axes, "Relative error of each tail's probability")
     axes.set_xlabel("standard deviations from the mean")
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     if comparison.columns:
