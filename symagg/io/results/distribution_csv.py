@@ -12,12 +12,12 @@ import numpy as np
 from symagg import limits
 from symagg.base.numbers import as_fraction, round_step, show
 from symagg.base.parameters import as_list
+from symagg.base.tabular import ByName
 from symagg.distributions.distribution import Distribution
 from symagg.errors import LimitError, UnsupportedError
 from symagg.io.atomic import atomic_file
 from symagg.io.formatting import in_full
 from symagg.io.results.plot_points import in_floats, lattice_unit, roughly, tail_points
-from symagg.methods.rounded import RoundedDistribution
 
 _ENOUGH_ROWS = 100_000  # past the 99.9% quantile, a lattice's table stops here
 _SMOOTH_ROWS = 1_000
@@ -28,24 +28,48 @@ def write_distribution(distribution: Distribution, path: Any, *, at: Any = None)
 
     `at` lists the amounts. By default they cover the distribution; the last sf is the mass beyond.
     """
-    is_rounded = isinstance(distribution, RoundedDistribution)
-    unit = None if is_rounded else lattice_unit(in_floats(distribution))
-    if at is None:
-        amounts, labels = _default_amounts(distribution, unit)
-    else:
-        _check_rows(len(at) if hasattr(at, "__len__") else 0)
-        amounts = np.array([as_fraction(x, "an amount") for x in as_list(at, "at")], object)
-        labels = list(map(show, amounts))
-    columns: dict[str, Iterable[str]] = {"amount": labels}
-    for measure in ("pmf" if unit else "pdf", "cdf", "sf"):
-        with suppress(UnsupportedError):
-            columns |= _columns(distribution, measure, amounts)
-    if len(columns) == 1:
-        raise distribution._lacks("cdf")
+    columns = _table(distribution, at)
     with atomic_file(path) as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
         writer.writerows(zip(*columns.values(), strict=True))
+
+
+def distribution_frame(distribution: Distribution, *, at: Any = None) -> Any:
+    """The same table as a DataFrame of floats, indexed by the amount."""
+    amounts, _, measures = _plan(distribution, at)
+    columns = ByName()
+    for measure in measures:
+        with suppress(UnsupportedError):
+            result = distribution.result(measure, amounts)
+            columns[measure] = result.value
+            if result.error is not None:
+                columns[f"{measure}_error"] = result.error
+    frame = columns.to_pandas().T
+    frame.index = amounts.astype(float)
+    return frame.rename_axis("amount")
+
+
+def _table(distribution: Distribution, at: Any) -> dict[str, Iterable[str]]:
+    amounts, labels, measures = _plan(distribution, at)
+    columns: dict[str, Iterable[str]] = {"amount": labels}
+    for measure in measures:
+        with suppress(UnsupportedError):
+            columns |= _columns(distribution, measure, amounts)
+    if len(columns) == 1:
+        raise distribution._lacks("cdf")
+    return columns
+
+
+def _plan(distribution: Distribution, at: Any) -> tuple[np.ndarray, Iterable[str], list[str]]:
+    """The amounts, the same as text, and the measures."""
+    unit = lattice_unit(in_floats(distribution))
+    measures = ["pmf" if unit else "pdf", "cdf", "sf"]
+    if at is None:
+        return *_default_amounts(distribution, unit), measures
+    _check_rows(len(at) if hasattr(at, "__len__") else 0)
+    amounts = np.array([as_fraction(x, "an amount") for x in as_list(at, "at")], object)
+    return amounts, list(map(show, amounts)), measures
 
 
 @roughly()

@@ -3,20 +3,22 @@
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from symagg import limits
 from symagg.distributions.distribution import Distribution
 from symagg.engines.lattice.float_distribution import FloatDistribution
 from symagg.engines.lattice.proved_distributions import CertifiedDistribution, ExactDistribution
 from symagg.errors import AccuracyWarning, LimitError, RangeWarning, UnsupportedError
 from symagg.io.results.return_periods import exceedance_curves
-from symagg.methods.rounded import RoundedDistribution
+from symagg.methods.bracket import before_terms
 
 _POINTS = 200
+_MOST_ONE_BY_ONE = 10_000  # lattice points, for a method that holds no table of them
 _PERIODS = 60  # each is a search for a quantile
 _MOST_MASSES = 150  # beyond that, a lattice's masses are averaged over cells
 
@@ -56,21 +58,25 @@ def roughly() -> Iterator[None]:
 
 def in_floats(distribution: Distribution) -> Distribution:
     """The same distribution, in the form that is quick at many points."""
-    if isinstance(distribution, RoundedDistribution):
-        return distribution.rounded
     if isinstance(distribution, ExactDistribution | CertifiedDistribution):
-        return FloatDistribution(distribution.law, distribution.unit)
+        twin = FloatDistribution(distribution.law, distribution.unit)
+        twin.model = distribution.model
+        return twin
     return distribution
 
 
 @roughly()
 def lattice_unit(distribution: Distribution) -> Fraction | None:
-    """What divides every total, if the distribution has no density."""
-    try:
+    """What divides every total. None if there is a density, or the lattice is too fine to list."""
+    with suppress(UnsupportedError):
         distribution.pdf(distribution.quantile(0.6))
-    except UnsupportedError:
-        return getattr(distribution, "unit", None) or getattr(distribution.model, "unit", None)
-    return None
+        return None
+    unit = distribution.unit or distribution.model.unit
+    if unit is None:
+        return None
+    low, high = (float(distribution.quantile(level)) for level in (0.001, 0.999))
+    is_table = before_terms(distribution)._is_table
+    return unit if (high - low) / unit <= (limits.CSV_OUTPUT_ROWS if is_table else _MOST_ONE_BY_ONE) else None
 
 
 def tail_points(distribution: Distribution, mass: float, reach: float) -> list[float]:

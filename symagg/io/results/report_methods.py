@@ -1,4 +1,4 @@
-"""The report's sections on other routes: the approximations, and the recursion with its round-off."""
+"""The report's sections on other routes: the approximations, the recursion and its round-off."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
