@@ -76,7 +76,11 @@ def lattice_unit(distribution: Distribution) -> Fraction | None:
         return None
     low, high = (float(distribution.quantile(level)) for level in (0.001, 0.999))
     is_table = before_terms(distribution)._is_table
-    return unit if (high - low) / unit <= (limits.CSV_OUTPUT_ROWS if is_table else _MOST_ONE_BY_ONE) else None
+    return (
+        unit
+        if (high - low) / unit <= (limits.CSV_OUTPUT_ROWS if is_table else _MOST_ONE_BY_ONE)
+        else None
+    )
 
 
 def tail_points(distribution: Distribution, mass: float, reach: float) -> list[float]:

@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 
 _COLOURS = (BLUE, ORANGE, "#1b8a6b", "#8e5aa8", "#b8900b", "#c2416f", "#4aa3d6", GREY)
 _MARKERS = "os^vD"
-_LONGEST_PERIOD = 1e12
+_SMALL_ERROR = 0.01  # relative errors are drawn on a linear scale up to this, and then by logs
+_COMPARED = {"tail": "the nearer tail", "quantile": "the VaR", "expected_shortfall": "the TVaR"}
+_LONGEST_PERIOD = 1e12  # years; beyond it, 1 - 1/T loses its digits
 _CURVE_NAMES = {"aep": "Total (AEP)", "oep": "Largest claim (OEP)"}
 
 
@@ -98,8 +100,13 @@ def draw_exceedance(axes: Axes, points: Exceedance) -> None:
 
 
 def draw_errors(axes: Axes, comparison: "Comparison") -> None:
-    order = np.argsort(comparison.amounts)
-    x, upper = comparison.standardised[order], comparison.upper[order]
+    levels = comparison.levels
+    if levels is None:
+        order = np.argsort(comparison.amounts)
+        x, upper = comparison.standardised[order], comparison.upper[order]
+    else:
+        order = np.argsort(levels)
+        x, upper = np.arange(len(levels)), np.full(len(levels), True)
     for i, column in enumerate(comparison.columns):
         style: dict[str, Any] = {
             "color": _COLOURS[i % len(_COLOURS)],
@@ -109,15 +116,13 @@ def draw_errors(axes: Axes, comparison: "Comparison") -> None:
             label = column.method if side is upper else None
             axes.plot(x[side], column.relative_errors[order][side], ms=4, label=label, **style)
     axes.axhline(0, color=GREY, linewidth=0.8)
-    axes.set_yscale("symlog", linthresh=0.01)
-    axes.set_ylim(
-        *(
-            2 * max(abs(end), 0.01) * s
-            for s, end in zip((-1, 1), axes.dataLim.intervaly, strict=True)
-        )
-    )
-    style_axes(axes, "Relative error of each tail's probability")
-    axes.set_xlabel("standard deviations from the mean")
+    axes.set_yscale("symlog", linthresh=_SMALL_ERROR)
+    lowest, highest = (2 * max(abs(end), _SMALL_ERROR) for end in axes.dataLim.intervaly)
+    axes.set_ylim(-lowest, highest)
+    style_axes(axes, f"Relative error of {_COMPARED[comparison.measure]}")
+    axes.set_xlabel("standard deviations from the mean" if levels is None else "level")
+    if levels is not None:
+        axes.set_xticks(x, [f"{100 * level:.10g}%" for level in levels[order]])
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     if comparison.columns:
         axes.legend(frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
