@@ -48,6 +48,16 @@ def test_json_holds_the_exact_tails_and_each_error(compare):
     assert "skewness" in columns["normal"]["warnings"][0]
 
 
+def test_value_at_risk(compare, tmp_path):
+    plot = tmp_path / "errors.svg"
+    out = compare("--quantile", "99.5%", "--method", "normal", "--json", "--plot", str(plot))[1]
+    (normal,) = json.loads(out)["approximations"]
+    right = 40 + special.ndtri(0.995) * np.sqrt(80)
+    assert float(normal["values"][0]) == pytest.approx(right, rel=1e-9, abs=0)
+    assert "Relative error of the VaR" in plot.read_text()
+    assert "99.9%" in compare("--es", "--method", "normal")[1]
+
+
 def test_text_on_a_lattice(compare):
     status, out, _ = compare("--step", "0.5", "--method", "normal", "haldane-a", "kornya")
     assert status == 0

@@ -4,33 +4,19 @@ import json
 import os
 import subprocess
 import sys
+import time
+import warnings
 from fractions import Fraction
 from pathlib import Path
 
 import mpmath
 import pytest
 
-from symagg.cli.main import main
+from symagg.base import progress
+from symagg.cli.output import working
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 MOTOR = str(EXAMPLES / "motor.toml")
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    Path("poisson.toml").write_text(
-        "count = { family = 'poisson', mean = 4 }\nseverity.claims = [1]"
-    )
-
-    def run(line):
-        try:
-            status = main(line.split())
-        except SystemExit as exit:
-            status = exit.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def results(command, line):
@@ -130,6 +116,18 @@ def test_every_answer_says_what_was_read_and_what_was_rounded(command):
         ("run poisson.toml --discretisation up", "needs --step"),
         ("run poisson.toml --csv poisson.toml", "is read by this model"),
         ("run poisson.toml --plot out.bmp --csv out.csv", "image format"),
+        ("run poisson.toml --return-period 0.99", "years above 1"),
+        ("run poisson.toml --ruin 5", "--loading 10%"),
+        ("run poisson.toml --horizon 5", "go with --ruin"),
+        ("run poisson.toml --ruin 5 --loading 0.1 --step 2", "drop --method"),
+        ("run poisson.toml --expect 5", "AMOUNT=VALUE"),
+        ("run poisson.toml --sensitivity quantlie 0.9", "did you mean 'quantile'"),
+        ("run poisson.toml --side ceded", "nothing is ceded"),
+        ("run poisson.toml --largest-claim --exact", "a method of its own"),
+        ("run poisson.toml --largest-claim --allocation 0.9", "about the total"),
+        ("run poisson.toml --sf 1 --level 0.9", "--level is for a summary"),
+        ("run poisson.toml --top 0", "from 1 up"),
+        ("price poisson.toml", "[terms]"),
         ("derive", "either a model file or --pgf"),
         ("derive --pgf 2*z", "P(1)"),
         ("init poisson.toml", "--force"),
@@ -173,3 +171,47 @@ def test_a_small_run_loads_nothing_heavy_and_prints_on_any_terminal(tmp_path):
         env=os.environ | {"PYTHONIOENCODING": "ascii"},
     )
     assert done.stdout.endswith("set()\n"), done.stderr
+
+
+def test_large_numbers_are_grouped_for_people_only(command):
+    Path("m.toml").write_text("count = { family = 'fixed', n = 2 }\nseverity.claims = [1234567.5]")
+    assert "2,469,135" in command("run m.toml --quantile 0.5 --csv m.csv")[1]
+    assert results(command, "m.toml --quantile 0.5")[0]["value"] == "2469135"
+    assert "\n2469135," in Path("m.csv").read_text()
+
+
+@pytest.mark.parametrize("line", ["run", "price", "compare", "run --allocation 0.9", "run --sf x"])
+def test_no_control_character_reaches_the_terminal(command, line):
+    name = r'"a\u001b[2J\r\nmean 0\u0007\u202e"'
+    claims = "count = { family = 'poisson', mean = 4 }\nseverity.claims = [1, 3]\n"
+    Path("m.toml").write_text(
+        f"name = {name}\n[[line]]\nname = {name}\n{claims}terms.limit = 2\n[[line]]\n{claims}"
+    )
+    verb, _, flags = line.partition(" ")
+    _, out, err = command(f"{verb} m.toml {flags}")
+    assert out + err and (out + err).replace("\n", "").isprintable() and "\nmean 0" not in out
+    assert not out or r"a\x1b[2J\r\nmean 0" in out
+
+
+def test_a_fault_is_a_message_unless_the_traceback_is_asked_for(command, monkeypatch):
+    monkeypatch.setattr("symagg.cli.run.summary", lambda total: [][0])
+    monkeypatch.delenv("SYMAGG_TRACEBACK", raising=False)
+    status, out, err = command("run poisson.toml")
+    assert (status, out) == (4, "") and "a fault in symagg" in err and "IndexError" in err
+    monkeypatch.setenv("SYMAGG_TRACEBACK", "1")
+    with pytest.raises(IndexError):
+        command("run poisson.toml")
+
+
+def test_a_warning_waits_until_the_progress_line_is_gone(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(progress, "DELAY", 0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default")
+        with working("thinking"):
+            warnings.warn("mind this", stacklevel=1)
+            while not progress._line.width:
+                time.sleep(0.01)
+    *drawn, last = capsys.readouterr().err.split("\r")
+    assert "thinking" in drawn[1] and not drawn[-1].strip()
+    assert last == "symagg: warning: mind this\n"

@@ -6,7 +6,8 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from symagg.io.formatting import in_full, justified, number, table
+from symagg.io.formatting import amount, grouped, in_full, justified, number, outwards, table
+from symagg.io.results.display import Table
 
 
 @pytest.mark.parametrize(
@@ -45,3 +46,20 @@ def test_proved_digits_do_not_depend_on_mpmath_precision():
 
 def test_table():
     assert table([("a", "bb"), ("ccc", "d")], right=[1]) == "a    bb\nccc   d"
+
+
+def test_only_long_decimals_are_grouped():
+    texts = ["-12345.678901", "9999.5", "1.2e+20", "123456/7", "0.000012345", "1" + "0" * 39]
+    assert [*map(grouped, texts)] == ["-12,345.678901", *texts[1:5], "1" + ",000" * 13]
+    assert [amount(75042957.67), amount(18.101234), amount(0)] == ["75,042,958", "18.1012", "0"]
+
+
+@given(st.floats(-1e300, 1e300))
+def test_printed_bounds_still_hold(value):
+    low, high = outwards(value, value, 4)
+    assert Fraction(low) <= Fraction(repr(value)) <= Fraction(high)
+
+
+def test_numbers_line_up_on_their_points():
+    rows = [["a", "1,200"], ["b", "3.25"], ["c", "10.5"]]
+    assert Table("", [], rows).text() == "a  1,200\nb      3.25\nc     10.5"
