@@ -174,7 +174,9 @@ def test_a_small_run_loads_nothing_heavy_and_prints_on_any_terminal(tmp_path):
 
 
 def test_large_numbers_are_grouped_for_people_only(command):
-    Path("m.toml").write_text("count = { family = 'fixed', n = 2 }\nseverity.claims = [1234567.5]")
+    Path("m.toml").write_text(
+        "count = { family = 'binomial', trials = 2, prob = 0.99 }\nseverity.claims = [1234567.5]"
+    )
     assert "2,469,135" in command("run m.toml --quantile 0.5 --csv m.csv")[1]
     assert results(command, "m.toml --quantile 0.5")[0]["value"] == "2469135"
     assert "\n2469135," in Path("m.csv").read_text()

@@ -121,7 +121,9 @@ def _model(source: ModelFile, notes: Sequence[str]) -> Iterator[Html]:
 
 
 def _data(source: Source) -> Table:
-    rows = [("Holds", f"{source.kind}, in {grouped(str(source.rows))} rows")]
+    rows = [
+        ("Holds", f"{grouped(str(source.rows))} row{'s' * (source.rows != 1)} of {source.kind}")
+    ]
     for role, column in source.columns.items():
         rows.append((sentence(role)[:-1], f"from the column “{column}”"))
     return Table(f"Data: {source.file}", [], rows, labels=2)
