@@ -8,8 +8,7 @@ from symagg.cli import shared
 from symagg.cli.output import print_json, working
 from symagg.errors import InputError
 from symagg.io.results.answers import CAPITAL_LEVEL, proportion
-from symagg.io.results.display import as_text
-from symagg.io.results.prices import layer_answers, price_tables, side_answers
+from symagg.io.results.prices import layer_answers, prices_text, side_answers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,5 +40,5 @@ def run(arguments: argparse.Namespace) -> int:
         )
         return 0
     footer = f"method: {', '.join(methods)}\nerrors: only the digits that they allow are shown"
-    print(*filter(None, [shared.title(source), as_text(price_tables(prices)), footer]), sep="\n\n")
+    print(*filter(None, [shared.title(source), prices_text(prices), footer]), sep="\n\n")
     return 0

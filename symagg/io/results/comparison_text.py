@@ -1,11 +1,12 @@
-"""A comparison of approximations as text and as JSON."""
+"""A comparison of approximations as text, as tables and as JSON."""
 
 import math
 import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from symagg.io.formatting import number, table
+from symagg.io.formatting import amount, number, table
+from symagg.io.results.display import Table
 
 if TYPE_CHECKING:
     from symagg.analysis.comparison import Comparison
@@ -15,28 +16,53 @@ _AT_LEVELS = {"quantile": "value at risk", "expected_shortfall": "expected short
 
 
 def comparison_text(found: "Comparison") -> str:
-    """A row for each method: its probabilities, then its errors, then its diagnostics."""
-    statistics = ", ".join(f"{_label(n)} {number(v)}" for n, v in found.statistics.items())
-    on_lattice = found.half_steps.any()
-    shown = _probability if found.levels is None else number
-    rows = [
-        *_headings(found),
-        ["exact", *map(shown, found.exact)],
-        *([c.method, *map(shown, c.values)] for c in found.columns),
-        [""],
-        ["error, %"],
-        *([c.method, *map(_percent, c.relative_errors)] for c in found.columns),
-        *([["half a step", *(f"{100 * s:.2f}" for s in found.half_steps)]] if on_lattice else []),
-    ]
-    smoothing = ", smoothed through the midpoints of its steps" if on_lattice else ""
+    """A row for each method: its values, then its errors, then its diagnostics."""
+    rows = [*_values(found), [""], ["error, %"], *_errors(found)]
     parts = [
-        f"{statistics}\nexact: by {found.reference.method}{smoothing}",
+        "\n".join(_about(found)),
         _aligned(rows),
-        _diagnostics(found),
+        _aligned(_diagnostics(found)),
         _listed("Warnings", _notes(found)),
         _listed("Left out", _by_cause(found.skipped)),
     ]
     return "\n\n".join(part for part in parts if part)
+
+
+def comparison_tables(found: "Comparison") -> list[Table]:
+    """The same, for a notebook."""
+    values, diagnostics = _values(found), _diagnostics(found)
+    tables = [
+        Table("Values", values[0], values[1:], _about(found)),
+        Table("Errors, %", values[0], _errors(found)),
+        Table("", diagnostics[0] if diagnostics else [], diagnostics[1:]),
+        Table("Warnings", [], [], list(_notes(found))),
+        Table("Left out", [], [], _by_cause(found.skipped)),
+    ]
+    return [one for one in tables if one.rows or one.notes]
+
+
+def _about(found: "Comparison") -> list[str]:
+    statistics = ", ".join(f"{_label(n)} {amount(v)}" for n, v in found.statistics.items())
+    smoothing = ", smoothed through the midpoints of its steps" if found.half_steps.any() else ""
+    return [statistics, f"exact: by {found.reference.method}{smoothing}"]
+
+
+def _values(found: "Comparison") -> list[list[str]]:
+    def shown(value: float) -> str:
+        return _probability(value) if found.levels is None else amount(value)
+
+    return [
+        *_headings(found),
+        ["exact", *map(shown, found.exact)],
+        *([column.method, *map(shown, column.values)] for column in found.columns),
+    ]
+
+
+def _errors(found: "Comparison") -> list[list[str]]:
+    rows = [[column.method, *map(_percent, column.relative_errors)] for column in found.columns]
+    if found.half_steps.any():
+        rows.append(["half a step", *(f"{100 * share:.2f}" for share in found.half_steps)])
+    return rows
 
 
 def _headings(found: "Comparison") -> list[list[str]]:
@@ -44,7 +70,7 @@ def _headings(found: "Comparison") -> list[list[str]]:
         return [[_AT_LEVELS[found.measure], *(f"{100 * level:.10g}%" for level in found.levels)]]
     return [
         ["deviations", *(number(x, 3) for x in found.standardised)],
-        ["amount", *map(number, found.amounts)],
+        ["amount", *map(amount, found.amounts)],
         ["tail", *("above" if upper else "below" for upper in found.upper)],
     ]
 
@@ -87,14 +113,14 @@ def comparison_json(found: "Comparison") -> dict[str, Any]:
     }
 
 
-def _diagnostics(found: "Comparison") -> str:
+def _diagnostics(found: "Comparison") -> list[list[str]]:
     columns = [column for column in found.columns if "measure_1" in column.diagnostics]
     names = ("h", "measure_1", "measure_2", "indicator")
     rows = [
         [c.method, *(number(c.diagnostics[n], 3) if n in c.diagnostics else "" for n in names)]
         for c in columns
     ]
-    return _aligned([["diagnostics", *map(_label, names)], *rows]) if rows else ""
+    return [["diagnostics", *map(_label, names)], *rows] if rows else []
 
 
 def _notes(found: "Comparison") -> Iterable[str]:
@@ -117,7 +143,7 @@ def _listed(heading: str, items: Iterable[str]) -> str:
 
 
 def _aligned(rows: list[list[str]]) -> str:
-    width = len(rows[0])
+    width = len(rows[0]) if rows else 0
     return table([row + [""] * (width - len(row)) for row in rows], right=range(1, width))
 
 

@@ -11,10 +11,13 @@ from symagg.errors import SymaggError
 from symagg.io.formatting import amount, grouped
 from symagg.io.markup import tag
 from symagg.io.results.answers import BRIEF_DIGITS, answers_table, summary
+from symagg.io.results.comparison_text import comparison_tables
 from symagg.io.results.display import Table
+from symagg.io.results.prices import price_tables
 from symagg.models.model import Model
 
 if TYPE_CHECKING:
+    from symagg.analysis.comparison import Comparison
     from symagg.analysis.programme import Prices
 
 _MOST_ROWS = 30  # of a result by name; pandas shows the rest
@@ -51,9 +54,11 @@ def distribution_html(distribution: Distribution) -> str:
     return tables_html([heading, *body])
 
 
-def prices_html(prices: "Prices") -> str:
-    from symagg.io.results.prices import price_tables
+def comparison_html(comparison: "Comparison") -> str:
+    return tables_html(comparison_tables(comparison))
 
+
+def prices_html(prices: "Prices") -> str:
     return tables_html(price_tables(prices))
 
 

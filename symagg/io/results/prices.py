@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from symagg.distributions.estimate import Result
 from symagg.io.formatting import percentage
 from symagg.io.results.answers import Answer, digits_of, level_in_words, proportion
-from symagg.io.results.display import Table, sentence
+from symagg.io.results.display import Table, as_text, sentence
 
 if TYPE_CHECKING:
     from symagg.analysis.programme import Prices
@@ -58,6 +58,10 @@ def price_tables(prices: "Prices") -> tuple[Table, Table]:
         _table("Layers", "layer", _LAYER_COLUMNS, layer_answers(prices), [_MEANING]),
         _table("Gross, ceded and net", "side", sides, side_answers(prices), notes),
     )
+
+
+def prices_text(prices: "Prices") -> str:
+    return as_text(price_tables(prices))
 
 
 def _table(

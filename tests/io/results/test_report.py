@@ -126,7 +126,9 @@ def refuse(*_):
     ("model", "words"),
     [
         (
-            sa.Compound(sa.NegativeBinomial(25, 10).zero_truncated(), sa.Gamma(mean=5e4, cv=2)),
+            sa.Compound(
+                sa.NegativeBinomial(mean=25, shape=10).zero_truncated(), sa.Gamma(mean=5e4, cv=2)
+            ),
             "negative binomial with mean 25 and shape 10; zero truncated Size of a claim gamma with "
             "mean 50,000 and coefficient of variation 2",
         ),
