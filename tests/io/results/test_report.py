@@ -129,8 +129,8 @@ def refuse(*_):
             sa.Compound(
                 sa.NegativeBinomial(mean=25, shape=10).zero_truncated(), sa.Gamma(mean=5e4, cv=2)
             ),
-            "negative binomial with mean 25 and shape 10; zero truncated Size of a claim gamma with "
-            "mean 50,000 and coefficient of variation 2",
+            "negative binomial with mean 25 and shape 10; zero truncated Size of a claim gamma "
+            "with mean 50,000 and coefficient of variation 2",
         ),
         (
             sa.Tweedie(mean=1, power=1.5, dispersion=2).with_terms(
