@@ -55,7 +55,7 @@ class Reader:
                 with located("[terms]"):
                     model = with_terms(model, Section(entries))
                 if kind == "line":
-                    self.notes.append(f"Terms on all these lines: {as_typed(entries)}")
+                    self.notes += _terms_in_words(Section(entries))
         return model
 
     def _compound(self, section: Section) -> Model:
@@ -161,6 +161,18 @@ def _kind(section: Section) -> str:
     if "factors" in section and kind != "line":
         raise InputError("[factors] are shared by lines; give each [[line]] its loadings on them")
     return kind
+
+
+def _terms_in_words(terms: Section) -> list[str]:
+    """The terms on all of a portfolio's lines, with each layer on a line of its own."""
+    layers = [Section(layer) for layer in terms.tables("layers")]
+    return [
+        f"Terms on all these lines: {as_typed(terms.entries) or 'these layers'}",
+        *(
+            f"Layer {layer.take('name', number)}: {as_typed(layer.entries)}"
+            for number, layer in enumerate(layers, 1)
+        ),
+    ]
 
 
 def _with_table_key(section: Section, key: str) -> Section:
