@@ -66,7 +66,7 @@ class Density(PicklesWithoutCaches, ABC):
     def rules(self, lows: np.ndarray, highs: np.ndarray, widest: float) -> Iterator[Rule]:
         """Masses that integrate smooth functions over ascending intervals, in some batches.
 
-        Each few of them are a Gauss rule for a stretch that is no longer than `widest`.
+        They come as Gauss rules of `RULE_NODES` nodes, each for a stretch no longer than `widest`.
         """
         raise NotImplementedError
 

@@ -1,15 +1,19 @@
 """The integrals of a segment whose density has too many poles for panels, and brings its rules."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from symagg.claims.density import Rule
 from symagg.claims.nodes import Nodes
 from symagg.claims.segment_quadrature import Integrals, Quadrature
 from symagg.errors import UnsupportedError
+from symagg.numerics.gauss_rules import RULE_NODES, rules_of_groups
 
 _PARTS = 3  # a density's rule has half the nodes of a panel's, and follows a third of the waves
+_MOST_CELLS = 2**21
 _TILT_NATS = 3.0  # what a tilt may rise across one rule
 _REACH_NATS = 900.0  # a tilt that has fallen this far leaves no mass that floats can hold
 
@@ -33,11 +37,18 @@ class RuleQuadrature(Quadrature):
         start = max(stop - _REACH_NATS / theta, 0.0) if theta > 0 else 0.0
         stop = min(stop, _REACH_NATS / -theta) if theta < 0 else stop
         widest = min(widest / _PARTS, _TILT_NATS / abs(theta) if theta else math.inf)
-        lows, highs = self._arguments(np.array([[start], [stop]]))
-        rules = list(self.density.rules(lows, highs, widest / scale))
-        amounts = np.concatenate([rule.amounts for rule in rules])
-        logs = np.concatenate([rule.logs for rule in rules]) + log_factor + math.log(scale)
-        return Nodes(self.segment.start + (amounts - low) * scale, logs, np.zeros(len(logs)))
+        cells = math.ceil((stop - start) / widest)
+        edges = self._arguments(
+            np.linspace(start, stop, 1 + cells if 0 < cells <= _MOST_CELLS else 2)
+        )
+        rules: Iterable[Rule] = self.density.rules(edges[:-1], edges[1:], widest / scale)
+        if (
+            0 < cells <= _MOST_CELLS
+        ):  # however many poles a cell holds, one rule serves for them all
+            rules = [_one_for_each_cell(_joined(map(_one_for_each_cell, rules)))]
+        _, amounts, logs = _joined(rules)
+        amounts = self.segment.start + (amounts - low) * scale
+        return Nodes(amounts, logs + log_factor + math.log(scale), np.zeros(len(logs)))
 
     def integrals(
         self, lows: np.ndarray, highs: np.ndarray, *, precisely: bool = False
@@ -66,3 +77,18 @@ class RuleQuadrature(Quadrature):
         low, scale, _ = self._constants
         arguments = (low + offsets / scale).high
         return np.where(offsets < self.width, arguments, float(self.segment.high))
+
+
+def _joined(rules: Iterable[Rule]) -> Rule:
+    return Rule(*map(np.concatenate, zip(*rules, strict=True)))
+
+
+def _one_for_each_cell(rule: Rule) -> Rule:
+    owners, amounts, logs = (column.reshape(-1, RULE_NODES) for column in rule)
+    rows = np.flatnonzero(logs.max(axis=1) > -np.inf)
+    rows = rows[np.argsort(owners[rows, 0], kind="stable")]
+    cells = np.unique(owners[rows, 0])
+    if len(cells) == len(rows):
+        return rule
+    amounts, logs = rules_of_groups(owners[rows, 0], amounts[rows], logs[rows])
+    return Rule(np.repeat(cells, RULE_NODES), amounts.ravel(), logs.ravel())

@@ -156,6 +156,7 @@ def _segments(
         densities = [TabulatedMixture(Gammas(shares, means, stds))]
     else:
         betas = Betas(shares, means, stds, exposures)
-        ends = BetaEnds(betas)
-        densities = [TabulatedMixture(betas, ends), ends]
+        table = TabulatedMixture(betas)
+        table.rest = BetaEnds(betas, table)
+        densities = [table, table.rest]
     return [Segment(density, density.low, density.high) for density in densities]

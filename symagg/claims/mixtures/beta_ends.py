@@ -14,6 +14,7 @@ from symagg.base.caching import cached_property
 from symagg.base.numbers import exact
 from symagg.claims.density import Density, Rule
 from symagg.claims.mixtures.components import Betas
+from symagg.claims.mixtures.table import UNFELT_NATS
 from symagg.numerics.gauss_rules import RULE_NODES, power_rules, rules_of_groups
 from symagg.numerics.quadrature import gauss, positions_within
 
@@ -23,12 +24,18 @@ _STEP_NATS = 2.0  # what a power may fall across one of Gauss's rules
 
 
 class BetaEnds(Density):
+    """What a table of these betas leaves out, but for the ends that are nothing beside it."""
+
     has_rule = True
     epsilon = 1e-12
 
-    def __init__(self, betas: Betas) -> None:
+    def __init__(self, betas: Betas, table: Density) -> None:
         self.betas, self.high = betas, exact(betas.greatest, "the greatest amount")
-        self._rows = np.argsort(betas.stops, kind="stable")
+        starts, rows = np.exp(betas.stops), np.arange(len(betas.stops))
+        beside = np.minimum(table.log_density(starts), table.log_density(betas.exposures))
+        is_high = betas.log_density(rows, betas.exposures - starts) > beside - UNFELT_NATS
+        rows = rows[is_high | (betas.betas < 1)]
+        self._rows = rows[np.argsort(betas.stops[rows], kind="stable")]
         self._starts, self._ends = np.exp(betas.stops[self._rows]), betas.exposures[self._rows]
         self._firsts = np.flatnonzero(np.diff(self._starts, prepend=-1))
         self._sizes = np.diff(self._firsts, append=len(self._rows))
@@ -100,12 +107,18 @@ class BetaEnds(Density):
         """Amounts and log masses, ends by nodes, from a distance below each end up to it."""
         rows = self._rows[ends, None]
         powers = self.betas.betas[rows]
-        nodes, weights = power_rules(powers[:, 0])
+        nodes, weights = self._power_rules[:, ends]
         distances = far[:, None] * nodes
         logs = self.betas.log_density(rows, distances) - (powers - 1) * np.log(nodes)
         with np.errstate(divide="ignore"):
             logs += np.log(far[:, None]) + np.log(weights / powers)
         return self._ends[ends, None] - distances, logs
+
+    @cached_property
+    def _power_rules(self) -> np.ndarray:
+        """Jacobi's nodes, and his weights, for each end."""
+        batches = np.array_split(self.betas.betas[self._rows], 1 + len(self._rows) // _PAIRS)
+        return np.concatenate([power_rules(powers) for powers in batches], axis=1)
 
     @cached_property
     def _group_rules(self) -> tuple[np.ndarray, np.ndarray]:

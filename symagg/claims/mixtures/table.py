@@ -7,7 +7,7 @@ component is evaluated on a few cells of each size, and the work grows linearly 
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ _FITS_IN_ERROR = 5  # a cell inherits the misfits of its ancestors, of which few
 _ROOT_WIDTH, _LEAST_Y = 64.0, -704.0  # the first cells; from 1e-305 up
 _NEAR_ZERO = 1e-280  # up to here the moments come from the components
 _FINEST = 2.0**-42  # floats place the points of a narrower cell too poorly to improve it
-_UNFELT_NATS = 45.0  # a million components this far below the sum change it by 3e-14
+UNFELT_NATS = 45.0  # a million components this far below the sum change it by 3e-14
 _HIDDEN_PEAK = 6  # a cell that is this many times as wide as a peak could miss it
 _NOTHING = -1e30  # the height of no mass, as a number that polynomials can carry
 _CHUNK = 2**12  # components evaluated together, whose arrays fit in the processor's cache
@@ -53,8 +53,10 @@ class _Cells(NamedTuple):
 class TabulatedMixture(Density):
     """The components up to their stops. `rest` is the density of what lies beyond those."""
 
-    def __init__(self, components: Components, rest: Density | None = None) -> None:
-        self.components, self.rest = components, rest
+    rest: Density | None = None
+
+    def __init__(self, components: Components) -> None:
+        self.components = components
         if components.greatest < math.inf:
             self.high = exact(components.greatest, "the greatest amount")
         # A height's terms are about 1/width times as large as the height itself.
@@ -122,28 +124,39 @@ class TabulatedMixture(Density):
 
     def _without_unfelt(self, level: _Cells) -> _Cells:
         """Less the components whose highest point in a cell is far below the sum's lowest."""
-        components, cells, rows = self.components, level.cells, level.rows
-        starts, stops, here = level.starts[cells], components.stops[rows], np.zeros(1)
-        ends = np.minimum(starts + level.width, stops)
-        first, last = (components.heights(rows, at, here)[0] for at in (starts, ends))
-        peak = components.heights(rows, np.clip(components.peaks[rows], starts, ends), here)[0]
-        floor = level.heights.min(axis=0)
-        covers = starts + level.width <= stops
-        np.maximum.at(floor, cells[covers], np.minimum(first, last)[covers])
-        felt = np.maximum(peak, np.maximum(first, last)) > floor[cells] - _UNFELT_NATS
-        return level._replace(cells=cells[felt], rows=rows[felt])
+        components, here = self.components, np.zeros(1)
+        floor, highest = level.heights.min(axis=0), np.empty(len(level.rows))
+        for pairs in _chunks(len(level.rows)):
+            cells, rows = level.cells[pairs], level.rows[pairs]
+            starts, stops = level.starts[cells], components.stops[rows]
+            ends = np.minimum(starts + level.width, stops)
+            peaks = np.clip(components.peaks[rows], starts, ends)
+            first, last, peak = (
+                components.heights(rows, y, here)[0] for y in (starts, ends, peaks)
+            )
+            covers = starts + level.width <= stops
+            np.maximum.at(floor, cells[covers], np.minimum(first, last)[covers])
+            highest[pairs] = np.maximum(peak, np.maximum(first, last))
+        felt = highest > floor[level.cells] - UNFELT_NATS
+        return level._replace(cells=level.cells[felt], rows=level.rows[felt])
+
+    def _are_smooth(self, rows: np.ndarray, starts: np.ndarray, width: float) -> np.ndarray:
+        """Whether each covers its cell, keeps a cell's width from its end, and hides no peak."""
+        components, widths = self.components, self.components.widths[rows]
+        covers = starts + width <= components.stops[rows]
+        is_clear = starts + 2 * width <= components.singularities[rows]
+        has_peak = np.abs(components.peaks[rows] - starts - width / 2) < width / 2 + widths
+        return covers & is_clear & ~(has_peak & (width > _HIDDEN_PEAK * widths))
 
     def _with_smooth_added(self, level: _Cells) -> _Cells:
         components, width, cells, rows = self.components, level.width, level.cells, level.rows
-        starts, widths = level.starts[cells], components.widths[rows]
-        is_smooth = starts + width <= components.stops[rows]
-        is_smooth &= starts + 2 * width <= components.singularities[rows]
-        is_inside = np.abs(components.peaks[rows] - starts - width / 2) < width / 2 + widths
-        is_smooth &= ~(is_inside & (width > _HIDDEN_PEAK * widths))
-        sums, chosen = level.heights.copy(), np.flatnonzero(is_smooth)
-        for first in range(0, len(chosen), _CHUNK):
-            pairs = chosen[first : first + _CHUNK]
-            heights = components.heights(rows[pairs], starts[pairs], width * _POINTS)
+        sums, is_smooth = level.heights.copy(), np.empty(len(rows), bool)
+        for chunk in _chunks(len(rows)):
+            is_smooth[chunk] = self._are_smooth(rows[chunk], level.starts[cells[chunk]], width)
+            pairs = chunk.start + np.flatnonzero(is_smooth[chunk])
+            if not len(pairs):
+                continue
+            heights = components.heights(rows[pairs], level.starts[cells[pairs]], width * _POINTS)
             own, firsts, counts = np.unique(cells[pairs], return_index=True, return_counts=True)
             tops = np.maximum.reduceat(heights, firsts, axis=1)
             heights -= np.repeat(tops, counts, axis=1)
@@ -176,3 +189,7 @@ class TabulatedMixture(Density):
             np.append(cells, cells[upper] + len(starts)),
             np.append(level.rows, level.rows[upper]),
         )
+
+
+def _chunks(count: int) -> Iterator[slice]:
+    return (slice(first, first + _CHUNK) for first in range(0, count, _CHUNK))
