@@ -9,6 +9,7 @@ from collections import Counter
 
 _NOTICEABLE = 0.02  # seconds; a smaller loss is within the error of the predictions
 _SWEEP = 5  # each time that a job of one size comes back, so many times more of them are expected
+_MOST_RETURNS = 4  # by then the least noticeable loss outweighs any wait
 
 
 class _Losses:
@@ -48,4 +49,4 @@ class job:
     def __exit__(self, *_: object) -> None:
         if (lost := _losses.seconds - self.before) > 0:
             _losses.seconds += lost * (_SWEEP ** _losses.jobs[self.size] - 1)
-            _losses.jobs[self.size] += 1
+            _losses.jobs[self.size] = min(_losses.jobs[self.size] + 1, _MOST_RETURNS)

@@ -186,9 +186,9 @@ class _Search:
         """Where the tail is about exp(target), and a step to search by."""
         law = self.law
         if law.capped(_LIGHT_CLAIMS) is not law:
-            point = self.heavy_guess(target)
-            if (light := self.engine.capped_early(np.array([2 * point]))) is None:
-                return point, point
+            half = self.heavy_guess(target)
+            if (light := self.engine.capped_early(np.array([2 * half]))) is None:
+                return half, half
             law = light.law
         saddles = Saddles(law)
         if (centre := saddles.centre) is None:
