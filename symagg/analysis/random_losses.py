@@ -20,6 +20,9 @@ from symagg.numerics.uncertain import Uncertain
 
 _FIRST_POINTS, _MOST_POINTS = 512, 2**17  # of the table
 _NARROWEST = 1e-13  # relative: a cell of the table that holds a jump is cut down to this
+_JUMP_WIDTH = 1e-8  # relative: a rise within no more than this is a jump
+_LEAST_SHARE = 1e-4  # of the tolerance: a cell that can add no more to any row's error stays
+_FULL_SHARE, _ROUGH = 1e-3, 1e-3  # below the first, a point's tolerance grows, up to the second
 _MOST_JUMPS = 8  # at which the rows are cut; lesser ones show in the errors
 _FIRST_NODES, _MOST_NODES = 32, 2**12  # in one piece of one row
 _NODES_AT_ONCE = 2**20
@@ -82,33 +85,37 @@ class _Table:
     def __init__(
         self, marked: MarkedRandomLosses, variants: Variants, measure: str, x: Fraction, top: float
     ) -> None:
-        def logs(payments: np.ndarray) -> np.ndarray:
-            found = variants.read(marked.rest, measure, float(x) - payments)
-            known = (found.values > found.errors) & (found.values < np.inf)
-            self.error = max(
-                self.error, np.max(found.errors / found.values, where=known, initial=0)
-            )
-            return np.log(np.clip(found.values, 1e-300, 1e300))
-
-        self.end, self.error, self.beyond = float(x), variants.tolerance, float(measure == "sf")
+        self.end, self.beyond, tolerance = float(x), float(measure == "sf"), variants.tolerance
         reach = max(min(self.end, float(marked.payment(Fraction(top)))), 0.0)
+        narrowest_cv = min(float(np.min(marked.stds / marked.means)), 1.0)
+
+        def logs(payments: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """With their errors, which may be the greater the less a point counts."""
+            allowed = np.clip(_FULL_SHARE * tolerance / shares, tolerance, _ROUGH)
+            found = variants.read_to(marked.rest, measure, self.end - payments, allowed)
+            return np.clip(found.values, -700, 700), np.minimum(found.errors, 1.0)
+
         self.points = np.linspace(0, reach, _FIRST_POINTS + 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            self.logs, open_cells = logs(self.points), np.arange(_FIRST_POINTS)
-            while len(open_cells) and len(self.points) < _MOST_POINTS:
-                middles = (self.points[open_cells] + self.points[open_cells + 1]) / 2
-                found = logs(middles)
-                # Once the middle is in the table, a smooth cell is off by a quarter of this.
-                misses = np.abs(found - (self.logs[open_cells] + self.logs[open_cells + 1]) / 2)
-                is_open = misses > 4 * self.error
-                is_open &= middles - self.points[open_cells] > _NARROWEST * reach
-                self.points = np.insert(self.points, open_cells + 1, middles)
-                self.logs = np.insert(self.logs, open_cells + 1, found)
-                firsts = (open_cells + np.arange(len(open_cells)))[is_open]
-                open_cells = np.column_stack([firsts, firsts + 1]).ravel()
-        if len(open_cells):
-            self.error = max(self.error, float(misses.max()))
-        rises = np.abs(np.diff(self.logs)) * (np.diff(self.points) <= 2 * _NARROWEST * reach)
+        self.logs, errors = logs(self.points, np.ones(len(self.points)))
+        self.error, open_cells = tolerance + errors.mean(), np.arange(_FIRST_POINTS)
+        while len(open_cells):
+            lows, highs = self.points[open_cells], self.points[open_cells + 1]
+            middles = (lows + highs) / 2
+            # About the greatest share of any row's mass that the cell can hold.
+            shares = np.minimum((highs - lows) / (narrowest_cv * highs + 1e-300), 1.0)
+            found, errors = logs(middles, shares)
+            # Once the middle is in the table, a smooth cell is off by a quarter of this.
+            misses = np.abs(found - (self.logs[open_cells] + self.logs[open_cells + 1]) / 2)
+            is_open = misses > 4 * np.maximum(tolerance, errors)
+            is_open &= misses * shares > _LEAST_SHARE * tolerance
+            is_open &= (highs - lows > _NARROWEST * reach) & (len(self.points) < _MOST_POINTS)
+            beyond_tolerance = np.maximum(np.maximum(misses / 4, errors) - tolerance, 0)
+            self.error += float((beyond_tolerance * shares)[~is_open].sum())
+            self.points = np.insert(self.points, open_cells + 1, middles)
+            self.logs = np.insert(self.logs, open_cells + 1, found)
+            firsts = (open_cells + np.arange(len(open_cells)))[is_open]
+            open_cells = np.column_stack([firsts, firsts + 1]).ravel()
+        rises = np.abs(np.diff(self.logs)) * (np.diff(self.points) <= _JUMP_WIDTH * reach)
         steepest = np.argsort(-rises)[:_MOST_JUMPS]
         self.jumps = np.unique([*self.points[steepest[rises[steepest] > self.error]], self.end])
 
@@ -192,5 +199,5 @@ class _Rows:
             with np.errstate(divide="ignore"):
                 to_top = np.logaddexp(np.log(laws.exposures[rows] - highs), log_to_high)
             room = to_top - np.log(laws.exposures[rows] - laws.means[rows])
-            heights = laws._heights(rows, np.log(shares), room)
+            heights = laws.heights_at(rows, np.log(shares), room)
         return heights - np.log(losses)

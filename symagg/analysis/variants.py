@@ -118,6 +118,18 @@ class Variants:
             return found.values
         return objects([*map(arb, found.values, found.errors)])
 
+    def read_to(self, parts: Parts, measure: str, at: np.ndarray, tolerances: np.ndarray) -> Logs:
+        """A measure of a total with a density at distinct amounts, each to its own tolerance."""
+        total = self.distribution(parts)
+        assert isinstance(total, ContinuousDistribution)
+        found, inside = Logs.unknown(len(at)), total._is_inside("sf", at)
+        rows = np.flatnonzero(inside)[np.argsort(at[inside])]
+        found[rows] = total._refined(measure, at[rows], tolerances[rows])
+        found[~inside] = (
+            total._logs("sf", at[~inside]) if measure == "sf" else Logs.full(1, -np.inf)
+        )
+        return found
+
     def shifted(self, parts: Parts, measure: str, x: Fraction, amounts: np.ndarray) -> Numbers:
         """The measure at x less each amount, without the rounding that could miss an atom."""
         if (unit := self.unit) is not None:

@@ -103,16 +103,21 @@ def build(model: "Model", request: Request) -> "Distribution":
         return aggregate.distribution(model, request)
     module = model._builder if row.builder == "lattice" and model._builder else row.builder
     builder = import_module(f"symagg.methods.{module}").build
+    if request.options:
+        _check_options(builder, request)
+    _check_mode(row, request)
+    if not (request.exact or request.digits):
+        _check_float_range(model, request)
+    return builder(model, request, **request.options)
+
+
+def _check_options(builder: Any, request: Request) -> None:
     parameters = inspect.signature(builder).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     for option in request.options:
         if option not in known:
             shared = ["method", "exact", "digits", "step", "discretisation"]
             raise unknown(f"option of the method {request.method!r}:", option, known + shared)
-    _check_mode(row, request)
-    if not (request.exact or request.digits):
-        _check_float_range(model, request)
-    return builder(model, request, **request.options)
 
 
 def _check_mode(row: Method, request: Request) -> None:

@@ -6,12 +6,21 @@ from typing import Any
 import numpy as np
 
 from symagg.base.numbers import as_fraction
-from symagg.claims.mixtures.components import concentration
+from symagg.claims.masses import as_expression
 from symagg.claims.payment import IN_FULL, Payment
 from symagg.models.composite import Composite
-from symagg.models.events import _FIXED_CV, _TWO_POINTS, Events
-from symagg.models.marked_claims import Lines, Marked, MarkedAmounts, MarkedRandomLosses
+from symagg.models.events import Events
+from symagg.models.marked_claims import (
+    Lines,
+    Marked,
+    MarkedAmounts,
+    MarkedClaim,
+    MarkedRandomLosses,
+)
 from symagg.models.model import Model
+from symagg.models.severities.continuous import severity_of
+
+_FEW_RANDOM_ROWS = 24  # so few are quicker as a claim each than by a table of the total
 
 
 class PaidEvents(Composite):
@@ -36,25 +45,24 @@ class PaidEvents(Composite):
 def lines_of_events(events: Events, payment: Payment, total: Model) -> Lines:
     """The counts are Poisson, so beside any event comes the whole total again."""
     names, owners = _names(events)
-    rates, amounts = events.rates.copy(), events.losses.copy()
-    stds = np.zeros(len(rates)) if events.std is None else events.std
-    varies = (stds > _FIXED_CV * amounts) & (amounts > 0) & (rates > 0)
-    if (tops := events.exposure) is not None:
-        # The greatest deviation is that of a loss of all the exposure or nothing.
-        extreme = varies.copy()
-        extreme[varies] = concentration(amounts[varies], stds[varies], tops[varies]) < _TWO_POINTS
-        rates[extreme] *= amounts[extreme] / tops[extreme]
-        amounts[extreme], varies = tops[extreme], varies & ~extreme
+    rates, amounts, varies = events._rows()
     claims: list[tuple[Any, Marked]] = []
     if (fixed := ~varies & (rates > 0)).any():
         paid = _paid(amounts[fixed], payment)
         claims.append((owners[fixed], MarkedAmounts(total._parts(), rates[fixed], paid)))
-    if varies.any():
-        columns = rates[varies], amounts[varies], stds[varies]
-        exposures = None if tops is None else tops[varies]
-        claims.append(
-            (owners[varies], MarkedRandomLosses(total._parts(), *columns, exposures, payment))
-        )
+    if varies.sum() <= _FEW_RANDOM_ROWS:
+        for row in np.flatnonzero(varies).tolist():
+            rate, loss = events._rate_and_size([row])
+            size = loss.mapped(payment)
+            claim = severity_of(size, "one event")._as_model()
+            marked = MarkedClaim(total._parts(), as_expression(rate), claim, size)
+            claims.append((int(owners[row]), marked))
+    else:
+        assert events.std is not None
+        columns = rates[varies], amounts[varies], events.std[varies]
+        exposures = None if events.exposure is None else events.exposure[varies]
+        losses = MarkedRandomLosses(total._parts(), *columns, exposures, payment)
+        claims.append((owners[varies], losses))
     return Lines(names, claims)
 
 
