@@ -9,6 +9,11 @@ from symagg.errors import UnsupportedError
 class ByName(dict[Hashable, Any]):
     """A number, or a row of numbers, for each line or parameter."""
 
+    def _repr_html_(self) -> str:
+        from symagg.io.results.notebook import by_name_html
+
+        return by_name_html(self)
+
     def to_pandas(self) -> Any:
         """A Series of floats, or a DataFrame if each entry is a row."""
         try:

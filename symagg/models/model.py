@@ -271,6 +271,11 @@ class Model(Lowerings, ABC):
 
         return raw_recursion(self, **given)
 
+    def _repr_html_(self) -> str:
+        from symagg.io.results.notebook import model_html
+
+        return model_html(self)
+
     def _as_model(self) -> "Model":
         return self
 

@@ -224,11 +224,10 @@ def test_a_step_moves_the_amounts(rule, mean):
     assert dist.pmf(range(11)) @ np.arange(11) == pytest.approx(mean, rel=1e-6, abs=0)
 
 
-def test_amounts_in_cents_are_rounded_with_their_error():
+def test_amounts_in_cents_are_not_rounded():
     amounts = np.array([123456.78, 250000.01, 98765.43, 1_000_000.99])
-    with pytest.warns(sa.AccuracyWarning, match="rounded"):
-        result = sa.Individual.life(amounts, 0.5).distribution().result("quantile", 0.9)
-    assert abs(result.value - (amounts.sum() - amounts.min())) <= result.error < result.value / 1000
+    result = sa.Individual.life(amounts, 0.5).distribution().result("quantile", 0.9)
+    assert (result.value, result.error) == pytest.approx((1373457.78, 0), rel=0, abs=1e-8)
 
 
 def test_continuous_severities_on_a_step():
