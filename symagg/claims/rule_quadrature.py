@@ -48,7 +48,7 @@ class RuleQuadrature(Quadrature):
             rules = [_one_for_each_cell(_joined(map(_one_for_each_cell, rules)))]
         _, amounts, logs = _joined(rules)
         amounts = self.segment.start + (amounts - low) * scale
-        return Nodes(amounts, logs + log_factor + math.log(scale), np.zeros(len(logs)))
+        return Nodes(amounts, logs + log_factor + math.log(scale), _spans(amounts, logs))
 
     def integrals(
         self, lows: np.ndarray, highs: np.ndarray, *, precisely: bool = False
@@ -92,3 +92,15 @@ def _one_for_each_cell(rule: Rule) -> Rule:
         return rule
     amounts, logs = rules_of_groups(owners[rows, 0], amounts[rows], logs[rows])
     return Rule(np.repeat(cells, RULE_NODES), amounts.ravel(), logs.ravel())
+
+
+def _spans(amounts: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    """For each node, the width of the flat density that has the variance of its rule."""
+    amounts, logs = (
+        amounts.reshape(-1, RULE_NODES),
+        np.maximum(logs.reshape(-1, RULE_NODES), -1e300),
+    )
+    shares = np.exp(logs - logs.max(axis=1, keepdims=True))
+    shares /= shares.sum(axis=1, keepdims=True)
+    deviations = amounts - (shares * amounts).sum(axis=1, keepdims=True)
+    return np.repeat(np.hypot.reduce(np.sqrt(12 * shares) * deviations, axis=1), RULE_NODES)

@@ -17,6 +17,7 @@ _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 _STIRLING_FROM = 20.0  # where that series is better than the difference that it replaces
 _TAIL_NATS = 800.0  # a table ends where every tail is this far below 1
 _GREATEST_Y = 690
+_MANY_ENDS = 2**13  # beyond which narrower ends save more than the longer table costs
 _END_WIDTH = 2.0**-6  # in log x: a beta's last one or two such steps are integrated on their own
 
 
@@ -139,7 +140,8 @@ class Betas(Components):
         )
         self.singularities, self.greatest = np.log(exposures), float(exposures.max())
         # Across an end, the power x^alpha must change little too.
-        steps = np.minimum(_END_WIDTH, 2 ** np.floor(-np.log2(self.alphas)))
+        widest = _END_WIDTH / math.sqrt(max(len(means) / _MANY_ENDS, 1))
+        steps = 2 ** np.floor(np.log2(np.minimum(widest, 1 / self.alphas)))
         self.stops = (np.floor(self.singularities / steps) - 1) * steps
         falls = np.maximum(self.betas - 1, 0)
         self.peaks = np.minimum(self.singularities - np.log1p(falls / self.alphas), self.stops)
