@@ -11,8 +11,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 from timing import best_in_turn, peak_megabytes, verdict
+from workloads import bare_evaluation
 
 import symagg as sa
 
@@ -74,15 +74,6 @@ def summary(total: sa.Distribution) -> np.ndarray:
 def small_models(**options: int) -> np.ndarray:
     models = (sa.Compound(sa.Poisson(mean), sa.Discrete(table)) for mean, table in SMALL)
     return np.array([model.distribution(**options).quantile(0.99) for model in models], float)
-
-
-def bare_evaluation() -> np.ndarray:
-    """The unit of time: the claims spread on 2^19 points, a transform and its inverse."""
-    points, places = 2**19, CLAIMS / 250
-    cells = places.astype(np.intp)
-    masses = np.bincount(cells, 1 - (places - cells), points)
-    masses += np.bincount(cells + 1, places - cells, points)
-    return np.cumsum(fft.irfft(np.exp(fft.rfft(masses) - len(CLAIMS))))
 
 
 def peer(program: str) -> object:

@@ -25,7 +25,7 @@ ROUGH = 1e-2  # the tail's tolerance while the search is far off
 _JUST_BELOW = 1 - 128 * EPSILON  # times an atom: below it by more than any rounding of its place
 # A bracket is closed at the first width, in tolerances, unless the tail's errors are too large for
 # that. Only the second is worth a finer tail, and its middle is still within a tolerance.
-_FINE_WIDTH, _WIDEST = 0.4, 1.9
+_FINE_WIDTH, _WIDEST = 0.4, 1.8
 _WIDEST_LOOK = 1 / 6  # to either side of the guess, as a share of the bracket: a trisection
 _CURVATURE = 1 / 8  # a guess is off by about this share of the bracket for each nat across it
 _CAUTION = 8.0  # by which a miss widens the next look

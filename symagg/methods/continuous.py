@@ -11,7 +11,9 @@ from symagg.engines.continuous.interface import Component
 from symagg.engines.lattice.pmf_table import TILTED
 from symagg.errors import InputError, UnsupportedError
 from symagg.methods.request import Request
+from symagg.models.compound import Compound
 from symagg.models.model import Model
+from symagg.models.severities.discrete import Discrete
 
 if TYPE_CHECKING:
     from symagg.engines.continuous.distribution import ContinuousDistribution
@@ -45,6 +47,8 @@ def in_real_amounts(
 ) -> Distribution | None:
     """For a model whose own lattice is too long to compute on; None if it is not."""
     assert model.unit is not None
+    if _has_tiny_claims(model):
+        return None
     tolerance = checked_tolerance(tolerance)
     components = _components(model, tolerance)
     if not _is_long(components, model.unit):
@@ -74,6 +78,15 @@ def _built(
     if checked_flag(bracket):
         distribution._guarantee()
     return distribution
+
+
+def _has_tiny_claims(model: Model) -> bool:
+    """A first look at a short table, which costs less than its component."""
+    if not isinstance(model, Compound) or not isinstance(model.severity, Discrete):
+        return False
+    atoms = model.severity._size().atoms
+    is_table = bool(atoms.listed) and not (atoms.blocks or atoms.gathered)
+    return is_table and max(atoms.listed) < _TINY_CLAIM * model.unit
 
 
 def _is_long(components: Sequence[Component], unit: Fraction) -> bool:

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 _PANEL_STEPS = 6  # the widest panel on which Gauss's rule follows the grid's fastest wave
 _KEPT_POINTS = 2**14  # the spectrum on a grid up to this size is kept, for totals that share it
 _LEAST_LOG = -70.0  # a part of a tilted law below exp(this) is left out, far below any rounding
+_FEW_AMOUNTS_PER_CLAIM = 4  # with more, few claims repeat an amount, and powers list more outcomes
 _MOST_ATOM_CLAIMS = 2**11  # in a list of outcomes, unless the count is Poisson
 
 
@@ -175,7 +176,10 @@ class TiltedClaims(Tilted):
 
     def atom_pairs(self, budgets: tuple[int, int]) -> list[Pair]:
         """A Poisson count of few amounts is parted by amount, and any other by claims."""
-        if is_poisson(self.capped.pgf.expression) and len(self.amounts) < 8 * self._claims:
+        if (
+            is_poisson(self.capped.pgf.expression)
+            and len(self.amounts) < _FEW_AMOUNTS_PER_CLAIM * self._claims
+        ):
             return parted(self.atom_tables(budgets[1], False), budgets)
         return compound_pairs(self._atom_claim, self._log_atom_count_masses[0], budgets)
 

@@ -221,11 +221,3 @@ def _log(ball: arb) -> float:
         if not ball > 0:
             return -math.inf
         return float(ball.mid().log()) if ball.is_finite() else math.inf
-
-
-def __getattr__(name: str) -> type:  # goes when its callers have moved
-    if name != "LatticeComponent":
-        raise AttributeError(name)
-    from symagg.engines.continuous.total_component import LatticeComponent
-
-    return LatticeComponent

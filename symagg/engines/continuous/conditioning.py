@@ -175,7 +175,9 @@ def _parted(component: CompoundComponent, reach: float) -> tuple[ClaimSize, Clai
         return ClaimSize([], size.atoms.between(Fraction(0), None)), ClaimSize(size.segments, zero)
     for segment in (segment for segment in size.segments if segment.start < reach):
         nodes = segment.nodes(min(reach - segment.start, segment.width), 0.0)
-        inside = nodes.logs > nodes.logs.max() - _EDGE_NATS
+        inside = nodes.logs > nodes.logs.max(initial=-np.inf) - _EDGE_NATS
+        if not nodes.spans[inside].any():  # it has no density here that is known to be smooth
+            continue
         low = max((nodes.amounts - nodes.spans)[inside].min(), segment.start)
         high = min((nodes.amounts + nodes.spans)[inside].max(), segment.end)
         if high - low < _NARROW * high and (high < reach or segment.end <= reach):

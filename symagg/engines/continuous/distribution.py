@@ -15,7 +15,7 @@ import numpy as np
 
 from symagg.base.caching import cached_property
 from symagg.base.numbers import common_unit
-from symagg.distributions import quantile
+from symagg.distributions import effort, quantile
 from symagg.distributions.measures import as_floats
 from symagg.distributions.real_line import RealLineDistribution
 from symagg.distributions.support import Support
@@ -94,7 +94,7 @@ class ContinuousDistribution(RealLineDistribution):
 
     def _inside(self, measure: str, points: np.ndarray) -> Logs:
         x = as_floats(points)
-        key = (measure, x.tobytes())
+        key = (measure, x.tobytes(), effort.is_limited())
         if key not in self._answers:  # so that a value and its error belong together
             if sum(map(len, self._answers.values())) > _KEPT_ANSWERS:
                 self._answers.clear()
@@ -119,7 +119,9 @@ class ContinuousDistribution(RealLineDistribution):
         request = Request(kind, amounts, tolerances, log_floors)
         self._windows.answer(request, _POINTS_BEFORE_CONDITIONING)
         rows = np.flatnonzero(request.is_open)
-        if self._may_condition and kind != "pmf" and 0 < len(rows) <= _MOST_CONDITIONED:
+        if not len(rows) or effort.is_limited():
+            return request.found
+        if self._may_condition and kind != "pmf" and len(rows) <= _MOST_CONDITIONED:
             conditioning = self._conditioning(amounts[rows[-1]])
             for row in rows:
                 size = max(request.found.values[row], request.log_floors[row])
@@ -172,7 +174,7 @@ class ContinuousDistribution(RealLineDistribution):
             moved = np.where(
                 steps < 1 / SAME_AMOUNT, multiples(np.ceil(steps - 0.01), self.unit), 0
             )
-            is_near = (errors > 0) & (np.abs(moved - amounts) < errors / 2)
+            is_near = (errors > 0) & (np.abs(moved - amounts) < 0.1 * self.tolerance * amounts)
             errors[is_near] += np.abs(moved - amounts)[is_near]
             amounts[is_near] = moved[is_near]
         return amounts, errors
@@ -186,9 +188,9 @@ class ContinuousDistribution(RealLineDistribution):
     ) -> Logs:
         if amounts is not vars(self).get("_body"):
             return self._refined(kind, amounts, tolerances, log_floors)
-        if (kind, b"") not in self._answers:
-            self._answers[kind, b""] = self._refined(kind, amounts, quantile.ROUGH, math.log(_BODY))
-        return self._answers[kind, b""]
+        if (kind,) not in self._answers:
+            self._answers[kind,] = self._refined(kind, amounts, quantile.ROUGH, math.log(_BODY))
+        return self._answers[kind,]
 
     def _atoms_in(self, lows: np.ndarray, highs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From the window that lists most of them, or else the lattice's points."""
@@ -268,7 +270,7 @@ class ContinuousDistribution(RealLineDistribution):
         return near[:1] if abs(rise) < self.tolerance else Logs.full(1, math.copysign(np.inf, rise))
 
     @cached_property
-    def _answers(self) -> dict[tuple[str, bytes], Logs]:
+    def _answers(self) -> dict[tuple, Logs]:
         return {}
 
     @cached_property

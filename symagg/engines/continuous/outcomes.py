@@ -19,7 +19,7 @@ _DEPTH_OF_MANY, _MANY_CLASSES = 36.0, 64  # more classes than this never give a 
 _BOUND_SLACK = 64  # Chernoff's bound on the number of outcomes is up to this many times too high
 _OVERRUN, _SHALLOWER = 2, 0.9  # a sum that would exceed the budget so many times gets less depth
 _POWERS = np.geomspace(0.02, 4, 12)  # at which that bound is tried
-_MOST_POWERS, _LEAST_POWER_MASS = 256, 0.3  # of a claim's table, for a count that is not Poisson
+_MOST_POWERS, _LEAST_POWER_MASS = 256, 0.98  # of a claim's table, for a count that is not Poisson
 _POISSON_TRIALS = 2.0**200  # a binomial count of this many trials is Poisson, as far as floats tell
 
 
@@ -165,11 +165,11 @@ def merged(table: Tables) -> Tables:
 
 
 def _powers(claim: Tables, count: int, budget: int) -> list[Tables]:
-    """The totals of 0, 1, ... claims, while the budget holds much of their mass."""
+    """The totals of 0, 1, ... claims, while the budget holds nearly all their mass."""
     powers, spent = [Tables.point(0.0, 0.0)], 0
     while len(powers) < count and spent < budget:
         power = summed([powers[-1], claim], budget)
-        if np.exp(power.logs).sum() < _LEAST_POWER_MASS:
+        if len(powers) > 1 and np.exp(power.logs).sum() < _LEAST_POWER_MASS:
             break
         powers.append(power)
         spent += max(len(power.places), budget // _MOST_POWERS)

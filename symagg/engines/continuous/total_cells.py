@@ -7,11 +7,13 @@ shows when the cell is halved, and it is halved again until it does not.
 """
 
 import math
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from symagg.claims.nodes import Nodes
+from symagg.distributions import effort
 from symagg.distributions.distribution import Distribution
 from symagg.engines.continuous.outcomes import SAME_AMOUNT, ragged
 from symagg.numerics.logs import EPSILON, Logs
@@ -36,15 +38,24 @@ class Cells:
     """`places` and `log_masses` are the atoms that are left out, beside the one at zero."""
 
     def __init__(
-        self, total: Distribution, places: np.ndarray, log_masses: np.ndarray, theta: float
+        self,
+        total: Distribution,
+        places: np.ndarray,
+        log_masses: np.ndarray,
+        theta: float,
+        *,
+        is_rough: bool,
     ) -> None:
+        self.is_rough = is_rough
         self.total, self.places, self.theta = total, places, theta
         self.atoms = Logs(log_masses, np.full(len(places), 4 * EPSILON))
 
     def nodes(self, start: float, centre: float, end: float, widest: float) -> tuple[Nodes, float]:
         """From start to end, and the relative error that they leave in a tail of a sum."""
-        width = min(widest / _CELLS_PER_PANEL, _CELL_NATS / max(abs(self.theta), 1e-300))
-        octaves = self._octaves(start, min(centre, end), end)
+        width = min(
+            widest / _CELLS_PER_PANEL, _CELL_NATS / abs(self.theta) if self.theta else math.inf
+        )
+        octaves = self._octaves(start, min(max(centre, start), end), end)
         counts = np.maximum(np.ceil(np.diff(octaves) / width), _CELLS_PER_OCTAVE).astype(np.intp)
         rows, within = ragged(counts)
         inner = octaves[rows] + np.diff(octaves)[rows] * within / counts[rows]
@@ -99,7 +110,7 @@ class Cells:
                 inner, log_inner = edge, log_tail
                 edge = min(centre + distance, end) if side > 0 else max(centre - distance, start)
                 found.append(edge)
-                log_tail = self.total._logs(kind, np.array([edge])).values[0]
+                log_tail = self._logs(kind, np.array([edge])).values[0]
                 if log_tail < log_inner - 1e-3 and inner != centre:
                     mass = log_inner + math.log(-math.expm1(log_tail - log_inner))
                     best = max(best, mass + min(self.theta * inner, self.theta * edge))
@@ -132,8 +143,12 @@ class Cells:
             masses[left] = _less(below[1], below[0])
         return masses
 
+    def _logs(self, kind: str, amounts: np.ndarray) -> Logs:
+        with effort.limited() if self.is_rough else nullcontext():
+            return self.total._logs(kind, amounts)
+
     def _at_ends(self, kind: str, lows: np.ndarray, highs: np.ndarray) -> tuple[Logs, Logs]:
-        logs = self.total._logs(kind, np.append(lows, highs))
+        logs = self._logs(kind, np.append(lows, highs))
         return logs[: len(lows)], logs[len(lows) :]
 
     def _atom_sums(self, lows: np.ndarray, highs: np.ndarray, about: np.ndarray | None) -> Logs:

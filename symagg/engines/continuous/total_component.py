@@ -65,7 +65,7 @@ class TotalComponent(CountedClaims):
         return mass, mean, float(max(tail.errors[0], premium.errors[0]))
 
     def expected_above(self, amount: float) -> float:
-        chance = math.exp(self.total._logs("sf", np.array([amount])).values[0])
+        chance = math.exp(self.total._rough_logs("sf", np.array([amount])).values[0])
         return float(self.count_mean) * chance
 
     def atoms(self, cap: float) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +77,7 @@ class TotalComponent(CountedClaims):
         error = float(np.max(masses.errors * np.exp(masses.values), initial=self._error_at_zero))
         if not self.density_end(cap):
             return Nodes.join([]), error
-        cells = Cells(self.total, amounts, masses.values, theta)
+        cells = Cells(self.total, amounts, masses.values, theta, is_rough=True)
         nodes, own = cells.nodes(
             self.density_start, self.typical_claim, self.density_end(cap), widest
         )
@@ -91,7 +91,7 @@ class TotalComponent(CountedClaims):
         if order == 0:
             return self.total._logs("pdf", np.where(at < cap, at, -1.0))
         inner, (amounts, masses) = np.clip(at, 0, cap), self._atoms_up_to(cap)
-        cells = Cells(self.total, amounts, masses.values, 0.0)
+        cells = Cells(self.total, amounts, masses.values, 0.0, is_rough=False)
         ends = (inner, np.array([cap])) if side > 0 else (np.zeros(1), inner)
         mass = cells.masses_between(*ends)
         if order == 1:

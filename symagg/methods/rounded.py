@@ -1,5 +1,0 @@
-"""Goes when io/results no longer asks for it."""
-
-
-class RoundedDistribution:
-    pass
