@@ -78,6 +78,11 @@ class Comparison:
 
         return comparison_text(self)
 
+    def _repr_html_(self) -> str:
+        from symagg.io.results.notebook import comparison_html
+
+        return comparison_html(self)
+
 
 def compare(
     model: Model,

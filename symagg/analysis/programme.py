@@ -48,11 +48,14 @@ class Prices:
         ).to_pandas()
 
     def __repr__(self) -> str:
-        rows = (self.layers | self.totals).items()
-        return "\n".join(
-            f"{name}: " + ", ".join(f"{m} {float(r.value):,.6g}" for m, r in row.items())
-            for name, row in rows
-        )
+        from symagg.io.results.prices import prices_text
+
+        return prices_text(self)
+
+    def _repr_html_(self) -> str:
+        from symagg.io.results.notebook import prices_html
+
+        return prices_html(self)
 
 
 @dataclass(frozen=True)

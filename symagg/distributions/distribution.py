@@ -243,6 +243,20 @@ class Distribution(Primitives):
 
         write_distribution(self, path, at=at)
 
+    def plot_exceedance(
+        self, path: Any = None, *, title: str | None = None, up_to: Any = 1000
+    ) -> Any:
+        """Draw the total (AEP) and the largest claim (OEP) by return period, to `up_to` years."""
+        from symagg.io.results.plots import plot_exceedance
+
+        return plot_exceedance(self, path, title=title, up_to=up_to)
+
+    def to_pandas(self, *, at: Any = None) -> Any:
+        """The table of `to_csv`, as a DataFrame of floats."""
+        from symagg.io.results.distribution_csv import distribution_frame
+
+        return distribution_frame(self, at=at)
+
     def __repr__(self) -> str:
         return f"<Distribution of {self.model!r} by {self.method}, {self.error_kind}>"
 

@@ -44,6 +44,10 @@ _MANY_PARTS = 64  # of one panel that have not settled: its tail is a staircase
 _FEWEST_CELLS, _MOST_CELLS = 128, 2**15  # in one panel of a staircase
 _CELLS_SHARE = 1 / 3  # of the tolerance; few panels matter, and cells are dear
 _ALWAYS_SUMMED, _MOST_SUMMED = 2**12, 2**22  # lattice points in one panel
+_ROUNDING = 32 * EPSILON  # of a term of a sum, with its weight
+_NARROWEST = 256 * EPSILON  # a panel's width, as a share of its place
+_STEPS_SHARE = 0.01  # of the tolerance, that a lattice's steps may take if they are not summed
+_TABLE_REACH = 64  # mean excesses, as far as a heavy tail is followed on a long lattice
 _FARTHEST = 1e280  # the continuous methods end soon after
 
 
@@ -200,7 +204,7 @@ class _Crossing:
         typical, excess = given or max(abs(self.start), usual), self._mean_excess(self.start)
         self.has_premiums = excess < math.inf
         scale = excess if 0 < excess < math.inf else typical
-        return max(min(scale, abs(self.end - self.start)), 64 * EPSILON * abs(self.start))
+        return max(min(scale, abs(self.end - self.start)), _NARROWEST * abs(self.start))
 
     def _edges(self) -> Iterator[float]:
         """At first they double the distance, and then its logarithm grows by half each time."""
@@ -221,13 +225,13 @@ class _Crossing:
     def _is_beyond_table(self, edge: float) -> bool:
         """A heavy tail on a lattice cannot be followed for ever."""
         is_table = self.unit is not None and self._most_summed == _MOST_SUMMED
-        reach = max(_MOST_SUMMED * float(self.unit or 0), 64 * self.scale)
+        reach = max(_MOST_SUMMED * float(self.unit or 0), _TABLE_REACH * self.scale)
         return is_table and abs(edge - self.start) > reach
 
     @property
     def _most_summed(self) -> float:
         """Over more points than this, the steps of a lattice are lost in the tolerance."""
-        return min(max(_ALWAYS_SUMMED, 0.01 / self.tolerance), _MOST_SUMMED)
+        return min(max(_ALWAYS_SUMMED, _STEPS_SHARE / self.tolerance), _MOST_SUMMED)
 
     def _allowance(self, more: np.ndarray) -> np.ndarray:
         return _SHARE * self.tolerance * (self.total.values + more + self.beside)
@@ -281,7 +285,7 @@ class _Crossing:
         terms = np.exp(heights.values) * self.integrand.weights_between(edges[:-1], edges[1:])
         # The rounding of an edge moves weight between neighbours, which costs their difference.
         shifts = EPSILON * max(abs(low), abs(high)) * terms.max(axis=1) / float(self.unit)
-        return Integral(terms.sum(axis=1), terms @ (heights.errors + 32 * EPSILON) + shifts)
+        return Integral(terms.sum(axis=1), terms @ (heights.errors + _ROUNDING) + shifts)
 
     def _halved(self, panels: np.ndarray) -> list[tuple[float, float]]:
         """Add the panels whose rule has settled, and give the parts of the others."""
@@ -296,12 +300,12 @@ class _Crossing:
             terms = np.exp(heights.values + stretch + self.integrand.log_slopes(nodes.ravel()))
         terms = terms.reshape(-1, *nodes.shape)
         values = terms @ _WEIGHTS
-        noise = terms * (heights.errors.reshape(nodes.shape) + 32 * EPSILON) @ _WEIGHTS
+        noise = terms * (heights.errors.reshape(nodes.shape) + _ROUNDING) @ _WEIGHTS
         unsettled = np.abs(terms @ _TO_SERIES[:, -_LAST_TERMS:]).sum(axis=2)
         self.panels += len(panels)
         allowed = self._allowance(values.sum(axis=1))[:, None] / math.sqrt(len(panels))
         done = (unsettled <= np.maximum(allowed, noise / 2)).all(axis=0)
-        done |= (self.panels > _MOST_PANELS) | (highs - lows <= 256 * EPSILON * np.abs(highs))
+        done |= (self.panels > _MOST_PANELS) | (highs - lows <= _NARROWEST * np.abs(highs))
         self.total += Integral(values[:, done].sum(1), (unsettled + noise)[:, done].sum(1))
         middles = nodes[~done, len(_NODES) // 2]
         return [

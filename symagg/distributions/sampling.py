@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _FIRST_LEVELS = 65  # a sample of no more is computed level by level
 _TOLERANCE = 1e-6  # of a total's distance from the least, or of the sample's interquartile range
+_MIDDLE = 0.3  # a probe further than this from the middle of its stretch shows nothing
 _PROBE = 0.382  # off the middle of a stretch, where the errors of a cubic's two ends could cancel
 
 
@@ -65,11 +66,10 @@ def _ascending_quantiles(distribution: "Primitives", levels: np.ndarray) -> np.n
         foretold = PchipInterpolator(odds[known], totals[known])(odds[probes])
         totals[probes] = _quantiles(distribution, levels[probes])
         known = np.union1d(known, probes)
-        # Where the levels are sparse a probe may land at an end, and shows nothing.
         place = (odds[probes] - odds[lows]) / (odds[highs] - odds[lows])
         sizes = np.abs(totals[probes])
         allowed = _TOLERANCE * np.maximum(np.minimum(sizes, bulk), sizes / 4)
-        is_smooth = (np.abs(foretold - totals[probes]) <= allowed) & (np.abs(place - 0.5) < 0.3)
+        is_smooth = (np.abs(foretold - totals[probes]) <= allowed) & (np.abs(place - 0.5) < _MIDDLE)
         # A lattice's steps count, unless they are finer than that.
         split = ~is_smooth | (float(unit or 0) > allowed)
         lows, highs = np.append(lows[split], probes[split]), np.append(probes[split], highs[split])

@@ -26,6 +26,7 @@ from symagg.symbolic.formulas import pesonen
 
 _TERMS, _ASYMPTOTIC_FROM = 16, 20.0  # from this √(nx) on, that many terms reach rounding
 _MOST_TERMS = limits.GRID_POINTS // 10
+_NATS_LEFT_OUT = 45  # terms this far below the greatest are lost in rounding, even many of them
 
 
 class BesselDistribution(RealLineDistribution):
@@ -80,12 +81,13 @@ class BesselDistribution(RealLineDistribution):
             terms = weights + factors.values
             top = terms.max()
             # The weights have more than halved at each step by the time that they are this small.
-            if weights[-1] < top - 45 or top == -np.inf or measure in ("sf", "stop_loss"):
+            is_spent = weights[-1] < top - _NATS_LEFT_OUT or top == -np.inf
+            if is_spent or measure in ("sf", "stop_loss"):  # their other factors only fall
                 break
             last *= 2
         if top == -np.inf:
             return Logs.full(1, -np.inf)
-        kept = terms > top - 50
+        kept = terms > top - _NATS_LEFT_OUT
         shares = np.exp(terms[kept] - top)
         rounding = EPSILON * (4 * np.abs(done[kept] - x) + 4 * np.abs(weights[kept]) + 8)
         errors = factors.errors[kept] + rounding

@@ -19,6 +19,9 @@ from symagg.numerics.logs import Logs
 from symagg.symbolic.formulas import esscher
 
 _LARGE_CORRECTION = 0.5  # of the leading term
+_KEPT_SADDLEPOINTS = 1_000_000
+_MOST_PANELS = 400  # of the modified method's integral
+_NATS_LEFT_OUT = 28  # a panel this far below the sum ends it
 _GAUSS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
@@ -122,7 +125,7 @@ class EsscherDistribution(RealLineDistribution):
 
     def _tilted_to(self, amounts: np.ndarray) -> Tilted:
         known = self._saddlepoints
-        if len(known) > 1_000_000:
+        if len(known) > _KEPT_SADDLEPOINTS:
             known.clear()
         for x in set(amounts.tolist()) - known.keys():
             known[x] = self._generating.saddlepoint(x)
@@ -176,7 +179,7 @@ class ModifiedEsscherDistribution(EsscherDistribution):
     def _integral(self, theta: float, x: float, side: int, weighted: bool) -> float:
         """The log of the density's integral from x outwards, for as long as it is positive."""
         total = -np.inf
-        for _ in range(400):
+        for _ in range(_MOST_PANELS):
             here = self._tilted_by(np.array([theta]))
             std, skewness = here.std[0], abs(here.standardised[0, 0])
             if not self._factor("pdf", here, self._order)[0] > 0:
@@ -188,7 +191,7 @@ class ModifiedEsscherDistribution(EsscherDistribution):
             terms *= abs(width) / 2 * (np.abs(panel.mean - x) if weighted else 1)
             part = np.logaddexp.reduce(_scaled(panel.log_bound, terms).values)
             total, theta = np.logaddexp(total, part), theta + width
-            if part < total - 28 or part == -np.inf:
+            if part < total - _NATS_LEFT_OUT or part == -np.inf:
                 break
         return float(total)
 

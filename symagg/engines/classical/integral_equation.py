@@ -21,7 +21,7 @@ _FEWEST, _MOST = 8, 2**15  # panels; the work grows with their square
 # Both equations are singular at zero, which adds odd powers of the width to the rule's error,
 # and in Seal's also logarithms.
 _STAGES = {False: (1, 1.5, 2, 2.5, 3, 3.5, 4), True: (1, 1, 1.5, 2, 2, 2.5, 3, 3)}
-_RESCALED = 1e100
+_RESCALED = 1e100  # values that pass this are divided by it, so that none overflows
 
 
 @dataclass(frozen=True)

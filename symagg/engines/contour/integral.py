@@ -22,12 +22,15 @@ from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, Logs
 
 POWERS = {"pdf": 0, "cdf": 1, "sf": 1, "stop_loss": 2}
-_FIRST_TERMS = 128
+_FIRST_TERMS = 128  # ordinates; they double from there
+_LONGEST_PERIOD = 1e307  # it is rounded up to a power of two, which must be a float
+_CHECKED_IN_BALLS = 8  # of each new batch of ordinates in floats
+_WINDOW_STEEPNESS = 12  # erfc of half this is below the rounding
 _NOISE = 2e-13  # the most, relative to the first ordinate, that floats may differ from balls
 _BALL_EFFORT = 16  # the work of an ordinate in balls, where a formula in floats has 1
-_BANDS = 4
-_BATCH = 2048
-_KEPT_TERMS = 2**21
+_BANDS = 4  # the last octaves of a sum, from which its rest is extrapolated
+_BATCH = 2048  # amounts at a time, which bounds the memory
+_KEPT_TERMS = 2**21  # ordinates that stay for later queries
 
 
 @dataclass
@@ -76,16 +79,18 @@ class Contours(PicklesWithoutCaches):
         return total
 
     def _line_for(
-        self, ladder: TiltGrid, measure: str, floor: float
+        self, grid: TiltGrid, measure: str, floor: float
     ) -> tuple[float, float, int] | float:
         """A line's key; or the log of a bound on the tail, if that is enough or all there is."""
-        rung, step = ladder.best(floor)
-        theta, height = ladder.tilt(rung), ladder.chernoff(rung)
-        if not floor <= height < math.inf or not (period := ladder.period(rung, step)) < 1e307:
+        place, step = grid.best(floor)
+        theta, height = grid.tilt(place), grid.chernoff(place)
+        if not floor <= height < math.inf:
+            return height
+        if not (period := grid.period(place, step)) < _LONGEST_PERIOD:
             return height
         # Near zero, the transform is mostly its first Taylor terms, whose inverses vanish at x.
         is_flat = theta < 0 and self.law.log_at(theta)[0] > self.mass.values[0] - math.log(2)
-        period = 2.0 ** math.ceil(math.log2(max(period, 2 * ladder.x * is_flat)))
+        period = 2.0 ** math.ceil(math.log2(max(period, 2 * grid.x * is_flat)))
         return theta, period, max(POWERS[measure], 1) if is_flat else 0
 
     def _refined(
@@ -120,10 +125,9 @@ class Contours(PicklesWithoutCaches):
         spacing = 2 * np.pi / line.period
         weights = np.full(terms, 2.0 + 0j)
         weights[0] = 1
-        for _ in range(power):  # where Taylor terms are removed, s is negative and the tail upper
-            weights /= (1 + 1j * spacing / line.theta * np.arange(terms)) * (-1) ** bool(
-                line.removed
-            )
+        sign = -1 if line.removed else 1  # without Taylor terms, s is negative and the tail upper
+        for _ in range(power):
+            weights /= sign * (1 + 1j * spacing / line.theta * np.arange(terms))
         ordinates, window = line.values[:terms] * weights, _window(np.arange(terms) / terms)
         turns = np.mod(x / line.period, 1.0)  # exact, as the period is a power of two
         narrower = [ordinates[: terms >> j] * window[:: 1 << j] for j in range(_BANDS + 1)]
@@ -151,7 +155,7 @@ class Contours(PicklesWithoutCaches):
             k, errors = np.arange(known, max(2 * known, _FIRST_TERMS)), None
             if known and line.floats_agree and not line.removed:
                 values = self.law.along_in_floats(line.theta, 2 * np.pi / line.period * k)
-                checked = np.arange(0, known, known // 8) + np.arange(8)
+                checked = np.arange(_CHECKED_IN_BALLS) * (known // _CHECKED_IN_BALLS + 1)
                 exact, doubts = self._in_balls(line, k[checked])
                 noise = np.abs(values[checked] - exact).max()
                 line.floats_agree = bool(noise < _NOISE and np.isfinite(values).all())
@@ -231,4 +235,4 @@ def _window(share: np.ndarray) -> np.ndarray:
     """1 up to the first ordinate and 0 from the last, to rounding, and smooth between."""
     from scipy.special import erfc
 
-    return erfc(12 * (share - 0.5)) / 2
+    return erfc(_WINDOW_STEEPNESS * (share - 0.5)) / 2

@@ -20,6 +20,8 @@ from symagg.numerics import balls
 from symagg.numerics.balls import ball
 
 _FADED = 0.1  # a claim's transform, relative to its peak, below which it cannot revive a total's
+_RIGHT_BITS = 80  # of the transform at a real point, by which every ordinate is divided
+_KEPT_POINTS = 100_000
 
 
 class Remainder(PicklesWithoutCaches):
@@ -46,7 +48,7 @@ class Remainder(PicklesWithoutCaches):
     def log_at(self, theta: float) -> tuple[float, int]:
         """The log of the transform at a real point, and the bits that it takes; inf if none do."""
         if theta not in self._known:
-            if len(self._known) > 100_000:
+            if len(self._known) > _KEPT_POINTS:
                 self._known.clear()
             self._known[theta] = math.inf, BITS[-1]
             for bits in BITS:
@@ -54,7 +56,7 @@ class Remainder(PicklesWithoutCaches):
                     point = arb(theta)
                     transforms = [[p.spread.at(point) if p.spread else arb(0)] for p in self.parts]
                     (value,) = self._combined([point], transforms)
-                    if value > 0 and value.rel_accuracy_bits() >= 80:
+                    if value > 0 and value.rel_accuracy_bits() >= _RIGHT_BITS:
                         self._known[theta] = float(value.log()), bits
                         break
         return self._known[theta]

@@ -43,6 +43,9 @@ _DIMENSIONS = (
     dict.fromkeys(PROBABILITIES, 0) | dict.fromkeys(("stop_loss", *LEVELS), 1) | {VARIANCE: 2}
 )
 
+_LONGEST_GUESS, _SHORT_GUESS = 2**23, 2**12  # points; a heavy tail's moments mislead the search
+_NO_MORE_MASS = 1e-14  # if the second half of a table adds less, the cdf has stopped rising
+
 
 class BoundedDistribution(LatticeDistribution):
     """An approximation whose `error` is a bound. Its moments are those of the true model."""
@@ -197,11 +200,8 @@ class BoundedDistribution(LatticeDistribution):
 
     def _level_interval(self, measure: str, level: Fraction) -> tuple[Any, Any]:
         point = self._quantile(level)
-        if (
-            level == 1
-            or (level == 0 and measure == "quantile")
-            or self.law.least == top_of(self.law)
-        ):
+        is_an_end = level == 1 or (level == 0 and measure == "quantile")
+        if is_an_end or self.law.least == top_of(self.law):
             return point, point
         last = min(2 * point - self.law.least + 16, top_of(self.law))
         return getattr(Intervals(self._error_bounds, self._floats(last)), measure)(level)
@@ -213,14 +213,14 @@ class BoundedDistribution(LatticeDistribution):
             return top if level else least
         mean, variance = map(self._floats(0).cumulant, (1, 2))
         guess = mean - least + 3 * math.sqrt(variance)
-        reach = 16 + int(guess if guess < 2**23 else 2**12)
+        reach = 16 + int(guess if guess < _LONGEST_GUESS else _SHORT_GUESS)
         while True:
             last = min(least + reach, top)
             sums = self._floats(last).table(1)[: last - least + 1]
             reached = np.flatnonzero(sums >= float(level) * (1 - 4 * EPSILON))
             if len(reached) or last == top:
                 return least + int(reached[0]) if len(reached) else last
-            if sums[-1] - sums[len(sums) // 2] < 1e-14 and last > 2 * mean:
+            if sums[-1] - sums[len(sums) // 2] < _NO_MORE_MASS and last > 2 * mean:
                 raise UnsupportedError(
                     f"the approximation's total mass is {sums[-1]:.12g}, so it has no quantile at "
                     f"{float(level)!r}; give a smaller tolerance"
@@ -231,14 +231,13 @@ class BoundedDistribution(LatticeDistribution):
         """Amounts in lattice units, as whole numbers, Fractions or infinities."""
         places = self._places(amounts)
         rows = zip(amounts.tolist(), places.points.tolist(), places.on_lattice, strict=True)
-        return [
-            math.copysign(math.inf, point)
-            if abs(point) >= FAR
-            else point
-            if on
-            else self._ratio(amount)
-            for amount, point, on in rows
-        ]
+        ratios: list = []
+        for amount, point, is_on_lattice in rows:
+            if abs(point) >= FAR:
+                ratios.append(math.copysign(math.inf, point))
+            else:
+                ratios.append(point if is_on_lattice else self._ratio(amount))
+        return ratios
 
     def _last(self, kind: str, places: list) -> int:
         return max((math.floor(x) for x in places if is_inside(self.law, kind, x)), default=0)
@@ -267,7 +266,7 @@ class BoundedDistribution(LatticeDistribution):
             return objects(compute(ExactSums(self._approximation, last)))
         if in_floats and not self.digits:
             return np.array(compute(self._floats(last)), float)
-        bits = math.ceil(3.33 * ((self.digits or 13) + 3))
+        bits = math.ceil(math.log2(10) * ((self.digits or 13) + 3))
         found = balls.settle(lambda: compute(BallSums(self._approximation, last)), bits)
         return objects([balls.as_mpf(ball.mid()) for ball in found])
 

@@ -24,7 +24,10 @@ from symagg.symbolic.formulas import cumulative as identities
 
 MOST_ORDER = 1000
 _CLOSED_ORDER = 10  # up to here the moments give the end value sooner than a table does
-_FLOAT_BITS = 128
+_FLOAT_BITS = 128  # for identities on floats, which then add no rounding of their own
+_RIGHT_BITS = 50  # of a ball that is to stand for a float
+_LONGEST_CLAIM = 2**20  # points; with longer claims a tail is too heavy to be summed to its end
+_SETTLED = 1e-12  # a relative change by which a longer sum makes no difference
 
 Gamma = Callable[[int, int], Any]  # Γ^order f at a lattice point
 
@@ -212,12 +215,14 @@ class FloatSums(Sums):
             return self.distribution._at_points(("sf", "stop_loss")[order - 1], points + order - 1)
         found = self.logs(self.length(order, points), lambda g: self.tails(order, points, g))
         pending = np.flatnonzero(~found.accurate() & (points >= self.law.least))
-        if len(pending) and self.law.capped(2**20) is self.law:
+        if len(pending) and self.law.capped(_LONGEST_CLAIM) is self.law:
             found.improve(pending, self.summed_tail(order, points[pending]))
         pending = np.flatnonzero(~found.accurate())
         if len(pending) and self.law.certified:
             proved, rest = _Proved(self.distribution), points[pending]
-            enclosures = proved.enclose(order, rest, lambda g: proved.tails(order, rest, g), 50)
+            enclosures = proved.enclose(
+                order, rest, lambda g: proved.tails(order, rest, g), _RIGHT_BITS
+            )
             found.improve(pending, self.logs(0, lambda _: enclosures))
         return found
 
@@ -229,7 +234,7 @@ class FloatSums(Sums):
             for _ in range(order - 2):
                 sums = join(Logs.full(1, -np.inf), sums[:-1].cumulative())
             found = sums[stop - 1 - points]
-            if before is not None and np.allclose(found.values, before, rtol=0, atol=1e-12):
+            if before is not None and np.allclose(found.values, before, rtol=0, atol=_SETTLED):
                 return found
             reach, before = 2 * reach + self.law_deviation(), found.values
         return Logs.unknown(len(points))

@@ -19,6 +19,7 @@ from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, Logs
 
 _LOG_NOISE = math.log(1e-17)  # aliasing below this is lost in the FFT's own rounding
+_LONGEST_GRID = 16  # in means plus deviations, that a light tail may ask for
 
 
 class FftDistribution(FloatDistribution):
@@ -89,9 +90,8 @@ class _FftTable(PmfTable):
             bound = min(0.0, far.log_mgf - far.theta * period) if far and far.theta > 0 else 0.0
             bound = -np.inf if law.greatest is not None and law.greatest < period else bound
             # A light tail is worth a grid that holds it all; a heavy one is left to the damping.
-            light = (
-                law is self.law and centre is not None and period < 16 * (centre.mean + centre.std)
-            )
-            if given or bound < _LOG_NOISE or not light or 2 * period > limits.GRID_POINTS:
+            body = 0.0 if centre is None or law is not self.law else centre.mean + centre.std
+            may_grow = period < _LONGEST_GRID * body and 2 * period <= limits.GRID_POINTS
+            if given or bound < _LOG_NOISE or not may_grow:
                 return period, law, bound
             period *= 2

@@ -13,7 +13,7 @@ from symagg.engines.moments.fit import Fit
 
 _LIBRARY_SHAPES = 1000  # above this, mpmath's incomplete gamma function may not converge
 _LIBRARY_DEVIATIONS = 4  # beyond these, SciPy's underflows, or loses digits at large shapes
-_TINY = 1e-17
+_LEAST_VARIABLE = 1e-17  # below this, the gamma variable has lost the digits that u still holds
 
 
 class Edgeworth(MomentDistribution):
@@ -91,8 +91,8 @@ class TranslatedGamma(MomentDistribution):
         if fit.digits:
             by_library = np.full(len(u), shape <= _LIBRARY_SHAPES)
         else:
-            spread = _LIBRARY_DEVIATIONS**2 * np.maximum(variable, shape)
-            by_library = ((variable - shape) ** 2 < spread) & (variable > _TINY)
+            reach = _LIBRARY_DEVIATIONS**2 * np.maximum(variable, shape)
+            by_library = ((variable - shape) ** 2 < reach) & (variable > _LEAST_VARIABLE)
         finite = abs(u) < np.inf
         result = self._arithmetic.array(np.where((u < 0) == above, 0.0, -np.inf))
         own, other = ("above", "below") if above else ("below", "above")
