@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symagg.distributions.crossing import USUAL_TOLERANCE
 from symagg.distributions.estimate import Estimate
-from symagg.distributions.integrals import USUAL_TOLERANCE, Integral, tail_integral
+from symagg.distributions.integrals import Integral, tail_integral
 from symagg.distributions.measures import as_floats, chances
 from symagg.numerics.logs import EPSILON, Logs
 

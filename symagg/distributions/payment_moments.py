@@ -15,9 +15,10 @@ from flint import arb
 
 from symagg.base.caching import cached_property
 from symagg.claims.payment import Payment, Stretch
+from symagg.distributions.crossing import USUAL_TOLERANCE
 from symagg.distributions.derived import MODEL_MOMENT_ERROR, layers
 from symagg.distributions.estimate import LogEstimate
-from symagg.distributions.integrals import USUAL_TOLERANCE, Integral, tail_integral
+from symagg.distributions.integrals import Integral, tail_integral
 from symagg.numerics.power_series import cumulants_from_moments, moment_from_cumulants
 from symagg.numerics.precision import precision
 

@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symagg.base.numbers import as_fraction, show
+from symagg.distributions.crossing import USUAL_TOLERANCE
 from symagg.distributions.derived import layers
 from symagg.distributions.distortions import Distortion, log_complement
 from symagg.distributions.estimate import LogEstimate, Result
-from symagg.distributions.integrals import USUAL_TOLERANCE, Integral, tail_integral
+from symagg.distributions.integrals import Integral, tail_integral
 from symagg.errors import InputError, excerpt
 from symagg.numerics.logs import EPSILON
 
@@ -107,8 +108,9 @@ def distorted_mean(distribution: "Primitives", distortion: Distortion) -> Result
         return _known(anchor) + above + below * -1.0
 
     found = about(centre)
-    if support.least >= 0 and found.values[0] < centre / 2:  # then no term need be negative
-        found = about(support.least)
+    is_poor = not found.errors[0] <= (distribution.tolerance or USUAL_TOLERANCE) * found.values[0]
+    if is_poor and support.least > -math.inf:  # from there, no term is negative
+        found = min(found, about(support.least), key=lambda integral: integral.errors[0])
     return _result(distribution, found, support.least, support.greatest)
 
 

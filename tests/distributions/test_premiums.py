@@ -70,6 +70,13 @@ def test_wangs_distortion_moves_a_lognormals_location(shift):
     assert normal.distortion_premium("wang", shift) == pytest.approx(1 + 3 * shift, abs=1e-7)
 
 
+@pytest.mark.parametrize("power", [0.5, 2])
+def test_a_remote_layer_whose_mean_is_below_the_rounding_of_its_deductible(power):
+    total = C(F(1), sa.Exponential(1)).with_terms(aggregate_deductible=60).distribution()
+    found = total.result("distortion_premium", "proportional-hazard", power)
+    assert_covers(found, math.exp(-60 * power) / power)
+
+
 def test_a_users_functions():
     total = C(F(1), sa.Lomax(1.2, 1)).distribution()
     quantile = 100 ** (1 / 1.2) - 1

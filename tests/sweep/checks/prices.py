@@ -79,8 +79,8 @@ def the_variance_of_an_excess_over_next_to_nothing(case):
     deductible = float(f"{1e-8 * case.amounts[0]:.1g}")
 
     def variance():
-        std = ask(case, "std")
-        return Approx(std.value**2, 2 * std.value * (std.error + deductible) + deductible**2)
+        found = ask(case, "variance")
+        return Approx(found.value, found.error + (2 * found.value**0.5 + deductible) * deductible)
 
     case.judge(partial(ask, case, "stop_loss_variance", deductible), variance)
 
