@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symagg.distributions import effort
 from symagg.distributions.crossing import USUAL_TOLERANCE
 from symagg.distributions.estimate import Estimate
 from symagg.distributions.integrals import Integral, tail_integral
@@ -60,7 +61,10 @@ def layers(
     if (premiums.values < np.inf).all():
         result = premiums - distribution._logs("stop_loss", np.array([high]))
         result[premiums.values == -np.inf] = premiums[premiums.values == -np.inf]
-    for i in np.flatnonzero(~result.accurate(tolerance or USUAL_TOLERANCE)):
+    wanting = ~result.accurate(tolerance or USUAL_TOLERANCE)
+    if effort.is_limited():
+        wanting = result.errors == np.inf
+    for i in np.flatnonzero(wanting):
         found = tail_integral(distribution, "sf", float(lows[i]), high)
         if found.values[0] > 0 or result.errors[i] == np.inf:
             result.improve(np.array([i]), Estimate(found.values, found.errors).logs())

@@ -10,6 +10,7 @@ import numpy as np
 from symagg.base.caching import cached_property
 from symagg.base.numbers import as_fraction, common_unit, show
 from symagg.claims.payment import Payment, Stretch
+from symagg.distributions import effort
 from symagg.distributions.derived import layers
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate
@@ -179,7 +180,8 @@ class PaymentDistribution(RealLineDistribution):
             return Estimate(values)
         errors = np.zeros(len(levels))
         errors[below_limit] = found.errors
-        if self._build_sharper and len(missed := below_limit[found.misses(self.tolerance)]):
+        missed = below_limit[found.misses(self.tolerance)] if self._build_sharper else []
+        if len(missed) and not effort.is_limited():
             again = self._paid_quantiles(self._sharper, levels[missed])
             assert again.errors is not None
             better = again.errors < errors[missed]

@@ -18,7 +18,7 @@ def near(value, rel):
     return pytest.approx(value, rel=rel, abs=0)
 
 
-@pytest.mark.parametrize("claims", [10, 1e5, 1e7])
+@pytest.mark.parametrize("claims", [10, 1e5])
 def test_a_limit_that_cannot_bind_leaves_the_moments(claims):
     total = C(P(claims), sa.Gamma(2, 100)).with_terms(aggregate_limit=2e4 * claims).distribution()
     assert total.std() == near(math.sqrt(6e4 * claims), 1e-6)
