@@ -29,15 +29,10 @@ class ModelFile:
     model: Model
     name: str
     text: str  # empty for a table
-    lines: dict[str, Model]  # each alone, with the factors that it loads on
     contents: dict[Path, bytes]
     notes: tuple[str, ...]  # how its tables were read, and terms that its lines do not show
     cautions: tuple[str, ...]  # what was left out of them, rounded or assumed
     outline: tuple[str, ...] = ()  # its lines and factors
-
-    def description(self) -> str:
-        parts = self.outline or [repr(self.model)]
-        return "\n".join(filter(None, [self.name, *parts, *self.notes]))
 
     def not_an_input(self, output: Any) -> Path:
         """The path to write to, unless that would destroy one of the model's own files."""
@@ -109,7 +104,7 @@ def read_model_file(path: Any, settings: Mapping[str, Any]) -> ModelFile:
     of_tables = (f"{source.file}: {note}" for source in model.sources for note in source.notes)
     contents = {path: data} | tables.contents
     cautions = (*of_tables, *reader.cautions)
-    return ModelFile(model, name, text, reader.lines, contents, notes, cautions, (*reader.outline,))
+    return ModelFile(model, name, text, contents, notes, cautions, (*reader.outline,))
 
 
 def _looks_like_toml(data: bytes) -> bool:

@@ -27,7 +27,6 @@ class Reader:
 
     def __init__(self, tables: TableReader) -> None:
         self.tables = tables
-        self.lines: dict[str, Model] = {}  # each alone, with the factors that it loads on
         self.outline: list[str] = []  # the lines and factors, as the file gives them
         self.notes: list[str] = []
         self.cautions: list[str] = []
@@ -140,7 +139,6 @@ class Reader:
         section.each("line", add)
         factors = self._factors(section)
         portfolio = Portfolio(lines, factors, loadings)
-        self.lines = {name: portfolio.alone(name) for name in lines}
         return portfolio if factors or len(lines) > 1 else lines.popitem()[1]
 
     def _factors(self, section: Section) -> dict[str, Severity]:
