@@ -23,6 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--self-test", action="store_true", help="add a test against exact values, run as a program"
     )
+    parser.add_argument(
+        "--plain", action="store_true", help="the bare recursion, to read, without any safeguard"
+    )
     shared.add_model(parser, or_pgf=True)
 
 
@@ -36,6 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
         name=arguments.name,
         self_test=arguments.self_test,
         order=arguments.order,
+        plain=arguments.plain,
     )
     if arguments.output is None:
         sys.stdout.write(text)

@@ -42,16 +42,11 @@ def verdicts(statement: Statement, report: Report = lambda _: None) -> Iterator[
     if statement.kind == "recursion":
         yield from recursion.verdicts(statement, report)
         return
-    language = Language(statement)
     try:
-        comparisons, formula, divisors = _READERS[statement.kind](statement, language)
+        comparisons, domain, formula = read(statement)
     except Undecidable:
         yield Verdict(UNDECIDED, "no expansion in powers was found")
         return
-    formulas = sympy.Tuple(*(comparison.sides for comparison in comparisons), *divisors)
-    domain = read_domain(statement.assume, language, formulas)
-    nonzero = (Comparison(divisor, "!=", sympy.S.Zero) for divisor in divisors)
-    domain = domain.narrowed(nonzero)
     verdict = judged(statement, Search(comparisons, domain, report))
     yield verdict
     example = verdict.counterexample
@@ -59,6 +54,16 @@ def verdicts(statement: Statement, report: Report = lambda _: None) -> Iterator[
     if has_value and statement.expect != REFUTED and statement.kind != "inequality":
         with suppress(Undecidable), balls.precision(BITS):
             yield replace(verdict, formula=formula or _closed_form(comparisons, domain))
+
+
+def read(statement: Statement) -> tuple[list[Comparison], Domain, str | None]:
+    """What is to be compared and where, and the right formula if reading has found it."""
+    language = Language(statement)
+    comparisons, formula, divisors = _READERS[statement.kind](statement, language)
+    formulas = sympy.Tuple(*(comparison.sides for comparison in comparisons), *divisors)
+    domain = read_domain(statement.assume, language, formulas)
+    nonzero = (Comparison(divisor, "!=", sympy.S.Zero) for divisor in divisors)
+    return comparisons, domain.narrowed(nonzero), formula
 
 
 def _relation(statement: Statement, language: Language) -> _Reading:

@@ -40,9 +40,8 @@ _NEIGHBOURS = (1, 2, 3)  # steps past the last sample, which show an oscillation
 def far_limit(f: Sampled, constant_bits: int, whole: bool) -> Value:
     """The limit at infinity of a formula whose constants have at most so many bits."""
     sizes = [(_LEAST_FAR_BITS + 4 * constant_bits) << i for i in range(_FAR_SAMPLES)]
-    steps = [fmpq(2**bits) * (1 if whole else _IRREGULAR) for bits in sizes]
-    steps += [steps[-1] + offset for offset in _NEIGHBOURS]
-    samples = [_sharp(f, step) for step in steps]
+    steps = [2**bits for bits in sizes] + [2 ** sizes[-1] + offset for offset in _NEIGHBOURS]
+    samples = [_sharp(f, fmpq(step) * (1 if whole else _IRREGULAR)) for step in steps]
     return _by_parts(_far_trend, samples)
 
 
@@ -67,10 +66,11 @@ def near_limit(f: Sampled, largest_constant: float, doublings: int) -> Value:
     return _by_parts(_near_trend, samples)
 
 
-def with_more_bits(f: Sampled) -> Sampled:
+def with_more_bits(f: Sampled, whole: bool) -> Sampled:
     """The same function, tried again with many more bits where too much cancels."""
 
     def careful(n: fmpq) -> Value:
+        n *= 1 if whole else _IRREGULAR
         with suppress(Undecidable):
             if _is_accurate(value := acb(f(n)), _USABLE):
                 return value

@@ -17,7 +17,7 @@ from symagg.prover.statement import Undecidable
 from symagg.prover.steps import Step, step_of
 from symagg.prover.terms import GAMMAS, ratio
 
-_STARTS = 4  # an induction may begin this late, and the cases before are proved singly
+_STARTS = 5  # an induction may begin this late, and the cases before are proved singly
 _ACCUMULATED = (sympy.Sum, sympy.Product, Coefficient)
 
 Steps = dict[sympy.Expr, Step]

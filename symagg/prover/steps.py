@@ -84,7 +84,8 @@ def _by_certificate(total: sympy.Sum, n: sympy.Symbol, region: Region) -> Step:
         last = high - left_out
         inside = region.with_range(k, sympy.Integer(first), last)
         parts = sympy.Tuple(*shifted, antidifference, antidifference.xreplace({k: k + 1}))
-        if not (region.is_nonnegative(last + 1 - first) and inside.is_defined(parts)):
+        # The range must have a term, or the certificate would be used where it was not checked.
+        if not (region.is_nonnegative(last - first) and inside.is_defined(parts)):
             continue
         if not terms_cancel(residual, inside):
             continue

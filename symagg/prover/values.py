@@ -193,7 +193,7 @@ def _limit(e: sympy.Limit, point: Point) -> Value:
     if not (depth := _work_depth(body, step)):
         with suppress(Undecidable):
             return extrapolation.far_limit(sampled, bits, whole=bool(step.is_integer))
-        sampled = extrapolation.with_more_bits(sampled)
+        sampled = extrapolation.with_more_bits(sampled, whole=bool(step.is_integer))
     is_cheap = depth < 2 and not body.has(Coefficient)
     doublings = _DOUBLINGS if is_cheap else _COSTLY_DOUBLINGS
     return extrapolation.near_limit(sampled, largest, doublings)

@@ -99,6 +99,8 @@ class PreciseWriter:
             return self._hypergeometric(e)
         if (kind := type(e).__name__) in _PRECISE and len(e.args) == 1:
             return f"{_PRECISE[kind]}({self.text(e.args[0])})"
+        if isinstance(e, sympy.besselk):
+            raise UnsupportedError("a pgf with besselk cannot be exported: C has no such function")
         raise UnsupportedError(
             f"an exported recursion cannot apply {kind!r} to a parameter; make the result a "
             "parameter of its own"

@@ -44,19 +44,11 @@ def recurrence_kernel(
 
     `wanted` has better names for some parameters. The forms come back under the kernel's names.
     """
-    first = recurrences[0]
-    taken = [f"{name}_{suffix}" for suffix in ("pmf", "series", "self_test")]
-    taken += [k.name for r in recurrences for k in Form(r).least_claims]
-    fresh = Names(taken).fresh
-    targets = (equation.target for r in recurrences for equation in r.equations)
-    series = {old: fresh(old) for old in dict.fromkeys([*first.inputs, *targets])}
-    parameters = dict.fromkeys(s for r in recurrences for s in Form(r).parameters)
-    symbols = {s: sympy.Symbol(fresh(wanted.get(s, s.name)), **s.assumptions0) for s in parameters}
-    forms = [Form(with_names(r, symbols, series)) for r in recurrences]
+    forms, parameters = renamed_forms(recurrences, name, wanted)
     main, inputs = forms[0], forms[0].recurrence.inputs
-    arguments = {s.name: "float" for s in symbols.values()} | dict.fromkeys(inputs, "Floats")
+    arguments = {s.name: "float" for s in parameters} | dict.fromkeys(inputs, "Floats")
     meanings, checks = {}, []
-    for symbol in symbols.values():
+    for symbol in parameters:
         test, meanings[symbol.name] = _range(symbol, main)
         checks += refusal(test, f"{symbol.name} must be {meanings[symbol.name]}")
     for array in inputs:
@@ -73,7 +65,7 @@ def recurrence_kernel(
 
     titles = ["recursion", "recursion_without_zero_claims"][: len(forms)]
     sources = [
-        _form_source(f, t, arguments, Names([*taken, *arguments]))
+        _form_source(f, t, arguments, Names([*_taken(recurrences, name), *arguments]))
         for f, t in zip(forms, titles, strict=True)
     ]
     run = [f"{title}({', '.join([*arguments, 'result'])})" for title in titles]
@@ -104,6 +96,40 @@ def recurrence_kernel(
     return kernel, forms
 
 
+def renamed_forms(
+    recurrences: Sequence[Recurrence], name: str, wanted: Mapping[sympy.Expr, str]
+) -> tuple[list[Form], list[sympy.Symbol]]:
+    """The forms and their parameters, under names that every target can use."""
+    fresh = Names(_taken(recurrences, name)).fresh
+    targets = (equation.target for r in recurrences for equation in r.equations)
+    series = {old: fresh(old) for old in dict.fromkeys([*recurrences[0].inputs, *targets])}
+    parameters = dict.fromkeys(s for r in recurrences for s in Form(r).parameters)
+    symbols = {s: sympy.Symbol(fresh(wanted.get(s, s.name)), **s.assumptions0) for s in parameters}
+    return [Form(with_names(r, symbols, series)) for r in recurrences], list(symbols.values())
+
+
+def series_of_a_class(form: Form) -> set[str]:
+    """Those that do not depend on the number of policies, and that each class therefore has."""
+    n = next(s for s in form.parameters if s.is_integer)
+    own = {e.target for e in form.recurrence.equations if not e.expression().has(n)}
+    return {"g", *own} - {form.recurrence.output}
+
+
+def portfolio_columns(life: bool) -> dict[str, str]:
+    """The arrays that describe a portfolio, with their meanings."""
+    claims = (
+        {"amounts": "what a claim costs in each row, in whole lattice steps"}
+        if life
+        else {
+            "severities": "each row's g(0), g(1), ..., one row after another and all of one length"
+        }
+    )
+    return claims | {
+        "probabilities": "each row's claim probability q",
+        "counts": "each row's number of policies n",
+    }
+
+
 def portfolio_kernel(recurrence: Recurrence, name: str, life: bool) -> Kernel:
     """A kernel for any portfolio, from the recurrence of one class of n policies with chance q.
 
@@ -111,9 +137,7 @@ def portfolio_kernel(recurrence: Recurrence, name: str, life: bool) -> Kernel:
     """
     form = Form(recurrence)
     q, n = sorted(form.parameters, key=lambda s: bool(s.is_integer))
-    own = {"g"} | {e.target for e in recurrence.equations if not e.expression().has(n)}
-    own.discard(recurrence.output)
-    columns = ["amounts" if life else "severities", "probabilities", "counts"]
+    own, columns = series_of_a_class(form), list(portfolio_columns(life))
     at_zero = "(1.0 if amounts[i] == 0 else 0.0)" if life else "severities[i * width]"
     given = {q: "q", n: "n", entry("g", 0): "g0"}
     row = ["q = probabilities[i]", "n = counts[i]", f"g0 = {at_zero}"]
@@ -150,12 +174,6 @@ def portfolio_kernel(recurrence: Recurrence, name: str, life: bool) -> Kernel:
     ]
     arguments, gives = dict.fromkeys(columns, "Floats"), "P(S = x) for x = 0, 1, ..., points - 1."
     own_text = ", ".join(sorted(own))
-    claims = (
-        "what a claim costs in each row, in whole lattice steps"
-        if life
-        else "each row's g(0), g(1), ..., one row after another and all of one length"
-    )
-    meanings = [claims, "each row's claim probability q", "each row's number of policies n"]
     return Kernel(
         name,
         f"{name}: {recurrence.name}",
@@ -164,7 +182,7 @@ def portfolio_kernel(recurrence: Recurrence, name: str, life: bool) -> Kernel:
             f"This is one row of n policies. Each row has its own q, n, {own_text}. The terms that "
             "hold n are summed over the rows, and f(0) is the product of the rows'.",
         ],
-        dict(zip(columns, meanings, strict=True)) | _SHARED,
+        portfolio_columns(life) | _SHARED,
         {f"{name}_pmf": gives},
         f"{_UNSTABLE} Expect that far in the right tail, and early if a probability exceeds 1/2.",
         function(
@@ -193,6 +211,11 @@ def with_names(
         proportions=frozenset(symbols.get(s, s) for s in recurrence.proportions),
         values=pairs(recurrence.values),
     )
+
+
+def _taken(recurrences: Sequence[Recurrence], name: str) -> list[str]:
+    public = [f"{name}_{suffix}" for suffix in ("pmf", "series", "self_test")]
+    return public + [k.name for r in recurrences for k in Form(r).least_claims]
 
 
 def _form_source(form: Form, title: str, arguments: Mapping[str, str], names: Names) -> str:

@@ -18,7 +18,7 @@ _R = "function repeat next in Inf NaN turn NA_integer_ NA_real_ NA_complex_ NA_c
 _PYTHON = "np math warnings range len Any NamedTuple ValueError ArithmeticError"
 _FUNCTIONS = """abs min max exp expm1 log log1p sqrt pow floor isfinite isnan inf nan Series Floats
     series_of_zeros table_of_zeros series_in shifted exponent_of reversed_dot smaller larger indices
-    warn_unstable as_number as_count as_floats BadArgument OutOfReach"""
+    zeros natural_log in_logs warn_unstable as_number as_count as_floats BadArgument OutOfReach"""
 # What generated functions call their own arguments and variables.
 _LOCALS = """x y i out points extent total status done trial runs result reach recursion rows width
     found expected wrong trusted"""

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import cache
 from types import ModuleType
 
-from symagg.codegen.export.runtime import precise, scaled, special, trials
+from symagg.codegen.export.runtime import precise, probe, scaled, special, trials
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def parse(source: str) -> dict[str, Definition]:
 @cache
 def library() -> dict[str, Definition]:
     """The helpers that all targets share."""
-    modules: tuple[ModuleType, ...] = (scaled, precise, trials, special)
+    modules: tuple[ModuleType, ...] = (scaled, precise, probe, trials, special)
     return {n: d for module in modules for n, d in parse(inspect.getsource(module)).items()}
 
 

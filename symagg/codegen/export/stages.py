@@ -8,6 +8,7 @@ import sympy
 from symagg.codegen.loops import Dot, IndexPolynomial, Product, Stage, Update, Weigh
 
 Key = tuple[str, int]  # (s, i) is the series x^i·s(x)
+_UNSAFE_MODE = "the floating-point mode is not plain IEEE arithmetic"
 
 
 @dataclass
@@ -96,7 +97,11 @@ def refusal(condition: str, message: str, error: str = "BadArgument") -> list[st
     return [f"if not ({condition}):", f"    raise {error}({message!r})"]
 
 
-def function(name: str, arguments: Mapping[str, str], summary: str, body: list[str]) -> str:
-    """The source of a function that returns nothing."""
+def function(
+    name: str, arguments: Mapping[str, str], summary: str, body: list[str], probe: bool = True
+) -> str:
+    """The source of a function that returns nothing. A public one first probes the arithmetic."""
     declared = ", ".join(f"{argument}: {kind}" for argument, kind in arguments.items())
+    if probe and "out" in arguments:
+        body = [*refusal("is_ieee_arithmetic()", _UNSAFE_MODE, "OutOfReach"), *body]
     return "\n".join([f"def {name}({declared}) -> None:", *indented([repr(summary), *body]), ""])

@@ -11,6 +11,7 @@ from symagg.codegen.export.analysis import Form
 from symagg.codegen.export.interface import portfolio_kernel, recurrence_kernel, with_names
 from symagg.codegen.export.kernel import Kernel
 from symagg.codegen.export.names import checked_name
+from symagg.codegen.export.plain import plain_portfolio, plain_recurrence
 from symagg.errors import InputError, LimitError, UnsupportedError, excerpt, unknown
 from symagg.io.export import examples
 from symagg.methods.table import METHODS
@@ -27,6 +28,7 @@ from symagg.symbolic.recurrences.recurrence import Recurrence
 from symagg.symbolic.recurrences.renaming import joined
 
 TARGETS = {"c": "CPrinter", "python": "PythonPrinter", "r": "RPrinter"}
+_PLAIN = {"c": "PlainC", "python": "PlainPython", "r": "PlainR"}
 _OF_PORTFOLIOS = {"dhaene-vandebroek": depril.dhaene_vandebroek, "de-pril": depril.de_pril}
 _WITH_ORDER = ("haldane-a", "haldane-b", "edgeworth", "cornish-fisher", "esscher")
 _APPROXIMATIONS = ("normal", "normal-power", "wilson-hilferty", "gamma", *_WITH_ORDER)
@@ -50,8 +52,6 @@ def export(
     plain: bool = False,
 ) -> str:
     """One source file that computes the subject without symagg. docs/export.md has the options."""
-    if plain:
-        raise UnsupportedError("this subject has no plain form")
     if not isinstance(to, str) or to.lower() not in TARGETS:
         raise unknown("target", to, TARGETS)
     if method not in EXPORTED:
@@ -65,6 +65,13 @@ def export(
     if isinstance(subject, Recurrence) and method not in ("auto", "recursion"):
         raise InputError(f"a recurrence exports as itself; export a model to choose {method!r}")
     name = checked_name(name)
+    if plain:
+        if self_test:
+            raise InputError(
+                "a plain recursion has no self-test; compare it with the default export"
+            )
+        printer = getattr(import_module("symagg.codegen.export.targets.plain"), _PLAIN[to.lower()])
+        return printer(_plain(subject, method, name)).text()
     if method in _APPROXIMATIONS:
         kernel = _approximation(subject, method, order, name, bool(self_test))
     elif isinstance(subject, Individual) or method in _OF_PORTFOLIOS:
@@ -91,20 +98,40 @@ def _approximation(subject: Any, method: str, order: Any, name: str, self_test: 
     return moment_kernel(method, found, name, values, self_test)
 
 
-def _portfolio(subject: Subject, method: str, name: str, self_test: bool) -> Kernel:
+def _plain(subject: Subject, method: str, name: str) -> Kernel:
+    if method in _APPROXIMATIONS:
+        raise InputError(f"plain is an option of recursions, and {method!r} is a formula")
+    if isinstance(subject, Individual) or method in _OF_PORTFOLIOS:
+        recurrence, life = _of_portfolio(subject, method)
+        return plain_portfolio(recurrence, name, life)
+    forms = [subject] if isinstance(subject, Recurrence) else _forms(subject)
+    # One form only. Where the general one divides by g(0), the model's own severity chooses.
+    has_zero_claims = isinstance(subject, Compound) and not _lacks_zero_claims(subject)
+    form = forms[0] if has_zero_claims else forms[-1]
+    return plain_recurrence(form, name, _users_names(form))
+
+
+def _of_portfolio(subject: Subject, method: str) -> tuple[Recurrence, bool]:
+    """The recurrence of one class, and whether each claim has one amount."""
     if not isinstance(subject, Individual):
         raise UnsupportedError(f"the method {method!r} is for a portfolio of policies; use auto")
-    life = subject._is_life
-    kernel = portfolio_kernel(_OF_PORTFOLIOS.get(method, depril.dhaene_vandebroek)(), name, life)
+    return _OF_PORTFOLIOS.get(method, depril.dhaene_vandebroek)(), subject._is_life
+
+
+def _users_names(recurrence: Recurrence) -> dict[sympy.Expr, str]:
+    return {symbol: value.name for symbol, value in recurrence.values.items() if value.is_Symbol}
+
+
+def _portfolio(subject: Subject, method: str, name: str, self_test: bool) -> Kernel:
+    recurrence, life = _of_portfolio(subject, method)
+    kernel = portfolio_kernel(recurrence, name, life)
     examples.add_to_portfolio(kernel, life, self_test)
     return kernel
 
 
 def _recursion(subject: Subject, name: str, self_test: bool) -> Kernel:
     recurrences = [subject] if isinstance(subject, Recurrence) else _forms(subject)
-    values = recurrences[0].values
-    wanted = {symbol: value.name for symbol, value in values.items() if value.is_Symbol}
-    kernel, forms = recurrence_kernel(recurrences, name, wanted)
+    kernel, forms = recurrence_kernel(recurrences, name, _users_names(recurrences[0]))
     examples.add_to_recursion(kernel, forms, subject, self_test)
     return kernel
 

@@ -3,6 +3,7 @@
 import sympy
 
 from symagg.base.caching import cached_property
+from symagg.base.keywords import known_keywords
 from symagg.symbolic.recurrences.display import as_latex, as_text
 from symagg.symbolic.recurrences.equations import Equations
 from symagg.symbolic.recurrences.proof import composes_to, proves
@@ -38,6 +39,7 @@ class Recurrence(Equations):
         """The equations as a LaTeX `aligned` environment."""
         return as_latex(self)
 
+    @known_keywords("option of export:")
     def export(
         self,
         to: str,
@@ -46,11 +48,14 @@ class Recurrence(Equations):
         order: int | None = None,
         name: str = "aggregate",
         self_test: bool = False,
+        plain: bool = False,
     ) -> str:
         """One self-contained source file that runs this recurrence, in `c`, `python` or `r`."""
         from symagg.io.export.select import export
 
-        return export(self, to, method=method, order=order, name=name, self_test=self_test)
+        return export(
+            self, to, method=method, order=order, name=name, self_test=self_test, plain=plain
+        )
 
     def __str__(self) -> str:
         return as_text(self)

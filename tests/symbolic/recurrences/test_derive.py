@@ -140,3 +140,10 @@ def test_a_recurrence_shows_itself_and_its_kernels():
     assert r"\sum_{y=1}^{x}" in recurrence._repr_latex_()
     assert "total = c[0] * dot(yg, f, x, x)" in recurrence.source("python")
     assert "numba.njit" in recurrence.source()
+
+
+@pytest.mark.parametrize("failing", ["proves", "composes_to"])
+def test_no_recurrence_leaves_derive_without_its_proof(monkeypatch, failing):
+    monkeypatch.setattr(f"symagg.symbolic.recurrences.recurrence.{failing}", lambda *_: False)
+    with pytest.raises(sa.UnsupportedError, match="could not be proved"):
+        sa.Count.from_pgf(f"exp(rate_{failing}*(z - 1))").derive()

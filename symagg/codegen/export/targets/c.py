@@ -82,6 +82,12 @@ static inline double reversed_dot(const double *left, const double *right, long 
     for (; y >= low; y--) total += left[y] * right[x - y];
     return total;
 }""",
+    "unseen": """
+/* The value, hidden from a compiler that would work out the probe in advance. */
+static inline double unseen(double value) {
+    volatile double hidden = value;
+    return hidden;
+}""",
     "smaller": "static inline long smaller(long a, long b) { return a < b ? a : b; }",
     "larger": "static inline long larger(long a, long b) { return a > b ? a : b; }",
 }
@@ -131,8 +137,8 @@ class CPrinter(Printer):
         return (
             "The results go into `out`. An array is followed by its length. The status is 0 "
             f"(done), {unstable}2 (a bad argument), 3 (valid arguments at which the formula cannot "
-            "be evaluated accurately) or 4 (no memory); from 2 up, `out` has no meaning. "
-            "Compile as C99 and link with -lm."
+            "be evaluated accurately, or an unsafe floating-point mode) or 4 (no memory); from 2 "
+            "up, `out` has no meaning. Compile as C99 without fast-math, and link with -lm."
         )
 
     def example(self, call: Call) -> list[str]:

@@ -108,7 +108,7 @@ class Printer(ABC):
         lines += [f"Exported from {kernel.origin}"] if kernel.origin else []
         for title, body in sections.items():
             lines += ["", title, *(f"  {line}" for line in body)] if body else []
-        return [piece for line in lines for piece in _filled(harmless(line), WIDTH - 4)]
+        return [piece for line in lines for piece in filled(harmless(line), WIDTH - 4)]
 
     def banner(self, title: str) -> str:
         return self.comment([f"---- {title} ".ljust(WIDTH - 8, "-")])[0]
@@ -163,7 +163,7 @@ class Printer(ABC):
 
     def statement(self, node: ast.stmt) -> list[str]:
         if (text := comment_of(node)) is not None:
-            return self.comment(_filled(harmless(text), WIDTH - 20))
+            return self.comment(filled(harmless(text), WIDTH - 20))
         match node:
             case ast.If(test, body, [ast.If() as other]):
                 opening, *rest = self.statement(other)
@@ -257,11 +257,11 @@ class Printer(ABC):
         if isinstance(node, Constant):
             return self.comment([harmless(node.meaning)]), []
         if text := comment_of(node.body[0]):
-            return self.comment(_filled(harmless(text), WIDTH - 6)), node.body[1:]
+            return self.comment(filled(harmless(text), WIDTH - 6)), node.body[1:]
         return [], node.body
 
 
-def _filled(line: str, width: int) -> list[str]:
+def filled(line: str, width: int) -> list[str]:
     margin = " " * (len(line) - len(line.lstrip()))
     hanging = margin + "    " if re.search(r"^\s*\S+( =|\(|  )", line) else margin
     options = {"break_long_words": False, "break_on_hyphens": False}
