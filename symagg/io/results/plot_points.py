@@ -16,10 +16,12 @@ from symagg.engines.lattice.proved_distributions import CertifiedDistribution, E
 from symagg.errors import AccuracyWarning, LimitError, RangeWarning, UnsupportedError
 from symagg.io.results.return_periods import exceedance_curves
 from symagg.methods.bracket import before_terms
+from symagg.methods.request import Request
 
 _POINTS = 200
 _MOST_ONE_BY_ONE = 10_000  # lattice points, for a method that holds no table of them
-_PERIODS = 60  # each is a search for a quantile
+_LEAST_LEVEL = 0.01  # its return period looks like one year
+_DRAWING_TOLERANCE = 1e-3  # under a pixel
 _MOST_MASSES = 150  # beyond that, a lattice's masses are averaged over cells
 
 
@@ -41,10 +43,10 @@ class Curves:
 
 @dataclass(frozen=True)
 class Exceedance:
-    """The `losses` of each curve, `aep` and perhaps `oep`, at the return `periods`."""
+    """The return periods, up to the `longest`, and the losses of `aep` and perhaps of `oep`."""
 
-    periods: np.ndarray
-    losses: dict[str, np.ndarray]
+    longest: float
+    curves: dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 @contextmanager
@@ -60,9 +62,17 @@ def in_floats(distribution: Distribution) -> Distribution:
     """The same distribution, in the form that is quick at many points."""
     if isinstance(distribution, ExactDistribution | CertifiedDistribution):
         twin = FloatDistribution(distribution.law, distribution.unit)
-        twin.model = distribution.model
+        twin.model, twin._request = distribution.model, distribution._request
         return twin
     return distribution
+
+
+def for_drawing(distribution: Distribution) -> Distribution:
+    """The same distribution to the few digits that a picture shows, where that is quicker."""
+    if distribution._request == Request() and not before_terms(distribution)._is_table:
+        with suppress(UnsupportedError):
+            return distribution.model.distribution(tolerance=_DRAWING_TOLERANCE)
+    return in_floats(distribution)
 
 
 @roughly()
@@ -101,7 +111,7 @@ def tail_points(distribution: Distribution, mass: float, reach: float) -> list[f
 
 @roughly()
 def curves(distribution: Distribution, up_to: float | None = None) -> Curves:
-    distribution = in_floats(distribution)
+    distribution = for_drawing(distribution)
     exact_unit = lattice_unit(distribution)
     unit = None if exact_unit is None else float(exact_unit)
     above_zero = float(distribution.sf(0))
@@ -140,10 +150,18 @@ def curves(distribution: Distribution, up_to: float | None = None) -> Curves:
 
 @roughly()
 def exceedance(total: Distribution, longest: float) -> Exceedance:
-    periods = np.geomspace(1, longest, _PERIODS + 1)[1:]
-    both = exceedance_curves(total, notes=[])
-    losses = {name: in_floats(curve).quantile(1 - 1 / periods) for name, curve in both.items()}
-    return Exceedance(periods, losses)
+    """From tail probabilities, which cost less than quantiles and show each atom as a flat."""
+    points = {}
+    for name, curve in exceedance_curves(for_drawing(total), notes=[]).items():
+        low, high = (float(curve.quantile(level)) for level in (_LEAST_LEVEL, 1 - 1 / longest))
+        losses = np.linspace(low, high, _POINTS, endpoint=False)
+        if low >= 0 and high > low:  # a heavy tail has most of its periods near zero
+            losses = np.union1d(
+                losses, low + (high - low) * np.geomspace(1e-3, 1, _POINTS // 4)[:-1]
+            )
+        periods = 1 / np.clip(curve.sf(losses), 1 / longest, 1)
+        points[name] = np.r_[1, periods, periods[-1], longest], np.r_[low, losses, high, high]
+    return Exceedance(longest, points)
 
 
 def _grid(low: float, high: float, unit: float | None, most: int) -> np.ndarray:

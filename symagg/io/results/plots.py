@@ -89,11 +89,11 @@ def draw_tail(axes: Axes, points: Curves) -> None:
 
 
 def draw_exceedance(axes: Axes, points: Exceedance) -> None:
-    for (name, losses), colour in zip(points.losses.items(), (BLUE, ORANGE), strict=False):
-        axes.plot(points.periods, losses, color=colour, label=_CURVE_NAMES[name])
+    for (name, curve), colour in zip(points.curves.items(), (BLUE, ORANGE), strict=False):
+        axes.plot(*curve, color=colour, label=_CURVE_NAMES[name])
     style_axes(axes, "Loss by return period", is_logarithmic=True)
     axes.set_xlabel("return period, in years")
-    axes.set_xlim(1, points.periods[-1])
+    axes.set_xlim(1, points.longest)
     axes.set_ylim(bottom=min(0, axes.dataLim.y0))
     axes.yaxis.set_major_formatter(FuncFormatter(short_amount))
     axes.legend(frameon=False, fontsize=9, loc="best")

@@ -1,5 +1,6 @@
 """The report's sections of figures. Each says which method gave them, and what confirms them."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -25,6 +26,7 @@ from symagg.io.results.answers import (
 from symagg.io.results.display import Table, sentence
 from symagg.io.results.family_words import listed
 from symagg.io.results.lines import breakdown
+from symagg.io.results.model_words import side_of
 from symagg.io.results.plot_points import Curves, curves, exceedance, roughly
 from symagg.io.results.prices import price_tables, side_answers
 from symagg.io.results.report_parts import facts, plot, side_by_side, titled
@@ -45,6 +47,7 @@ _ERROR_KINDS = {
     "estimated": "Errors are absolute and estimated; they include the rounding of what is shown.",
     "unknown": "This is an approximation, whose error is not known.",
 }
+_BOUNDS_SECONDS = 8  # after so long, only the headline figures get bounds
 _LEAST_ATOM = 1e-4  # a lighter atom changes no level that the report shows
 _MOST_ATOMS, _MOST_CANDIDATES = 8, 200
 
@@ -84,7 +87,11 @@ class Results:
         prices = price(self.model, level=CAPITAL_LEVEL, **self.options)
         yield from titled(price_tables(prices))
         yield _methods(prices.distributions.items())
-        quantiles = [one for one in side_answers(prices) if one.measure == "quantile"]
+        quantiles = [
+            one
+            for one in side_answers(prices)
+            if one.measure == "quantile" and one.labels["side"] != side_of(self.model)
+        ]
         yield from self._with_bounds(quantiles, only_bounded=True)
 
     def lines(self) -> Iterator[Html]:
@@ -118,7 +125,12 @@ class Results:
 
     def _with_bounds(self, answers: Sequence[Answer], only_bounded: bool = False) -> Iterator[Html]:
         notes: list[str] = []
-        answers = checks.with_bounds(answers, notes)
+        answers, began = list(answers), time.process_time()
+        for i in sorted(range(len(answers)), key=lambda i: answers[i].at != CAPITAL_LEVEL):
+            if answers[i].at != CAPITAL_LEVEL and time.process_time() - began > _BOUNDS_SECONDS:
+                notes.append("other bounds take long here; symagg run --check gives them")
+                break
+            (answers[i],) = checks.with_bounds([answers[i]], notes)
         bounded = [one for one in answers if one.check]
         self.checked += bounded
         header = [
