@@ -20,7 +20,8 @@ def with_bounds(answers: Iterable[Answer], notes: list[str]) -> list[Answer]:
             elif found.at is not None:
                 notes.append(f"symagg has no independent bounds for {found.measure}")
         except (LimitError, UnsupportedError) as refusal:
-            notes.append(f"no bounds for {found.measure}: {refusal}")
+            whose = " ".join([*found.labels.values(), found.measure])
+            notes.append(f"no bounds for {whose}: {refusal}")
         checked.append(found)
     return checked
 

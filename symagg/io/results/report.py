@@ -78,7 +78,7 @@ def report(source: ModelFile, options: Mapping[str, Any], notes: Sequence[str]) 
             }
         )
     failures = checks.disagreements(results.checked)
-    alerts = [*(f"Check failed: {failure}." for failure in failures), *map(sentence, notices)]
+    alerts = [*(f"Check failed: {failure}." for failure in failures), *notices]
     top = [results.headline(), *([bullets(alerts, class_="warnings")] if alerts else [])]
     return Report(_page(source, [*top, *filter(None, body)]), failures)
 

@@ -36,6 +36,7 @@ def approximations(model: Model, lattice: Mapping[str, Any]) -> Iterator[Html]:
             *(_relative(column.relative_errors[i]) for column in found.columns),
         ]
         for i, x in enumerate(found.amounts)
+        if found.exact[i] > 0
     ]
     header = ["tail", "probability", *(column.method for column in found.columns)]
     smoothed = ["The lattice's steps are smoothed through their midpoints."]

@@ -103,11 +103,13 @@ class Results:
     def return_periods(self) -> Iterator[Html]:
         notes: list[str] = []
         answers = return_periods(self.total, USUAL_PERIODS, notes)
-        yield return_period_table(answers).html()
-        yield from (aside(sentence(note)) for note in notes)
-        yield _methods((one.measure.upper(), one.query[0]) for one in answers if one.query)
+        table = return_period_table(answers, with_errors=False).html()
+        methods = _methods((one.measure.upper(), one.query[0]) for one in answers if one.query)
         points = exceedance(self.total, float(USUAL_PERIODS[-1]))
-        yield side_by_side(plot(plots.draw_exceedance, points, "Loss by return period"))
+        yield side_by_side(
+            tag("div", table, *(aside(sentence(note)) for note in notes), methods),
+            plot(plots.draw_exceedance, points, "Loss by return period"),
+        )
 
     def distribution(self) -> Iterator[Html]:
         yield side_by_side(
@@ -116,7 +118,7 @@ class Results:
             plot(plots.draw_tail, self._curves, "The tail, on a logarithmic scale"),
         )
         if not self._curves.are_masses and (rows := _atoms(self.total)):
-            meaning = "Each of these totals has a probability of its own, which no density shows."
+            meaning = "The likeliest single totals. Each has a probability of its own."
             yield from titled([Table("Atoms", ["total", "probability"], rows, [meaning])])
 
     @cached_property

@@ -36,7 +36,8 @@ td.number { white-space: nowrap; }
 .equations svg { fill: currentColor; margin: .3em .1em 0 0; }
 pre, code { font: .86rem/1.5 ui-monospace, Consolas, "DejaVu Sans Mono", monospace; }
 pre { margin: .8rem 0; padding: .8rem 1rem; background: var(--tint); white-space: pre-wrap; }
-.plots { display: grid; grid-template-columns: 1fr 1fr; gap: .8rem 1.5rem; margin: 1rem 0; }
+.plots { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: .8rem 1.5rem;
+  margin: 1rem 0; }
 img { display: block; width: 100%; }
 .verdict b { display: inline-block; margin-right: .4rem; padding: 0 .55rem; border-radius: 3px;
   background: #fdf0d9; color: #7a4a00; }
@@ -48,7 +49,7 @@ img, tr, .figures, .scroll { break-inside: avoid; }
   h1 { font-size: 1.5rem; }
   .figures { grid-template-columns: 1fr 1fr; }
   .figures dd { font-size: 1.1rem; }
-  .plots { grid-template-columns: 1fr; }
+  .plots { grid-template-columns: minmax(0, 1fr); }
   th, td { padding-inline: .3rem; }
   .equations { font-size: 1rem; }
   /* Each row of a wide table becomes a card. */

@@ -47,21 +47,20 @@ def return_periods(total: Distribution, periods: Sequence[str], notes: list[str]
     ]
 
 
-def return_period_table(answers: Sequence[Answer]) -> Table:
+def return_period_table(answers: Sequence[Answer], with_errors: bool = True) -> Table:
     """A row for each period, with the two curves side by side."""
     by_period: dict[str, dict[str, Answer]] = {}
     for found in answers:
         by_period.setdefault(str(found.at), {})[found.measure] = found
     names = list(dict.fromkeys(found.measure for found in answers))
-    header = ["return period", "level", *(x for name in names for x in (name.upper(), "error"))]
-    rows = [
-        [
-            grouped(period),
-            level_in_words(str(_level(period))),
-            *(text for name in names for text in curves[name].shown()),
-        ]
-        for period, curves in by_period.items()
-    ]
+    header, rows = ["return period", "level"], []
+    for name in names:
+        header += [name.upper(), "error"] if with_errors else [name.upper()]
+    for period, curves in by_period.items():
+        row = [grouped(period), level_in_words(str(_level(period)))]
+        for name in names:
+            row += curves[name].shown() if with_errors else [curves[name].brief()]
+        rows.append(row)
     return Table("", header, rows, [" ".join(_MEANING[name] for name in names)])
 
 
