@@ -10,10 +10,11 @@ Each function for one claim takes the formula as text or as SymPy, and these key
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict, Unpack
+from typing import Any
 
 from symagg import limits
-from symagg.errors import InputError, excerpt, unknown
+from symagg.base.keywords import known_keywords
+from symagg.errors import InputError, excerpt
 from symagg.io.derivations import file as derivation_file
 from symagg.io.derivations.file import Result
 from symagg.prover.statement import Counterexample, Statement, Verdict
@@ -32,37 +33,78 @@ __all__ = [
 ]
 
 
-class _Options(TypedDict, total=False):
-    assume: str | Sequence[str]
-    define: str | Sequence[str]
-    sequences: str | Sequence[str]
-    cases: Mapping[str, Any]
-    time_limit: float
+_Texts = str | Sequence[str]
 
 
-def identity(claim: Any, **options: Unpack[_Options]) -> Verdict:
+@known_keywords("keyword")
+def identity(
+    claim: Any,
+    *,
+    assume: _Texts = (),
+    define: _Texts = (),
+    sequences: _Texts = (),
+    cases: Mapping[str, Any] | None = None,
+    time_limit: float = limits.CLAIM_SECONDS,
+) -> Verdict:
     """Judge "left = right", wherever both sides are defined."""
-    return _verdict("identity", claim, options)
+    return _verdict("identity", claim, assume, define, sequences, cases, time_limit)
 
 
-def inequality(claim: Any, **options: Unpack[_Options]) -> Verdict:
+@known_keywords("keyword")
+def inequality(
+    claim: Any,
+    *,
+    assume: _Texts = (),
+    define: _Texts = (),
+    sequences: _Texts = (),
+    cases: Mapping[str, Any] | None = None,
+    time_limit: float = limits.CLAIM_SECONDS,
+) -> Verdict:
     """Judge "left <= right", or a chain of such comparisons."""
-    return _verdict("inequality", claim, options)
+    return _verdict("inequality", claim, assume, define, sequences, cases, time_limit)
 
 
-def recursion(pgf: Any, claim: Any, **options: Unpack[_Options]) -> Verdict:
+@known_keywords("keyword")
+def recursion(
+    pgf: Any,
+    claim: Any,
+    *,
+    assume: _Texts = (),
+    define: _Texts = (),
+    sequences: _Texts = (),
+    cases: Mapping[str, Any] | None = None,
+    time_limit: float = limits.CLAIM_SECONDS,
+) -> Verdict:
     """Judge f(x) = claim for all x ≥ 1, where the count has this pgf and the severity is g."""
-    return _verdict("recursion", claim, options, pgf)
+    return _verdict("recursion", claim, assume, define, sequences, cases, time_limit, pgf)
 
 
-def series(claim: Any, **options: Unpack[_Options]) -> Verdict:
+@known_keywords("keyword")
+def series(
+    claim: Any,
+    *,
+    assume: _Texts = (),
+    define: _Texts = (),
+    sequences: _Texts = (),
+    cases: Mapping[str, Any] | None = None,
+    time_limit: float = limits.CLAIM_SECONDS,
+) -> Verdict:
     """Judge an expansion about zero, such as "exp(s) = 1 + s + O(s^2)"."""
-    return _verdict("series", claim, options)
+    return _verdict("series", claim, assume, define, sequences, cases, time_limit)
 
 
-def limit(claim: str, **options: Unpack[_Options]) -> Verdict:
+@known_keywords("keyword")
+def limit(
+    claim: str,
+    *,
+    assume: _Texts = (),
+    define: _Texts = (),
+    sequences: _Texts = (),
+    cases: Mapping[str, Any] | None = None,
+    time_limit: float = limits.CLAIM_SECONDS,
+) -> Verdict:
     """Judge a limit, such as "(1 + a/n)^n -> exp(a) as n -> oo"."""
-    return _verdict("limit", claim, options)
+    return _verdict("limit", claim, assume, define, sequences, cases, time_limit)
 
 
 def files(*paths: Any, time_limit: float = limits.CLAIM_SECONDS) -> list[Result]:
@@ -70,21 +112,27 @@ def files(*paths: Any, time_limit: float = limits.CLAIM_SECONDS) -> list[Result]
     return list(derivation_file.results(derivation_file.read_derivations(paths), time_limit))
 
 
-def _verdict(kind: str, formula: Any, options: Mapping[str, Any], pgf: Any = "") -> Verdict:
-    for key in options.keys() - _Options.__annotations__.keys():
-        raise unknown("keyword", key, _Options.__annotations__)
+def _verdict(
+    kind: str,
+    formula: Any,
+    assume: _Texts,
+    define: _Texts,
+    sequences: _Texts,
+    cases: Mapping[str, Any] | None,
+    time_limit: float,
+    pgf: Any = "",
+) -> Verdict:
     (text, implied), (count, also_implied) = _as_text(formula), _as_text(pgf)
-    define, assume, sequences = (
-        derivation_file.texts(options.get(key, ()), key)
-        for key in ("define", "assume", "sequences")
-    )
-    cases = derivation_file.read_cases(options.get("cases", {}))
     statement = Statement(
-        kind, text, count, define, implied + also_implied + assume, sequences, cases
+        kind,
+        text,
+        count,
+        derivation_file.texts(define, "define"),
+        implied + also_implied + derivation_file.texts(assume, "assume"),
+        derivation_file.texts(sequences, "sequences"),
+        derivation_file.read_cases({} if cases is None else cases),
     )
-    return judge(
-        statement, derivation_file.checked_seconds(options.get("time_limit", limits.CLAIM_SECONDS))
-    )
+    return judge(statement, derivation_file.checked_seconds(time_limit))
 
 
 def _as_text(formula: Any) -> tuple[str, tuple[str, ...]]:

@@ -43,7 +43,8 @@ class Search:
         self.comparisons, self.domain = comparisons, domain
         self.report, self.recursive = report, recursive
         last = next((n for n in reversed(domain.variables) if n in domain.integers), None)
-        self.index, plausible = recursive or (last, None)
+        self.index = recursive.variable if recursive else last
+        plausible = recursive.plausible if recursive else None
         self.points = Points(comparisons, domain, self.index, plausible)
         self.formulas = self.points.formulas
         self.costly = self.formulas.has(sympy.oo, -sympy.oo, sympy.Limit, sympy.Integral)
@@ -104,7 +105,7 @@ class Search:
 
     def _scan(self, settings: list[Point], indices: list[fmpq], longest: int) -> Outcome | None:
         for n in indices:
-            poles = []
+            poles: list[Outcome] = []
             for point in (points := self._combined(settings, [n])):
                 outcomes = self._outcomes(point)
                 if (failure := _failure(outcomes)) is not None:

@@ -31,7 +31,7 @@ def step_of(part: sympy.Expr, n: sympy.Symbol, region: Region) -> Step | None:
     """A recurrence that holds throughout the region, and fixes each value from those before."""
     with suppress(Undecidable):
         if isinstance(part, Coefficient):
-            step = _of_coefficient(*part.args, n, region)
+            step = _of_coefficient(part.args[0], part.args[1], n, region)
         elif isinstance(part, sympy.Sum | sympy.Product):
             step = _of_accumulation(part, n, region)
         else:

@@ -97,7 +97,8 @@ class _Loops:
 
     def lines(self) -> list[str]:
         equations = self.form.recurrence.equations
-        ahead = [-t.lag for e in equations for t in e.terms if _reads_ahead(t)]
+        lagged = (term for e in equations for term in e.terms if isinstance(term, Lagged))
+        ahead = [-term.lag for term in lagged if _reads_ahead(term)]
         # A series that is read ahead must be computed further, and before its readers.
         self.size = "extent" if ahead else "points"
         lines = [f"extent = points + {self._whole(sympy.Add(*ahead))}"] if ahead else []
@@ -183,5 +184,5 @@ class _Loops:
         return str(e) if e.is_Integer or e in self.form.least_claims else f"int({self._code(e)})"
 
 
-def _reads_ahead(term: Term) -> bool:
-    return isinstance(term, Lagged) and term.lag.could_extract_minus_sign()
+def _reads_ahead(term: Lagged) -> bool:
+    return term.lag.could_extract_minus_sign()
