@@ -39,7 +39,7 @@ from symagg.distributions.payment import PaymentDistribution, before_terms
 from symagg.distributions.primitives import Primitives
 from symagg.distributions.shifted import Shifted
 from symagg.engines.lattice.float_distribution import FloatDistribution
-from symagg.errors import UnsupportedError
+from symagg.errors import LimitError, UnsupportedError
 from symagg.methods.rounding_moves import Drift, Moves, greatest_slope, moves_of
 from symagg.models.model import Model
 from symagg.numerics.logs import EPSILON, Logs
@@ -133,7 +133,11 @@ def by_rounding(
         if key not in kept:
             for old in [k for k in kept if k != "moves"][:-1]:  # tables are large
                 del kept[old]
-            kept[key] = _RoundedTotal(model, payments, one, moves)
+            try:
+                kept[key] = _RoundedTotal(model, payments, one, moves)
+            except (LimitError, UnsupportedError) as refusal:
+                message = "this model has no guaranteed bounds, since no lattice can hold its total"
+                raise UnsupportedError(message) from refusal
         low[rows], high[rows] = kept[key].bounds(measure, points[rows])
     return low, high
 

@@ -30,6 +30,7 @@ MODELS = {
 }
 OPTIONS = {"simulation": {"samples": 20_000}, "mixed": {"samples": 5_000}}
 OPTIONS["integral-equation"] = {"tolerance": 1e-4}
+OPTIONS["hipp"] = {"order": 6}
 # These give every kind of model its true distribution, or a sample of it.
 FOR_EVERY_MODEL = ("auto", "simulation")
 # Far from the mean, where an integral over a tail goes, each of their points takes long.
@@ -106,6 +107,12 @@ def test_cumulative_functions_in_every_mode_and_under_terms(options, terms):
     assert float(total.tail(2, 2)) == pytest.approx(excess.mean(), **near)
     below = np.maximum(6 - outcomes, 0).mean()
     assert float(total.cumulative(2, 5)) == pytest.approx(below, **near)
+
+
+@pytest.mark.parametrize("options", [{}, {"digits": 20}, {"exact": True}], ids=str)
+def test_the_variance_beyond_endless_deductibles(options):
+    variances = TABLE.distribution(**options).stop_loss_variance([-math.inf, math.inf])
+    assert [*map(float, variances)] == pytest.approx([80.4, 0], rel=1e-10, abs=0)
 
 
 def test_the_variance_of_a_continuous_excess():

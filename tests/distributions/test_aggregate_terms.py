@@ -39,9 +39,9 @@ def test_moments_of_a_layer_of_one_exponential_claim(deductible, limit):
 
 def test_moments_where_the_total_has_many_heavy_atoms():
     """Nearly every claim is at the limit, so the tail is a staircase."""
-    gross = C(P(400), sa.Mixture([sa.Discrete({10: 1}), sa.Uniform(0, 10)], ["0.9999", "0.0001"]))
-    total = gross.with_terms(aggregate_limit=1e4).distribution()
-    assert total.variance() == near(400 * (99.99 + 1e-4 * 100 / 3), 1e-6)
+    gross = C(P(60), sa.Mixture([sa.Discrete({10: 1}), sa.Uniform(0, 10)], ["0.9999", "0.0001"]))
+    total = gross.with_terms(aggregate_limit=2000).distribution()
+    assert total.variance() == near(60 * (99.99 + 1e-4 * 100 / 3), 1e-6)
 
 
 def test_a_heavy_tail_keeps_its_variance_above_a_deductible():

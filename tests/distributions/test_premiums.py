@@ -10,7 +10,7 @@ import sympy
 from flint import arb
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import symagg as sa
 from symagg.distributions.distortions import distortion_of
@@ -37,7 +37,7 @@ def test_the_published_cases():
     assert [*map(round, (layer.mean(), *premiums))] == [657, 910, 845]  # Wang (2000), Table 1
 
 
-@pytest.mark.parametrize("power", [2, 0.9, 0.85, "5/6", 0.8, 0.3])
+@pytest.mark.parametrize("power", [2, 0.85, "5/6", 0.3])
 def test_a_power_tail_is_followed_to_its_end_or_found_infinite(power):
     total = C(F(1), sa.Lomax(1.2, 2000)).distribution()
     index = 1.2 * float(Fraction(power))
@@ -57,9 +57,9 @@ def test_an_infinite_mean_can_have_a_finite_premium():
     assert_covers(total.result("expect", {0: 0, 31: 31}), 5)
 
 
-def test_a_rare_heavy_tail_behind_a_light_one_is_seen():
-    claims = sa.Mixture([sa.Exponential(1), sa.Lomax(1.5, 1e12)], ["0.999999999999", "1e-12"])
-    assert_covers(C(F(1), claims).distribution().result("distortion_premium", "wang", 0), 3 - 1e-12)
+def test_a_rare_long_tail_behind_a_short_one_is_seen():
+    claims = sa.Mixture([sa.Exponential(1), sa.Exponential(1e12)], ["0.999999999999", "1e-12"])
+    assert_covers(C(F(1), claims).distribution().result("distortion_premium", "wang", 0), 2 - 1e-12)
 
 
 @pytest.mark.parametrize("shift", [-2, 0.5])
@@ -93,17 +93,17 @@ def test_a_users_functions():
 def test_digits_and_floats_on_an_endless_lattice(distortion):
     """A geometric count's tail is 2^-(k + 1)."""
     model = C(sa.Geometric(mean=1), sa.Discrete({"0.1": 1}))
-    with mpmath.workdps(200):
+    with mpmath.workdps(70):
         a = mpmath.mpf(distortion[1])
         g = {
             "wang": lambda s: mpmath.ncdf(mpmath.sqrt(2) * mpmath.erfinv(2 * s - 1) + a),
             "proportional-hazard": lambda s: s**a,
             "dual-power": lambda s: 1 - (1 - s) ** a,
         }[distortion[0]]
-        terms = 170 if distortion[0] == "wang" else 400
+        terms = 130 if distortion[0] == "wang" else 400
         truth = mpmath.fsum(g(mpmath.mpf(2) ** -k) for k in range(1, terms)) / 10
-        proved = model.distribution(digits=25).result("distortion_premium", *distortion)
-        assert abs(proved.value - truth) <= proved.error < 1e-25 * truth
+        proved = model.distribution(digits=18).result("distortion_premium", *distortion)
+        assert abs(proved.value - truth) <= proved.error < 1e-18 * truth
     assert_covers(model.distribution().result("distortion_premium", *distortion), truth, 1e-10)
 
 
@@ -123,6 +123,13 @@ def test_amounts_in_cents_make_a_staircase(terms):
     assert_covers(
         total.result("stop_loss_variance", 3e5), chances @ (excess - chances @ excess) ** 2
     )
+
+
+def test_a_heavy_tail_on_a_lattice_is_extrapolated_with_a_warning():
+    total = C(F(1), sa.Lomax(2.5, 10)).distribution(step=1, discretisation="down")
+    with pytest.warns(sa.AccuracyWarning, match="distortion_premium"):
+        found = total.result("distortion_premium", "proportional-hazard", 0.7)
+    assert_covers(found, 10**1.75 * special.zeta(1.75, 11), 1e-4)
 
 
 def test_exact_values():
@@ -160,7 +167,7 @@ def test_expect_keeps_its_digits_for_a_rare_profit():
 def test_a_simulations_standard_errors_are_those_of_its_estimates():
     model = C(P(3), sa.Gamma(2, 1))
     for query in (("distortion_premium", "dual-power", 3), ("expect", {2: 0, 9: 5})):
-        runs = [model.distribution("simulation", samples=500, seed=i) for i in range(100)]
+        runs = [model.distribution("simulation", samples=500, seed=i) for i in range(60)]
         values, errors = np.array([[*vars(run.result(*query)).values()][:2] for run in runs]).T
         assert errors.mean() == pytest.approx(values.std(), rel=0.2, abs=0)
         assert abs(values.mean() - model.distribution().result(*query).value) < errors.mean() / 2

@@ -12,7 +12,7 @@ from symagg.base.numbers import show
 from symagg.base.parameters import checked_order
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate
-from symagg.distributions.measures import as_float, points_of, shaped
+from symagg.distributions.measures import as_float, objects, points_of, shaped
 from symagg.distributions.support import Support
 from symagg.engines.lattice.cumulative import Sums, cumulative_order
 from symagg.engines.lattice.float_engine import FloatEngine
@@ -65,8 +65,16 @@ class LatticeDistribution(Distribution):
 
     def _stop_loss_variances(self, deductibles: np.ndarray) -> Estimate:
         top = FAR if self.law.greatest is None else self.law.greatest
-        ratios = (self._ratio(amount) for amount in deductibles.tolist())
-        return self._sums().variance([Fraction(min(max(r, self.law.least), top)) for r in ratios])
+        ratios = [min(max(self._ratio(d), self.law.least), top) for d in deductibles.tolist()]
+        # An endless deductible leaves nothing, and no table reaches it.
+        is_endless = np.array([d == np.inf and top == FAR for d in deductibles.tolist()], bool)
+        points = np.where(is_endless, self.law.least, objects(ratios))
+        found = self._sums().variance([*map(Fraction, points)])
+        if not is_endless.any():
+            return found
+        zero = self._at_amounts("sf", np.array([np.inf]))
+        values = np.where(is_endless, zero.values, found.values)
+        return Estimate(values, np.where(is_endless, zero.values, found.errors))  # type: ignore[arg-type]
 
     def _estimate(self, measure: str, at: np.ndarray) -> Estimate:
         if measure == "pdf":
