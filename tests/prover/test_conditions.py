@@ -34,6 +34,7 @@ def left_side(line):
         ("Sum((-1)^k/(2*k + 1), (k, 0, oo))", math.pi / 4, 10),
         ("Sum(2^(-abs(k)), (k, -oo, oo))", 3, 14),
         ("Sum(50^k/factorial(k), (k, 0, oo))/exp(50)", 1, 14),
+        ("Sum(binomial(k + 3/2, k)*0.9^k, (k, 0, oo))/sqrt(10^5)", 1, 14),
         ("Product(1 - 1/(4*k^2), (k, 1, oo))", 2 / math.pi, 8),
         ("Integral(t^(-2/3)*exp(-t), (t, 0, oo))", math.gamma(1 / 3), 14),
         ("Integral(exp(-t^2), (t, oo, -oo))", -math.sqrt(math.pi), 14),

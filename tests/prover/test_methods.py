@@ -8,7 +8,7 @@ CLAIMS = {
     "a discriminant": "a^2 + 2*a*(2 - b^2) + (2 - b^2)^2 + (b^2 - 3)^2 >= 0; a > 0; b > 0",
     "both sides of 1": "log(x) <= x - 1; x > 0",
     "roots of variables": "2*sqrt(a*b) <= a + b; a > 0; b > 0",
-    "a binomial in balls": "3.36 < binomial(pi, 2) < 3.37",
+    "a removable singularity": "coefficient((F(z) - f(0))/z, 1) = f(2)",
     "a convolution": "Sum((n - k)*f(k), (k, 0, n)) = coefficient(z*F(z)/(1 - z)^2, n)",
     "a reflected binomial": "binomial(-r, n) = (-1)^n*binomial(r + n - 1, n); integer n >= 0",
     "an inequality with a sum": "Sum(1/k^2, (k, 1, n)) <= 2 - 1/n; n >= 1",
