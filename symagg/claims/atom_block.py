@@ -137,9 +137,8 @@ class AtomBlock(PicklesWithoutCaches):
         below = np.floor(places)
         rest = places - below
         # The division's rounding could put these on the wrong side of a lattice point or a tie.
-        for row in np.flatnonzero(
-            np.abs(2 * places - np.rint(2 * places)) <= 8 * np.spacing(places)
-        ):
+        is_doubtful = np.abs(2 * places - np.rint(2 * places)) <= 8 * np.spacing(places)
+        for row in np.flatnonzero(is_doubtful).tolist():
             below[row], rest[row] = divmod(self.exact_amount(row) / step, 1)
         return below, rest
 

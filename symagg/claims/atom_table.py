@@ -111,7 +111,7 @@ class Atoms(PicklesWithoutCaches):
         """Of the atoms whose nearest float this is, at FLINT's current precision."""
         masses = [mass for at, mass in self._few_balls() if float(at) == amount]
         for block in self.blocks:
-            rows = np.flatnonzero(block.amounts == amount)
+            rows = np.flatnonzero(block.amounts == amount).tolist()
             masses += [mass_ball(block.exact_mass(row)) for row in rows]
         return sum(masses, arb(0))
 
@@ -209,7 +209,10 @@ class Atoms(PicklesWithoutCaches):
             for amount, mass in self._exact_few.items()
             for size, share in lattice_shares(amount if step == 1 else amount / step, rule)
         ]
-        ends = [*(size for size, _ in rows), *(b.exact_amount(-1) / step for b in self.blocks)]
+        ends: list[Any] = [
+            *(size for size, _ in rows),
+            *(b.exact_amount(-1) / step for b in self.blocks),
+        ]
         if max(ends) >= 2**53:
             raise LimitError(
                 f"the largest claim is beyond 2^53 steps of {show(step)}; give a larger step"

@@ -4,6 +4,7 @@ Summing by parts gives Σ w(j)·H(j), for a polynomial w. H(j) is the mass above
 or the stop-loss premium there if cells spread. Lengths are in steps.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,11 @@ from flint import acb, arb, arb_poly, arb_series, ctx
 from symagg.claims.cells import Cells
 from symagg.errors import LimitError
 from symagg.numerics import balls
+from symagg.numerics.sums import dot
 
 _FLOAT_CELLS = 2**15  # of a density known in floats; past them its first correction is enough
-_MOST_TERMS = 2_000_000
+_WHOLE_SEGMENT_CELLS = 2**22  # a bounded one is summed to its end, which may be singular
+_MOST_TERMS = 2_000_000  # summed one by one in balls, which takes about a minute
 
 
 def power_sum(cells: Cells, order: int, origin: int, bits: int) -> arb:
@@ -62,24 +65,28 @@ class _Sum:
         return head + self._terms(start, stop) + (rest or 0)
 
     def in_floats(self) -> arb:
+        """The first cells one by one, or all of a short segment's; and then the rest as a whole."""
         cells, count = self.cells, _FLOAT_CELLS
-        if cells.last is not None and cells.last - self.first < 32 * count:
+        if cells.last is not None and cells.last - cells.least < _WHOLE_SEGMENT_CELLS:
             count = cells.last + 1 - self.first
-        found = cells.segment.quadrature.integrals(*self._offsets(count))
-        top = float(found.top[found.sums[0] > 0].max(initial=0))
-        mass, to_right, to_left = found.sums * np.exp(np.minimum(found.top - top, 0))
+            logs = cells.log_shares[:, self.first - cells.least :]
+        else:
+            count = count if cells.last is None else min(count, cells.last + 1 - self.first)
+            logs = self._log_shares(count)
+        top = float(logs[logs > -np.inf].max(initial=-1e300))
         powers = (self.first - self.origin + np.arange(count + 1.0)) ** self.order
-        near = np.dot(to_right, powers[:-1]) + np.dot(to_left, powers[1:])
-        near = near / float(cells.step) if self.depth else np.dot(mass, powers[:-1])
-        total, cell = arb(float(near)) * arb(top).exp(), self.first + count
+        near = sum(dot(row, powers[i : i + count]) for i, row in enumerate(np.exp(logs - top)))
+        total, cell = arb(near) * arb(top).exp() if near else arb(0), self.first + count
         if cells.last is None or cell <= cells.last:
             total += self._head(cell) + self._onwards(cell + 1, 1)
         return total.mid()
 
-    def _offsets(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        start = float(self.cells.edge(self.first) - self.cells.segment.ends[0])
-        edges = start + np.arange(count + 1) * float(self.cells.step)
-        return edges[:-1], edges[1:]
+    def _log_shares(self, count: int) -> np.ndarray:
+        """What that many cells give to their own points, and to the next if they keep the mean."""
+        segment, step = self.cells.segment, float(self.cells.step)
+        edges = float(self.cells.edge(self.first) - segment.ends[0]) + np.arange(count + 1) * step
+        logs = segment.quadrature.between_cuts(edges)
+        return logs[1:] - math.log(step) if self.depth else logs[:1]
 
     def _power(self, moved: int) -> arb_poly:
         return arb_poly([moved - self.origin, 1]) ** self.order

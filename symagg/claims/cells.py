@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from flint import arb
 
+from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.claims.segment import Segment
 from symagg.claims.segment_quadrature import Quadrature
 from symagg.numerics import balls
@@ -25,7 +26,7 @@ _LEAST_FLOAT_LOG = -800.0
 _PLAIN_NATS = 150.0  # a mass within this of 1 needs no power of two
 
 
-class Cells:
+class Cells(PicklesWithoutCaches):
     """A cell's mass goes to its own point, or with `keeps_mean` is shared between its ends."""
 
     def __init__(self, segment: Segment, step: Fraction, rule: str) -> None:
@@ -84,6 +85,14 @@ class Cells:
             mantissa[next_] = np.ldexp(mantissa[next_], kept) + np.ldexp(shares[1], passed)
             scale[next_] = top
         return mantissa[:n], scale[:n]
+
+    @cached_property
+    def log_shares(self) -> np.ndarray:
+        """For every cell of a bounded segment, what it gives to its own point and to the next."""
+        assert self.last is not None
+        shares, scales = self._float_shares(self.last + 1 - self.least)
+        with np.errstate(divide="ignore"):
+            return np.log(np.abs(shares)) + (0 if scales is None else scales * math.log(2))
 
     def _stop(self, n: int) -> int:
         return n if self.last is None else min(n, self.last + 1)

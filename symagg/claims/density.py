@@ -110,7 +110,10 @@ class Density(PicklesWithoutCaches, ABC):
     def exact_between(self, order: int, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr:
         """The same in closed form, or else as a float."""
         (ball,) = balls.settle(lambda: [self.between(order, rational(start), rational_end(stop))])
-        return sympy.Float(float(ball)) if ball.is_finite() else sympy.oo
+        if not ball.is_finite():
+            return sympy.oo
+        mantissa, exponent = map(int, ball.mid().man_exp())  # which may be beyond a float's range
+        return sympy.Float(mantissa, precision=53) * sympy.Float(2) ** exponent
 
     def formula_at(self, at: sympy.Expr) -> sympy.Expr:
         raise UnsupportedError("this severity is known in floats only, so it has no formula")

@@ -20,7 +20,7 @@ from symagg.numerics.logs import EPSILON
 from symagg.numerics.scaled import Scaled
 
 _EXACT_TERMS = 2000  # masses in a moment's closed form
-_TAIL_BITS = 80
+_TAIL_BITS = 80  # of a tail, which is then rounded to a float
 
 
 class ContinuousClaims(Claims):

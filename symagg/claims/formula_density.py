@@ -39,6 +39,7 @@ _HEAVY_REACH = 1e299  # a density that is still known here has a heavy tail
 _CONSTANT_BITS = 96
 _KEPT_VALUES = 32  # of the partial moments: neighbouring cells share an edge
 _MIDDLE_SHARE = 0.2  # a point with this near to half the mass below it serves as the median
+_ALL_THE_MASS = 1 - 1e-9
 _EXTREME_OCTAVES = 960  # a median beyond 2^±this leaves floats no room around it
 
 
@@ -200,7 +201,9 @@ class ClosedDensity(FormulaDensity):
                 break
             under, over = (middle, over) if share < 0.5 else (under, middle)
             middle = (under + over) / 2
-        is_too_small = middle < -_EXTREME_OCTAVES and self._share_below(Fraction(1e-290)) > 1 - 1e-9
+        is_too_small = (
+            middle < -_EXTREME_OCTAVES and self._share_below(Fraction(1e-290)) > _ALL_THE_MASS
+        )
         if middle > _EXTREME_OCTAVES or is_too_small:
             raise LimitError("the claims are outside 1e±290, where a density can lie")
         return float(low) + 2**middle

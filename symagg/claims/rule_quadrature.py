@@ -56,8 +56,10 @@ class RuleQuadrature(Quadrature):
         """The intervals must ascend."""
         low, scale, log_factor = (constant.high for constant in self._constants)
         top, sums = np.full(len(lows), -1e300), np.zeros((3, len(lows)))
-        ends = self._arguments(np.clip([lows, highs], 0, self.width))
-        for owners, amounts, logs in self.density.rules(*ends, math.inf) if len(lows) else ():
+        starts, stops = self._arguments(np.clip([lows, highs], 0, self.width))
+        for owners, amounts, logs in (
+            self.density.rules(starts, stops, math.inf) if len(lows) else ()
+        ):
             before = top.copy()
             np.maximum.at(top, owners, logs)
             sums *= np.exp(before - top)

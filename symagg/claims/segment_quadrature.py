@@ -113,10 +113,10 @@ class Quadrature:
         for i in np.flatnonzero(lows <= 0) if self._singular[0] else ():
             sliver = _LUMP * (highs.max() if jointly else highs[i])
             lows[i] = min(max(sliver, NEAREST * integrand.origin), highs[i] / 4)
-            lumps.append(self._lump(i, start, start + Fraction(lows[i]), theta))
+            lumps.append(self._lump(int(i), start, start + Fraction(lows[i]), theta))
         for i in np.flatnonzero(highs >= self.width * (1 - 1e-15)) if self._singular[1] else ():
             highs[i] -= min(NEAREST * (integrand.origin + self.width), (highs[i] - lows[i]) / 4)
-            lumps.append(self._lump(i, start + Fraction(highs[i]), end, theta))
+            lumps.append(self._lump(int(i), start + Fraction(highs[i]), end, theta))
         panels = resolve(integrand, lows, highs, jointly=jointly)
         return panels, Panels.join([panels[:0], *lumps])
 

@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 
 from symagg.base.caching import cached_property
 from symagg.claims.density import Density, Rule, as_float, rational, rational_end
+from symagg.claims.masses import require_numbers
 from symagg.claims.segment import Segment
 from symagg.errors import UnsupportedError
 from symagg.numerics import balls
 from symagg.numerics.double_double import DoubleDouble
+
+_FALLEN_NATS = 200.0  # below its peak, where the integrand of a moment is left off
 
 
 class TiltedDensity(Density):
@@ -103,12 +106,12 @@ class TiltedDensity(Density):
         points = start + 2.0 ** np.arange(-40, 400)
         with np.errstate(all="ignore"):
             sizes = self.log_density(points) + (order + 1) * np.log(points)
-        last = np.flatnonzero(sizes > np.nanmax(sizes) - 200).max(initial=0)
+        last = np.flatnonzero(sizes > np.nanmax(sizes) - _FALLEN_NATS).max(initial=0)
         return super()._log_integral(order, start, min(stop, 2 * float(points[last])))
 
     @cached_property
     def _constants(self) -> list[DoubleDouble]:
-        rational(sympy.S.Zero if self.theta.is_number else self.theta)  # refuses a symbol by name
+        require_numbers(self.theta)
         found = [balls.number(self.theta), balls.number(self.normaliser)]
         with balls.precision(128):
             return [DoubleDouble.of_ball(found[0]), DoubleDouble.of_ball(found[1].log())]

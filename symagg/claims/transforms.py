@@ -14,7 +14,7 @@ from symagg.base.caching import PicklesWithoutCaches, cached_property
 from symagg.base.symbols import t, z
 from symagg.claims.atom_table import Atoms
 from symagg.claims.claim_size import ClaimSize
-from symagg.claims.masses import as_expression
+from symagg.claims.exact_measures import exact_transform
 from symagg.claims.segment import Segment
 from symagg.codegen.formula import Formula
 from symagg.errors import UnsupportedError
@@ -23,6 +23,9 @@ from symagg.numerics.filon import Series
 from symagg.numerics.quadrature import Panels
 
 _TAIL_NATS = 48.0  # a tilt that has fallen this far leaves less than floats can see
+_LEFT_OUT = 1e-4  # a panel whose mass is below this share of the error is left out of a sum
+_FORMULA_PANELS = 8  # take about as long as one closed formula
+_KEPT_TILTS = 256
 _FEW_ATOMS = 24  # up to which a series in balls is as quick as one in floats
 
 
@@ -66,22 +69,13 @@ class AtomTransform(ClosedTransform):
         self.atoms = atoms
 
     @cached_property
-    def table(self) -> dict[sympy.Expr, sympy.Expr]:
-        return {as_expression(a): as_expression(mass) for a, mass in self.atoms.table.items()}
-
-    @cached_property
     def expression(self) -> sympy.Expr:  # type: ignore[override]
-        return sympy.Add(*(mass * sympy.exp(amount * z) for amount, mass in self.table.items()))
-
-    @cached_property
-    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """The amounts, and the logarithms of their masses."""
-        return self.atoms.amounts, self.atoms.log_masses
+        return exact_transform(ClaimSize((), self.atoms), z)
 
     def at(self, point: Any) -> Any:
         if len(self.atoms) <= _FEW_ATOMS or not isinstance(point, arb_series):
             return super().at(point)
-        amounts, logs = self.arrays
+        amounts, logs = self.atoms.amounts, self.atoms.log_masses
         theta = float(balls.coefficients(point, 1)[0])
         top = int((logs + theta * amounts).argmax())
         offsets = amounts - amounts[top]  # about the heaviest atom, the variance does not cancel
@@ -108,7 +102,7 @@ class IntegratedTransform(ClaimTransform):
         totals = [acb(sum(tilt.value() + arb(0, tilt.error) * tilt.unit() for tilt in tilts))]
         totals *= len(at)
         for tilt in tilts:
-            changes, errors = tilt.series.fourier(at, tilt.error * 1e-4)
+            changes, errors = tilt.series.fourier(at, tilt.error * _LEFT_OUT)
             unit, rows = tilt.unit(), zip(totals, changes.tolist(), errors.tolist(), strict=True)
             totals = [v + unit * acb(arb(c.real, e), arb(c.imag, e)) for v, c, e in rows]
         return totals
@@ -117,12 +111,14 @@ class IntegratedTransform(ClaimTransform):
         total = np.zeros(len(points), complex)
         with balls.precision(128):
             for tilt in self._tilts(float(points[0].real)):
-                changes, _ = tilt.series.fourier(points.imag, tilt.error * 1e-4)
+                changes, _ = tilt.series.fourier(points.imag, tilt.error * _LEFT_OUT)
                 total += float(tilt.value()) + float(tilt.unit()) * changes
         return total
 
     def effort(self, theta: float) -> float:
-        return max(1.0, sum(len(tilt.series.terms) for tilt in self._tilts(theta)) / 8)
+        return max(
+            1.0, sum(len(tilt.series.terms) for tilt in self._tilts(theta)) / _FORMULA_PANELS
+        )
 
     @cached_property
     def _known(self) -> dict[float, list["_TiltedSegment"]]:
@@ -130,7 +126,7 @@ class IntegratedTransform(ClaimTransform):
 
     def _tilts(self, theta: float) -> list["_TiltedSegment"]:
         if theta not in self._known:
-            if len(self._known) > 256:
+            if len(self._known) > _KEPT_TILTS:
                 self._known.clear()
             self._known[theta] = [_TiltedSegment(segment, theta) for segment in self.size.segments]
         return self._known[theta]
@@ -172,10 +168,8 @@ class _TiltedSegment:
             return Series.of(Panels.join([*parts]), segment.start)
 
         self.series = series(theta)
-        self.size, self.error = (
-            float(self.series.terms[:, 0].sum()),
-            float(self.series.errors.sum()),
-        )
+        self.size = float(self.series.terms[:, 0].sum())
+        self.error = float(self.series.errors.sum())
         self.change: arb | None = None
         with balls.precision(128):
             ratio = self.unit() * self.size / segment.moments(0)[0]

@@ -1,6 +1,7 @@
 """An event loss table: each event occurs a Poisson number of times, with its own loss."""
 
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -80,17 +81,24 @@ class Events(Composite):
             self._refuse_excess_std(self.std)
 
     def _expand(self) -> Model:
-        rates, amounts, varies = self._rows()
-        if not (total := decimal_sum(rates)):
+        rate, size = self._rate_and_size(slice(None))
+        if not rate:
             return Compound(Poisson(0), Discrete({0: 1}))
+        return Compound(Poisson(rate), severity_of(size, f"the losses of {len(self.rates)} events"))
+
+    def _rate_and_size(self, rows: slice | list[int]) -> tuple[Fraction, ClaimSize]:
+        """The total rate of some rows, and the size of a loss among them."""
+        rates, amounts, varies = self._rows(rows)
+        if not (total := decimal_sum(rates)):
+            return total, ClaimSize()
         atoms, segments = None, []
         if fixed_share := decimal_sum(rates[~varies]) / total:
             atoms = Atoms.of_block(AtomBlock.of(amounts[~varies], rates[~varies], fixed_share))
         if varies.any():
-            columns = (c[varies] for c in (amounts, self.std, self.exposure) if c is not None)
+            given = (column[rows] for column in (self.std, self.exposure) if column is not None)
+            columns = (column[varies] for column in (amounts, *given))
             segments = _segments(*merged_rows(rates[varies] / float(total), *columns))
-        label = f"the losses of {len(rates)} events"
-        return Compound(Poisson(total), severity_of(ClaimSize(segments, atoms), label))
+        return total, ClaimSize(segments, atoms)
 
     def _lines(self) -> "Lines":
         from symagg.models.event_rows import lines_of_events
@@ -102,19 +110,18 @@ class Events(Composite):
 
         return PaidEvents(self, payment, label)
 
-    def _rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _rows(self, rows: slice | list[int] = slice(None)) -> tuple[np.ndarray, ...]:
         """Each row's rate and mean loss, and whether that loss varies.
 
         A loss of all or nothing is its exposure, at the lower rate that keeps its mean.
         """
-        rates, amounts = self.rates.copy(), self.losses.copy()
-        if self.std is None:
-            return rates, amounts, np.zeros(len(rates), bool)
-        varies = (self.std > _FIXED_CV * amounts) & (amounts > 0) & (rates > 0)
-        if (tops := self.exposure) is not None:
-            extreme = varies.copy()
+        rates, amounts = self.rates[rows].copy(), self.losses[rows].copy()
+        stds = np.zeros(len(rates)) if self.std is None else self.std[rows]
+        varies = (stds > _FIXED_CV * amounts) & (amounts > 0) & (rates > 0)
+        if self.exposure is not None:
+            tops, extreme = self.exposure[rows], varies.copy()
             extreme[varies] = (
-                concentration(amounts[varies], self.std[varies], tops[varies]) < _TWO_POINTS
+                concentration(amounts[varies], stds[varies], tops[varies]) < _TWO_POINTS
             )
             rates[extreme] *= amounts[extreme] / tops[extreme]
             amounts[extreme], varies = tops[extreme], varies & ~extreme

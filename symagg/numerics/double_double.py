@@ -7,7 +7,7 @@ gives NaN, and the caller then falls back on floats.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,10 @@ class DoubleDouble(NDArrayOperatorsMixin):
 
     def __getitem__(self, index: Any) -> "DoubleDouble":
         return DoubleDouble(self.high[index], np.broadcast_to(self.low, self.high.shape)[index])
+
+    def sum(self) -> "DoubleDouble":
+        """Along the first axis."""
+        return reduce(_add, (self[i] for i in range(len(self.high))))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
         if method != "__call__" or keywords or ufunc not in _FUNCTIONS:

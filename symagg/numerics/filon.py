@@ -16,7 +16,7 @@ from symagg.numerics.double_double import DoubleDouble
 from symagg.numerics.logs import EPSILON
 from symagg.numerics.quadrature import DEGREE, Panels, gauss, lagrange_basis
 
-_POINTS = 40
+_POINTS = 40  # of Gauss's rule on a panel
 _SLOW = 17.0  # up to this many radians on half a panel, Gauss's rule follows the oscillation
 
 
@@ -79,10 +79,9 @@ def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         roots = [arb.legendre_p_root(DEGREE + 1, i, weight=True) for i in range(DEGREE + 1)]
         points = DoubleDouble.of_balls([(1 + root) / 2 for root, _ in roots])
         orders = range(DEGREE + 1)
-        rows = [[root.legendre_p(k) * w * (k + 0.5) for k in orders] for root, w in roots]
-        projections = [DoubleDouble.of_balls(row) for row in rows]
-    basis = lagrange_basis(points)
-    to_series = sum(basis[i][:, None] * projections[i] for i in orders)
+        rows = [root.legendre_p(k) * w * (k + 0.5) for root, w in roots for k in orders]
+        projections = DoubleDouble.of_balls(rows)[np.arange(len(rows)).reshape(len(roots), 1, -1)]
+    to_series = (lagrange_basis(points)[:, :, None] * projections).sum()
     to_masses = legendre.legvander(2 * nodes - 1, DEGREE).T * weights
     return to_series.high, 2 * nodes - 1, to_masses
 

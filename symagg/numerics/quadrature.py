@@ -72,7 +72,7 @@ def cell_weights(cells: int) -> np.ndarray:
     nodes, weights = _precise_gauss(DEGREE // 2 + 1)
     basis = lagrange_basis((nodes[:, None] + np.arange(float(cells))) / float(cells))
     kernels = (weights, weights * (1.0 - nodes), weights * nodes)
-    integrals = [sum(basis[i] * kernel[i] for i in range(DEGREE // 2 + 1)) for kernel in kernels]
+    integrals = [(basis * kernel[:, None, None]).sum() for kernel in kernels]
     return np.ascontiguousarray([integral.high.T for integral in integrals])
 
 
@@ -173,7 +173,8 @@ def resolve(f: Integrand, lows: np.ndarray, highs: np.ndarray, *, jointly: bool 
     """
     settled, sure = np.full((2, len(lows)), -np.inf)
     lows, highs, owners = cut_at(f.knots, lows, highs)
-    done, budget = [], 64 * len(lows) + _MOST_PANELS
+    done: list[Panels] = []
+    budget = 64 * len(lows) + _MOST_PANELS
     while True:
         panels = Panels.sample(f, lows, highs - lows, owners)
         sizes, groups = panels.sizes, owners * (not jointly)

@@ -174,9 +174,6 @@ class Betas(Components):
     def identity(self) -> Hashable:
         return tuple(a.tobytes() for a in (self.weights, self.means, self.widths, self.exposures))
 
-    def _heights(self, rows: np.ndarray, log_share: np.ndarray, log_room: np.ndarray) -> np.ndarray:
-        return self.heights_at(rows, log_share, log_room)
-
     def heights_at(
         self, rows: np.ndarray, log_share: np.ndarray, log_room: np.ndarray
     ) -> np.ndarray:

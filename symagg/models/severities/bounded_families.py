@@ -189,16 +189,16 @@ class Mbbefd(Family):
         std: Number | None = None,
         cv: Number | None = None,
     ) -> None:
-        if c is not None:
-            c = NONNEGATIVE.checked(c, "Mbbefd's c")
-            if any(value is not None for value in (b, g, mean, std, cv)):
-                raise InputError("Mbbefd's c sets both b and g; give only the maximum beside it")
-            b = sympy.exp((310 - 15 * c * (1 + c)) / 100)
-            g = sympy.exp((78 + 12 * c) * c / 100)
-        self._define(b=b, g=g, maximum=maximum, mean=mean, std=std, cv=cv)
-        if c is not None:
-            self._stated = {"c": c, "maximum": self.parameters["maximum"]}
-            self._label = f"Mbbefd(c={show(c)}, maximum={show(self.parameters['maximum'])})"
+        if c is None:
+            self._define(b=b, g=g, maximum=maximum, mean=mean, std=std, cv=cv)
+            return
+        if any(value is not None for value in (b, g, mean, std, cv)):
+            raise InputError("Mbbefd's c sets both b and g; give only the maximum beside it")
+        curve = NONNEGATIVE.checked(c, "Mbbefd's c")
+        log_b, log_g = (310 - 15 * curve * (1 + curve)) / 100, (78 + 12 * curve) * curve / 100
+        self._define(b=sympy.exp(log_b), g=sympy.exp(log_g), maximum=maximum)
+        self._stated = {"c": curve, "maximum": self.parameters["maximum"]}
+        self._label = f"Mbbefd(c={show(curve)}, maximum={show(self.parameters['maximum'])})"
 
     def _size_for(self, values: Values) -> ClaimSize:
         b, g, maximum = values.values()

@@ -66,5 +66,5 @@ def row_list(rows: np.ndarray) -> str:
 
 
 def _as_float(value: Any, row: str, number: int) -> float:
-    amount = value if type(value) is int else as_fraction(value, f"{row} {number}")
+    amount: Any = value if type(value) is int else as_fraction(value, f"{row} {number}")
     return float(amount) if abs(amount) < 1e300 else math.inf

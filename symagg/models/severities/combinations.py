@@ -36,7 +36,7 @@ class _Combination(ContinuousSeverity):
         """The same combination of others."""
 
     def _parameters(self) -> dict[str, sympy.Expr]:
-        found = {}
+        found: dict[str, sympy.Expr] = {}
         for index, component in enumerate(self.components):
             found |= {f"{index}.{name}": value for name, value in component._parameters().items()}
             if self.weights[index] != 1:
@@ -112,7 +112,7 @@ class Splice(_Combination):
         ):
             assert low is not None
             parts = component._size().between(low, high)
-            if not parts:
+            if not parts or parts.exact_mass() == 0:
                 raise InputError(
                     f"{component!r} has no mass between {show(max(low, Fraction(0)))} and "
                     f"{'infinity' if high is None else show(high)}, its interval of the splice"

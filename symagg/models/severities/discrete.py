@@ -120,13 +120,12 @@ def _long_table(amounts: Any, probabilities: Any) -> AtomBlock | None:
 
 def _plain_numbers(values: Any) -> np.ndarray | None:
     column = values.to_numpy() if hasattr(values, "to_numpy") else values
-    if type(column) not in (list, tuple, range, np.ndarray) or not np.iterable(column):
-        return None
-    if len(column) <= _LONG_TABLE:
+    is_column = type(column) in (list, tuple, range) or getattr(column, "ndim", 0) == 1
+    if not is_column or len(column) <= _LONG_TABLE:
         return None
     if not isinstance(column, np.ndarray) and set(map(type, column)) <= {int, float, np.float64}:
         column = np.array(column)
-    if not isinstance(column, np.ndarray) or column.ndim != 1:
+    if type(column) is not np.ndarray:
         return None
     # Whole numbers of more than 15 digits, and short floats, are read one by one to stay exact.
     greatest = 1e15 if column.dtype.kind in "iu" else 1e290 if column.dtype == np.float64 else None

@@ -38,12 +38,12 @@ class Lognormal(Family):
         cv: Number | None = None,
     ) -> None:
         self._define(mu=mu, sigma=sigma, mean=mean, std=std, cv=cv)
-        mu = self.parameters["mu"]
-        if mu.is_Rational and abs(mu.p) > _GREATEST_MU * mu.q:
+        centre = self.parameters["mu"]
+        if centre.is_Rational and abs(centre.p) > _GREATEST_MU * centre.q:
+            typed = show(centre)
             raise InputError(
-                f"Lognormal's mu is the mean of the claims' logarithms, and {show(mu)} puts the "
-                f"claims outside 1e±290; if {show(mu)} is the mean claim, give mean={show(mu)} "
-                "with std or cv"
+                f"Lognormal's mu is the mean of the claims' logarithms, and {typed} puts them "
+                f"outside 1e±290; if {typed} is the mean claim, give mean={typed} with std or cv"
             )
 
     @classmethod

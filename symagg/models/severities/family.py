@@ -42,7 +42,7 @@ class Family(ContinuousSeverity):
         points = _checked_quantiles(quantiles)
         known = cls._checked({**cls._DEFAULTS, **parameters}, list(cls._RANGES))
         cls._require_unknowns(known, len(points), f"{len(points)} quantile(s)")
-        return cls(**known, **cls._from_quantiles(points, known))
+        return cls._member({**known, **cls._from_quantiles(points, known)})
 
     def _define(self, **given: Any) -> None:
         """From a constructor's arguments, of which those not given are None."""
@@ -69,7 +69,7 @@ class Family(ContinuousSeverity):
         if (values := self._tilted_parameters(theta)) is None:
             return super()._tilted(theta)
         self._require_tilt(theta)
-        return type(self)(**self.parameters | values), self.mgf(theta)
+        return self._member(self.parameters | values), self.mgf(theta)
 
     def _tilted_parameters(self, theta: sympy.Expr) -> Values | None:
         """Those that a tilt changes, if the family is closed under tilting."""
@@ -85,7 +85,11 @@ class Family(ContinuousSeverity):
         return dict(self._stated)
 
     def _with_parameter(self, name: str, value: sympy.Expr) -> Severity:
-        return type(self)(**{**self._stated, name: value})
+        return self._member(self._stated | {name: value})
+
+    @classmethod
+    def _member(cls, keywords: Mapping[str, Any]) -> Self:
+        return cls(**keywords)
 
     @classmethod
     def _own_parameters(cls, stated: Values) -> tuple[Values, bool]:
@@ -121,7 +125,7 @@ class Family(ContinuousSeverity):
             return None
         if any(cls._RANGES[name].allows(value) is False for name, value in shapes.items()):
             return shapes
-        at_unit_scale = cls(**known, **shapes, **{cls._SCALE: 1}).moment(1)
+        at_unit_scale = cls._member(known | shapes | {cls._SCALE: 1}).moment(1)
         return shapes | {cls._SCALE: mean / at_unit_scale}
 
     @classmethod
@@ -156,7 +160,7 @@ class Family(ContinuousSeverity):
 
     @classmethod
     def _trial(cls, known: Values) -> Callable[[Mapping[str, float]], ClaimSize]:
-        return lambda values: cls(**known, **values)._size()
+        return lambda values: cls._member({**known, **values})._size()
 
     @classmethod
     def _checked(cls, given: Mapping[str, Any], allowed: list[str]) -> Values:
@@ -225,6 +229,8 @@ def _checked_quantiles(quantiles: Any) -> list[tuple[Fraction, Fraction]]:
     for level, _ in points:
         if not 0 < level < 1:
             raise InputError(f"a level must be between 0 and 1, such as 0.95, not {show(level)}")
-    if any(a[0] == b[0] or a[1] >= b[1] for a, b in pairwise([(0, 0), *points])):
+    if any(
+        a[0] == b[0] or a[1] >= b[1] for a, b in pairwise([(Fraction(0), Fraction(0)), *points])
+    ):
         raise InputError("the quantiles must be positive, and rise with their levels")
     return points

@@ -11,7 +11,7 @@ from symagg.base.caching import cached_property
 from symagg.base.numbers import exact, show
 from symagg.claims.atom_table import Atoms
 from symagg.claims.claim_size import ClaimSize
-from symagg.claims.density import as_float, rational, rational_end, x
+from symagg.claims.density import NEAREST, as_float, rational, rational_end, x
 from symagg.claims.formula_density import FormulaDensity
 from symagg.claims.quantile_density import LOGISTIC, NORMAL, QuantileDensity, score
 from symagg.claims.segment import Segment
@@ -22,6 +22,9 @@ from symagg.symbolic.parsing import PGF_FUNCTIONS, parse_formula
 
 Values = Mapping[sympy.Expr, sympy.Expr]
 _LEVEL = sympy.Symbol("p", positive=True)
+_PROBES_AN_OCTAVE = 128  # at which a typed density is searched for peaks and for faults
+_MOST_PEAKS = 16
+_LEAST_RISE, _ROUNDING = 1e-9, 1e-13  # smaller rises, and smaller negative values, are rounding
 _NEGATIVE = ("refuse", "zero", "truncate")
 _FUNCTIONS = {
     **{name: PGF_FUNCTIONS[name] for name in ("exp", "log", "ln", "sqrt", "sinh", "cosh")},
@@ -103,8 +106,9 @@ class _TypedDensity(FormulaDensity):
         """The highest of its peaks, on a fine logarithmic grid."""
         points = self._probes
         logs = np.nan_to_num(self.log_density(points), nan=-np.inf) + np.log(points)
-        peaks = 1 + np.flatnonzero((logs[1:-1] > logs[:-2] + 1e-9) & (logs[1:-1] >= logs[2:]))
-        return tuple(points[peaks[np.argsort(-logs[peaks])][:16]].tolist())
+        has_risen, will_fall = logs[1:-1] > logs[:-2] + _LEAST_RISE, logs[1:-1] >= logs[2:]
+        peaks = 1 + np.flatnonzero(has_risen & will_fall)
+        return tuple(points[peaks[np.argsort(-logs[peaks])][:_MOST_PEAKS]].tolist())
 
     def check_sign(self) -> None:
         roots = (
@@ -116,20 +120,20 @@ class _TypedDensity(FormulaDensity):
         for e, fault in (*((a, "undefined") for a in arguments), (self.formula, "negative")):
             values = np.nan_to_num(self.floats(e, self._probes))
             # Rounding may take a value just below zero; x·density has no unit of money.
-            at = self._probes[
-                values.clip(-1, 0) * (self._probes if fault == "negative" else 1) < -1e-13
-            ]
+            shortfall = -values.clip(-1, 0) * (self._probes if fault == "negative" else 1)
+            at = self._probes[shortfall > _ROUNDING]
             if len(at):
+                well_inside = at[min(_PROBES_AN_OCTAVE, len(at)) // 2]
                 raise InputError(
-                    f"the density is {fault} at x = {at[min(64, len(at) // 2)]:.6g}; check the "
-                    "formula, or give its range as low and high"
+                    f"the density is {fault} at x = {well_inside:.6g}; check the formula, "
+                    "or give its range as low and high"
                 )
 
     @cached_property
     def _probes(self) -> np.ndarray:
         low, high = float(self.low), float(self.high)
-        points = low + min(high - low, 2.0**60) * 2 ** np.arange(-120, 0, 1 / 128)
-        return points[points > low * (1 + 1e-9)]
+        points = low + min(high - low, 2.0**60) * 2 ** np.arange(-120, 0, 1 / _PROBES_AN_OCTAVE)
+        return points[points > low * (1 + NEAREST)]
 
 
 def _parsed(

@@ -181,7 +181,8 @@ class Severity(PicklesWithoutCaches, ABC):
         """A claim, given that it is above `low` and at most `high`."""
         start = BELOW_ZERO if low is None else as_fraction(low, "low")
         stop = None if high is None or high == math.inf else as_fraction(high, "high")
-        if not (size := self._size().between(start, stop)):
+        size = self._size().between(start, stop)
+        if not size or size.exact_mass() == 0:
             reach = "" if stop is None else f" and at most {show(stop)}"
             raise InputError(f"{excerpt(self)} has no claims above {show(max(start, 0))}{reach}")
         ends = [f"low={show(start)}"] * (low is not None) + ([f"high={show(stop)}"] if stop else [])
