@@ -29,6 +29,8 @@ _LEVEL = 1e-7  # the logarithm of a density that is regular at an end changes le
 _LEAST_GAP = 2.0**-900  # from zero, which leaves floats room for quadrature
 _DOUBLINGS = 160  # enough for an integrand that falls as the power -1.3 to die away
 _DIED_AWAY = 40.0  # nats
+_UNBOUNDED = 1e5  # an integrand whose logarithm has risen to this is taken to diverge
+_LEAST_EXPONENT = -(2**16)  # of two: an integral below this is given as zero
 _NO_MASS = -3000.0  # a logarithm that no moment in floats can feel
 _RANGE_BITS = 964  # amounts within 1e±290 leave floats room for the quadrature
 
@@ -113,6 +115,8 @@ class Density(PicklesWithoutCaches, ABC):
         if not ball.is_finite():
             return sympy.oo
         mantissa, exponent = map(int, ball.mid().man_exp())  # which may be beyond a float's range
+        if exponent < _LEAST_EXPONENT:
+            return sympy.S.Zero
         return sympy.Float(mantissa, precision=53) * sympy.Float(2) ** exponent
 
     def formula_at(self, at: sympy.Expr) -> sympy.Expr:
@@ -204,7 +208,7 @@ def log_integral_onwards(log_integrand: Callable[[arb], arb], start: float) -> f
 
     ends, sizes = [0.0], [-math.inf]
     while sizes[-1] > max(sizes) - _DIED_AWAY or len(ends) == 1:
-        if len(ends) > _DOUBLINGS:
+        if len(ends) > _DOUBLINGS or sizes[-1] > _UNBOUNDED:
             return math.inf
         ends.append(2.0 ** (len(ends) - 6))
         sizes.append(float(log(np.array(ends[-1:]))[0]) + math.log(ends[-1]))

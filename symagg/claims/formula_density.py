@@ -26,13 +26,13 @@ from symagg.claims.density import (
     rational_end,
     x,
 )
+from symagg.claims.exact_powers import with_values
 from symagg.claims.masses import require_numbers
 from symagg.codegen.log_density import CompiledFormula, compiled
 from symagg.errors import LimitError
 from symagg.numerics import balls
 from symagg.numerics.double_double import PRECISE_EPSILON, DoubleDouble
 from symagg.numerics.logs import EPSILON
-from symagg.symbolic.pgf import substitute
 
 _FLOAT_CANCELLATION = 256.0  # terms beyond this would cost floats more than two digits
 _HEAVY_REACH = 1e299  # a density that is still known here has a heavy tail
@@ -74,7 +74,7 @@ class FormulaDensity(Density):
         return 1 + self._term_sizes if self._logarithm.takes_double_doubles else None
 
     def formula_at(self, at: sympy.Expr) -> sympy.Expr:
-        return substitute(self.formula, {**self.values, x: at})
+        return with_values(self.formula, {**self.values, x: at})
 
     def floats(self, e: sympy.Expr, points: np.ndarray, variable: sympy.Symbol = x) -> np.ndarray:
         """Any expression in a variable and the parameters."""
@@ -242,7 +242,7 @@ class ClosedDensity(FormulaDensity):
         return balls.evaluate(self.formula, {**self.enclosures(), x: point})
 
     def _exact(self, e: sympy.Expr, point: sympy.Expr = x) -> sympy.Expr:
-        return substitute(sympy.S(e), {**self.values, x: point})
+        return with_values(sympy.S(e), {**self.values, x: point})
 
     def _share_below(self, point: Fraction) -> float:
         """To a small absolute error."""

@@ -79,6 +79,12 @@ def test_mbbefd_has_berneggers_exposure_curve(b, g):
     close(severity.mean(), integrate.quad(severity.sf, 0, 1000)[0])
 
 
+def test_a_fitted_exponent_has_an_exact_power():
+    shape = 0.8832212025046823
+    limited = sa.Weibull(shape, 1000).with_terms(limit=18900)
+    close(limited.mean(), integrate.quad(stats.weibull_min(shape, scale=1000).sf, 0, 18900)[0])
+
+
 def test_the_swiss_re_curves():
     close([*map(float, sa.Mbbefd(c=3).parameters.values())], [math.exp(1.3), math.exp(3.42), 1])
     assert sa.Mbbefd(c=0, maximum=5) == sa.Discrete({5: 1})
