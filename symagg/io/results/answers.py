@@ -11,7 +11,15 @@ from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Result
 from symagg.errors import UnsupportedError
 from symagg.io import formatting
-from symagg.io.formatting import UNKNOWN_DIGITS, grouped, in_full, justified, number, whole_digits
+from symagg.io.formatting import (
+    UNKNOWN_DIGITS,
+    amount,
+    grouped,
+    in_full,
+    justified,
+    number,
+    whole_digits,
+)
 from symagg.io.results.display import Table
 
 if TYPE_CHECKING:
@@ -49,7 +57,10 @@ class Answer:
 
     def brief(self) -> str:
         """The value alone: six digits or those before the point, as far as its error allows."""
-        return self.shown(max(UNKNOWN_DIGITS, whole_digits(self.result.value)))[0]
+        value = self.result.value
+        if isinstance(value, float) and self.result.error == 0:
+            return amount(value, BRIEF_DIGITS)
+        return self.shown(max(UNKNOWN_DIGITS, whole_digits(value)))[0]
 
     def bounds(self) -> tuple[str, str, str]:
         """The independent bounds and the verdict, for people."""

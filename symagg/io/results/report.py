@@ -27,6 +27,7 @@ from symagg.io.results.report_style import STYLE
 _LIBRARIES = ("sympy", "mpmath", "python-flint", "numpy", "scipy", "numba", "matplotlib")
 _MOST_SOURCE = 20_000  # characters of the model file
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_ROLES = {"id": "Name", "lgd": "Loss given default", "std": "Standard deviation"}
 _SUBJECTS = {
     None: "Total claims",
     "gross": "Total claims, gross of the terms",
@@ -125,7 +126,8 @@ def _data(source: Source) -> Table:
         ("Holds", f"{grouped(str(source.rows))} row{'s' * (source.rows != 1)} of {source.kind}")
     ]
     for role, column in source.columns.items():
-        rows.append((sentence(role)[:-1], f"from the column “{column}”"))
+        name = _ROLES.get(role) or sentence(role).removesuffix(".")
+        rows.append((name, f"from the column “{column}”"))
     return Table(f"Data: {source.file}", [], rows, labels=2)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symagg.analysis.programme import has_layers, price
+from symagg.analysis.programme import has_layers, on_side, price
 from symagg.base.caching import cached_property
 from symagg.distributions.distribution import Distribution
 from symagg.errors import UnsupportedError
@@ -32,6 +32,7 @@ from symagg.io.results.prices import price_tables, side_answers
 from symagg.io.results.report_parts import facts, plot, side_by_side, titled
 from symagg.io.results.return_periods import USUAL_PERIODS, return_period_table, return_periods
 from symagg.models.model import Model
+from symagg.models.terms import SIDES
 
 _NAMES = {
     "mean": "Mean",
@@ -49,6 +50,7 @@ _ERROR_KINDS = {
 }
 _BOUNDS_SECONDS = 8  # after so long, only the headline figures get bounds
 _LEAST_ATOM = 1e-4  # a lighter atom changes no level that the report shows
+_OFTEN_NO_CLAIM = 0.01  # otherwise many claims share out the atoms, which are slow to list
 _MOST_ATOMS, _MOST_CANDIDATES = 8, 200
 
 
@@ -82,7 +84,7 @@ class Results:
         yield facts([*rows, *([("Options", ", ".join(given))] if given else [])])
 
     def reinsurance(self) -> Iterator[Html]:
-        if not has_layers(self.model):
+        if (side := _side(self.model)) is None:
             return
         prices = price(self.model, level=CAPITAL_LEVEL, **self.options)
         yield from titled(price_tables(prices))
@@ -90,7 +92,7 @@ class Results:
         quantiles = [
             one
             for one in side_answers(prices)
-            if one.measure == "quantile" and one.labels["side"] != side_of(self.model)
+            if one.measure == "quantile" and one.labels["side"] != side
         ]
         yield from self._with_bounds(quantiles, only_bounded=True)
 
@@ -150,11 +152,26 @@ class Results:
         yield Table("", header, rows, [*map(sentence, dict.fromkeys(notes))]).html()
 
 
+def _side(model: Model) -> str | None:
+    """None where the terms are no reinsurance, as when one line of several has a policy limit."""
+    if not has_layers(model):
+        return None
+    return side_of(model) or next((side for side in SIDES if _is_on(model, side)), None)
+
+
+def _is_on(model: Model, side: str) -> bool:
+    with suppress(UnsupportedError):
+        return on_side(model, side) == model
+    return False
+
+
 def _atoms(total: Distribution) -> list[list[str]]:
     """The heaviest, in the order of their amounts."""
     with roughly(), suppress(UnsupportedError):
-        with total._answering("pmf"):
-            heavy = total._atoms_between(0.0, np.inf)
+        heavy = np.zeros(0)
+        if has_layers(total.model) or total.pmf(0) > _OFTEN_NO_CLAIM:
+            with total._answering("pmf"):
+                heavy = total._atoms_between(0.0, np.inf)
         amounts = np.union1d([0.0], heavy[:_MOST_CANDIDATES])
         masses = np.asarray(total.pmf(amounts), float)
         heaviest = np.sort(np.argsort(-masses)[:_MOST_ATOMS])
