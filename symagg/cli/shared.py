@@ -110,11 +110,14 @@ def model_file(arguments: argparse.Namespace, *, says_columns: bool = False) -> 
 def _on_side(source: ModelFile, side: str) -> ModelFile:
     from symagg.analysis.programme import has_layers, on_side
 
-    if has_layers(source.model):
-        return replace(source, model=on_side(source.model, side))
-    if side == "ceded":
-        raise InputError("nothing is ceded: the model has no [terms]")
-    return source
+    if not has_layers(source.model):
+        if side == "ceded":
+            raise InputError("nothing is ceded: the model has no [terms]")
+        return source
+    model = on_side(source.model, side)
+    if side == "gross" and model.gross is not None and model.gross == model:
+        model = model.gross  # terms that change nothing would only add idle parameters
+    return replace(source, model=model)
 
 
 def title(source: ModelFile) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from symagg.base.numbers import as_fraction
+from symagg.base.numbers import as_fraction, show
 from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Result
 from symagg.errors import UnsupportedError
@@ -93,7 +93,10 @@ def answer(distribution: Distribution, measure: str, at: str) -> Answer:
 
 def proportion(text: str) -> str | Fraction:
     """What was typed, still exact. It may be a percentage."""
-    return as_fraction(text[:-1], "a percentage") / 100 if text.endswith("%") else text
+    if not text.endswith("%"):
+        return text
+    share = as_fraction(text[:-1], "a percentage") / 100
+    return show(share) if as_fraction(show(share), "a share") == share else share  # for messages
 
 
 def level_in_words(level: str) -> str:
