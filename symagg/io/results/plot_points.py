@@ -152,13 +152,11 @@ def curves(distribution: Distribution, up_to: float | None = None) -> Curves:
 def exceedance(total: Distribution, longest: float) -> Exceedance:
     """From tail probabilities, which cost less than quantiles and show each atom as a flat."""
     points = {}
+    near_the_start = np.geomspace(1e-3, 1, _POINTS // 4)  # where a heavy tail has most periods
+    shares = np.union1d(np.linspace(0, 1, _POINTS), near_the_start)[:-1]
     for name, curve in exceedance_curves(for_drawing(total), notes=[]).items():
         low, high = (float(curve.quantile(level)) for level in (_LEAST_LEVEL, 1 - 1 / longest))
-        losses = np.linspace(low, high, _POINTS, endpoint=False)
-        if low >= 0 and high > low:  # a heavy tail has most of its periods near zero
-            losses = np.union1d(
-                losses, low + (high - low) * np.geomspace(1e-3, 1, _POINTS // 4)[:-1]
-            )
+        losses = np.unique(low + (high - low) * shares)
         periods = 1 / np.clip(curve.sf(losses), 1 / longest, 1)
         points[name] = np.r_[1, periods, periods[-1], longest], np.r_[low, losses, high, high]
     return Exceedance(longest, points)

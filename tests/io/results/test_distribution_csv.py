@@ -54,3 +54,10 @@ def test_too_many_rows_are_refused_before_anything_is_written(tmp_path, monkeypa
     with pytest.raises(sa.LimitError, match="rows"):
         poisson(20).to_csv(tmp_path / "out.csv")
     assert not list(tmp_path.iterdir())
+
+
+def test_amounts_in_cents_give_a_short_table_also_for_pandas():
+    claims = sa.Discrete({123456.78: 0.5, 2000000.01: 0.3, 765432.13: 0.2})
+    frame = sa.Compound(sa.Poisson(3), claims).distribution().to_pandas()
+    assert len(frame) < 3000 and frame.index.name == "amount"
+    assert frame["cdf"][0.0] == pytest.approx(math.exp(-3), rel=1e-9, abs=0)

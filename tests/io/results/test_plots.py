@@ -51,3 +51,14 @@ def test_errors_and_digits_lost_are_drawn_as_given():
     line = plots.plot_digits_lost(diagnosis).axes[0].lines[0]
     np.testing.assert_array_equal(line.get_ydata(), diagnosis.digits_lost)
     pyplot.close("all")
+
+
+def test_the_exceedance_plot_follows_both_curves(tmp_path):
+    total = sa.Compound(sa.Poisson(2), sa.Exponential(1)).distribution()
+    aep, oep = total.plot_exceedance(tmp_path / "ep.png", up_to=500).axes[0].lines
+    periods, losses = (column[1:-2] for column in oep.get_data())
+    assert oep.get_xdata()[-1] == 500
+    assert 1 / periods == pytest.approx(-np.expm1(-2 * np.exp(-losses)), rel=1e-6, abs=0)
+    assert aep.get_ydata()[-1] == pytest.approx(total.quantile(0.998), rel=1e-3, abs=0)
+    with pytest.raises(sa.InputError, match="return period"):
+        total.plot_exceedance(up_to=1)
