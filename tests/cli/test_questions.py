@@ -41,10 +41,10 @@ def poisson_shortfall(mean, level):
 
 def test_return_periods(command, rows):
     Path("elt.csv").write_text("EventID,Rate,Loss\n1,0.5,100\n2,0.1,1000\n")
-    found = values(rows("run elt.csv --return-period 5 250"), "measure", "at")
+    found = values(rows("run elt.csv --return-period 10 250"), "measure", "at")
     assert found == {
-        ("aep", "5"): 200,
-        ("oep", "5"): 100,
+        ("aep", "10"): 300,
+        ("oep", "10"): 100,
         ("aep", "250"): 2000,
         ("oep", "250"): 1000,
     }
