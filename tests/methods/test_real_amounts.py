@@ -159,6 +159,15 @@ def test_real_amounts_beside_a_density():
         check(distribution, "sf", at, masses @ np.where(totals > at, 1, tails.sum(axis=0)))
 
 
+def test_aggregate_terms_on_real_amounts_in_a_sum():
+    model, totals, masses = poisson_claims()
+    layer = model.with_terms(aggregate_deductible=1e6, aggregate_limit=5e5)
+    distribution = (layer + sa.Compound(sa.Fixed(1), sa.Gamma(3, 1e5))).distribution()
+    paid = np.clip(totals - 1e6, 0, 5e5)
+    for at in (4e5, 2e6):
+        check(distribution, "sf", at, masses @ special.gammaincc(3, np.maximum(at - paid, 0) / 1e5))
+
+
 @pytest.mark.parametrize(
     ("model", "options"),
     [

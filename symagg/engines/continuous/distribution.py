@@ -129,6 +129,8 @@ class ContinuousDistribution(RealLineDistribution):
                 request.take(np.array([row]), found)
         if request.is_open.any():
             self._windows.answer(request, _POINTS_FOR_MASSES if kind == "pmf" else MOST_POINTS)
+        if request.is_open.any() and kind != "pmf":
+            self._windows.last_resort(request)
         return request.found
 
     def _to_floors(

@@ -22,6 +22,7 @@ _CONCENTRATED = 8.0  # deviations in the mean, from which a total surely exceeds
 _LONGEST_PLAIN = 24.0  # times the amount; a longer window would be too coarse there
 _LONGEST_TILTED, _LONGEST_PRECISE = 8.0, 400.0  # beyond these it is damped, which costs a digit
 _PRECISE, _DAMPING_NATS = 1e-8, 3.0  # the tolerance below which that digit is dear
+_STRONG_DAMPING, _DAMPED_MARGIN = 11.0, 0.02  # nats up to the amount, and the cap's margin then
 _SAME_TILT_NATS = 3.0  # over the cap: panels that suit one tilt suit another that is this near
 _MOST_TILTS = 12
 _SEAM_GAP = 0.1  # of the law's range, left empty at each end of a period
@@ -103,6 +104,20 @@ def tilted_frame(components: Sequence[Component], amount: float, tolerance: floa
         raise UnsupportedError(f"no tilt centres the total on {amount:g}")
     bottom, top = min(total.end(saddle, -1), amount), max(top, amount)
     return Frame(total, amount, min(amount + margin / 2, top), floor, saddle, bottom, top)
+
+
+def damped_frame(components: Sequence[Component], amount: float) -> Frame | None:
+    """As short as can be, for the finest grid. Damping costs five of the digits that rounding leaves."""
+    total = CappedTotal(components, amount * (1 + _DAMPED_MARGIN), -_STRONG_DAMPING / amount)
+    saddle = total.saddle(total.theta * total.cap)
+    if saddle is None or amount >= total.greatest_amount:
+        return None
+    bottom, top = total.end(saddle, -1), total.end(saddle, 1)
+    if not bottom <= amount < top < math.inf:
+        return None
+    return Frame(
+        total, amount, min(amount * (1 + _DAMPED_MARGIN / 2), top), 0.0, saddle, bottom, top
+    )
 
 
 def shared_frame(components: Sequence[Component], frame: Frame) -> Frame | None:

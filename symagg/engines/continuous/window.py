@@ -57,8 +57,8 @@ class Window:
     def atoms(self) -> ListedAtoms:
         return self._lists.alone
 
-    def serves(self, amounts: np.ndarray) -> np.ndarray:
-        return (amounts >= self.frame.bottom) & (amounts <= self.frame.reach)
+    def serves(self, amounts: np.ndarray | float) -> np.ndarray:
+        return np.greater_equal(amounts, self.frame.bottom) & (amounts <= self.frame.reach)
 
     def refine(self, points: int) -> None:
         self.points = points

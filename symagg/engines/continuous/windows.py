@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 
 from symagg.engines.continuous.atom_lists import SLOW_POINTS
-from symagg.engines.continuous.frames import Frame, plain_frame, shared_frame, tilted_frame
+from symagg.engines.continuous.frames import (
+    Frame,
+    damped_frame,
+    plain_frame,
+    shared_frame,
+    tilted_frame,
+)
 from symagg.engines.continuous.interface import Component
-from symagg.engines.continuous.window import Window
+from symagg.engines.continuous.window import FIRST_POINTS, Window
 from symagg.errors import LimitError
 from symagg.numerics.logs import Logs, allowance
 
@@ -20,6 +26,9 @@ _LARGEST = 1e300
 _LISTED_TOLERANCE = 2e-11  # where every outcome is listed, ten digits cost nothing
 # A window is refined for amounts from this share of its own up. One further down is cheaper afresh.
 _LEAST_SHARE, _LEAST_TILTED_SHARE = 0.2, 0.6
+_NEAR_FLOOR = 3.0  # an error within this factor of its floor is not worth refining
+# A damped window is tried for an error within the first factor, if it is finer by the second.
+_WITHIN_REACH, _WORTH_DAMPING = 10.0, 1.5
 _FAR_OFF = 30.0  # times the error that is wanted, from which the grid is refined fourfold
 
 
@@ -38,9 +47,9 @@ class Request:
         self.log_floors = np.full(len(amounts), log_floors)
         self.found, self.is_open = Logs.unknown(len(amounts)), np.ones(len(amounts), bool)
 
-    def allowed(self, rows: np.ndarray) -> np.ndarray:
+    def allowed(self, rows: np.ndarray | int) -> np.ndarray:
         """The relative errors allowed to what has been found."""
-        values = self.found.values[rows]
+        values = np.asarray(self.found.values[rows])
         with np.errstate(all="ignore"):
             lift = np.exp(np.clip(self.log_floors[rows] - values, 0, 700))
         return allowance(values, 1.0) * self.tolerances[rows] * np.where(lift > 1, lift, 1)
@@ -78,9 +87,9 @@ class Windows:
         for window in sorted(self.open, key=lambda window: abs(window.frame.amount - last)):
             floors[window] = self._consult(window, request, pending)
         while pending.any():
-            row = np.flatnonzero(pending)[-1:]
-            amount, allowed = float(request.amounts[row[0]]), float(request.allowed(row)[0])
-            suited = (w for w in floors if self._suits(w, amount, floors[w][row[0]], allowed))
+            row = int(np.flatnonzero(pending)[-1])
+            amount, allowed = float(request.amounts[row]), float(request.allowed(row))
+            suited = (w for w in floors if self._suits(w, amount, floors[w][row], allowed))
             window = next(suited, None)
             if window is None:
                 window = self._opened(self._frame_for(amount))
@@ -88,24 +97,37 @@ class Windows:
                 floors[window] = self._consult(window, request, pending)
                 if window.frame.is_plain:
                     continue
-            errors = request.found.errors
-            while (
-                pending[row[0]]
-                and not window.is_listed
-                and window.points < most_points
-                and errors[row[0]] > 3 * floors[window][row[0]]
-            ):
-                is_far = errors[row[0]] > _FAR_OFF * request.allowed(row)[0]
-                is_far |= window.points >= SLOW_POINTS
-                window.refine(min(window.points * (4 if is_far else 2), most_points))
+            while pending[row] and self._can_gain(window, most_points):
+                error = request.found.errors[row]
+                if not error > _NEAR_FLOOR * floors[window][row]:
+                    break
+                is_slow = error > _FAR_OFF * request.allowed(row) or window.points >= SLOW_POINTS
+                window.refine(min(window.points * (4 if is_slow else 2), most_points))
                 floors[window] = self._consult(window, request, pending)
-            # The amounts that this window suits have had all that it can give.
-            is_spent = window.is_listed or window.points >= most_points
-            if is_spent and pending[row[0]]:
+            if pending[row] and not self._can_gain(window, most_points):
+                # The amounts that this window suits have had all that it can give.
                 rows = np.flatnonzero(pending)
                 near = self._suits(window, request.amounts[rows], floors[window][rows], allowed)
                 pending[rows[near]] = False
             pending[row] = False
+
+    def last_resort(self, request: Request) -> None:
+        """Among very many light atoms, a damped window puts the finest grid on a shorter range."""
+        row = int(np.flatnonzero(request.is_open)[-1])
+        amount, error = float(request.amounts[row]), request.found.errors[row]
+        steps = [w.frame.period / w.points for w in self.open if w.points and w.serves(amount)]
+        if not error < _WITHIN_REACH * request.allowed(row) or not steps:
+            return
+        frame = damped_frame(self.components, amount)
+        if frame and frame.period / self.most_points < min(steps) / _WORTH_DAMPING:
+            window = self._opened(frame)
+            window.refine(FIRST_POINTS)
+            window.refine(self.most_points)
+            self._consult(window, request, request.is_open.copy())
+
+    @staticmethod
+    def _can_gain(window: Window, most_points: int) -> bool:
+        return not window.is_listed and window.points < most_points
 
     def _consult(self, window: Window, request: Request, pending: np.ndarray) -> np.ndarray:
         """Take what the window has, and give the errors that refining it would leave."""
