@@ -107,7 +107,7 @@ def tilted_frame(components: Sequence[Component], amount: float, tolerance: floa
 
 
 def damped_frame(components: Sequence[Component], amount: float) -> Frame | None:
-    """As short as can be, for the finest grid. Damping costs five of the digits that rounding leaves."""
+    """As short as can be, for the finest grid. The damping costs five spare digits."""
     total = CappedTotal(components, amount * (1 + _DAMPED_MARGIN), -_STRONG_DAMPING / amount)
     saddle = total.saddle(total.theta * total.cap)
     if saddle is None or amount >= total.greatest_amount:

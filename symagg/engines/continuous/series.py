@@ -21,8 +21,8 @@ from symagg.numerics.tracked import Tracked
 _CUTOFF_NATS, _CUTOFF_POWER = 36.0, 8
 _NEARBY_STEPS = 16  # a height is the greatest in this block of the grid and in the two beside it
 # The errors, in heights of the top octave. A lone atom needs π/(2·log 2) = 2.3, and for many small
-# ones 3 is six deviations. A density may have cusps of either sign, whose octaves shrink slowly.
-_HEIGHTS, _HEIGHTS_FOR_DENSITY = 3.0, 8.0
+# ones 2.5 is five deviations. A density may have cusps of either sign, whose octaves shrink slowly.
+_HEIGHTS, _HEIGHTS_FOR_DENSITY = 2.5, 8.0
 _KINK_RATES = 0.05, 0.97  # octaves that shrink by a ratio in this range are those of a kink
 
 

@@ -119,10 +119,11 @@ class Windows:
         if not error < _WITHIN_REACH * request.allowed(row) or not steps:
             return
         frame = damped_frame(self.components, amount)
-        if frame and frame.period / self.most_points < min(steps) / _WORTH_DAMPING:
+        points = 2 * self.most_points
+        if frame and frame.period / points < min(steps) / _WORTH_DAMPING:
             window = self._opened(frame)
             window.refine(FIRST_POINTS)
-            window.refine(self.most_points)
+            window.refine(points)
             self._consult(window, request, request.is_open.copy())
 
     @staticmethod
