@@ -52,6 +52,10 @@ class CappedClaims(Capped):
         self.pgf, self.count, self.theta = pgf, component.count_function(pgf), theta
         self.atom_amounts, self.atom_logs = component.atoms(cap)
         self.nodes, self.error = component.density(cap, theta)
+        # A node's amount is rounded, which matters to a density that changes within a short span.
+        smooth = self.nodes.spans > 0
+        shares = _shares(self.nodes.logs)[1][smooth]
+        self.error += EPSILON * dot(shares, self.nodes.amounts[smooth] / self.nodes.spans[smooth])
         self.sizes = np.concatenate([self.atom_amounts, self.nodes.amounts]) / cap
         self.logs = np.concatenate([self.atom_logs, self.nodes.logs])
         largest = max(self.atom_amounts.max(initial=0.0), component.density_end(cap))

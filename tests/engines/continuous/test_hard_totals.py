@@ -50,12 +50,10 @@ def test_nearly_equal_claims():
 
 def test_nearly_equal_claims_under_a_count_that_is_not_poisson():
     count = sa.NegativeBinomial(size=2, prob=0.5)
-    total = C(count, sa.Gamma(1e11, 1e-6)).distribution()
-    counts = np.arange(1, 80)
-    true = stats.nbinom.pmf(counts, 2, 0.5) @ stats.norm.sf(
-        3e5 + 0.2, 1e5 * counts, (counts / 10) ** 0.5
-    )
-    check(total, "sf", 3e5 + 0.2, true, 1e-7)  # the normal law is that close to the gamma
+    total = C(count, sa.Uniform(99999.9, 100000)).distribution()
+    # Three claims exceed their least sum by half a span with the chance 1 - (1/2)³/6.
+    true = stats.nbinom.sf(3, 2, 0.5) + stats.nbinom.pmf(3, 2, 0.5) * (1 - 1 / 48)
+    check(total, "sf", 299999.75, true, 1e-10)
 
 
 def test_a_pole_at_a_multiple_of_the_limit():
@@ -70,7 +68,7 @@ def test_just_above_a_limit_with_a_count_that_is_not_poisson(above):
     total = C(sa.Binomial(6, 0.4), sa.Gamma(0.1, 8)).with_terms(limit=5).distribution()
     counts, cut = np.arange(1, 7), special.gammaincc(0.1, 5 / 8)
     beside = np.append(1, special.gammainc(0.1 * counts[:-1], (at - 5) / 8))
-    # A gamma sum below `at` with one claim above the limit has a chance below 1e-7 · above.
+    # A gamma sum below `at` with one claim above the limit has a chance below 0.02 · above.
     uncut = special.gammainc(0.1 * counts, at / 8)
     true = 0.6**6 + stats.binom.pmf(counts, 6, 0.4) @ (uncut + counts * cut * beside)
     check(total, "cdf", at, true, 0.02 * above + 1e-14)
