@@ -63,7 +63,7 @@ class AtomLists:
             is_few = not has_density and len(counts) <= _FEW_AMOUNTS and entropy < _FEW_NATS
             self._budget = _SHORT_LIST
             found = self._within(_SHORT_LIST * (entropy < _MANY_NATS), points)
-            if is_few and found.unlisted > UNSEEN_MASS:
+            if is_few and found.unlisted > EPSILON:
                 found = self._within(_MOST_OUTCOMES, points)
             return found
         budget = min(points, _MOST_OUTCOMES)
