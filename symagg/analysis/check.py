@@ -16,6 +16,7 @@ from symagg.engines.lattice.float_distribution import FloatDistribution
 from symagg.engines.lattice.proved_distributions import CertifiedDistribution
 from symagg.errors import InputError, LimitError, UnsupportedError
 from symagg.methods import bracket
+from symagg.methods.bracket_step import WIDTH
 
 _PROOF_SECONDS = 2.0  # predicted; a longer lattice is checked on a coarser one
 _PROOF_DIGITS, _PROOF_BITS = 12, 192  # and about the working precision that they take
@@ -37,15 +38,18 @@ class Check:
     agrees: bool | None
 
 
-def check(distribution: Distribution, measure: str, at: Any) -> Check:
-    """Hold one answer against independent bounds. Raises a SymaggError if none can be had."""
+def check(distribution: Distribution, measure: str, at: Any, *, width: float = WIDTH) -> Check:
+    """Hold one answer against independent bounds. Raises a SymaggError if none can be had.
+
+    Bounds from rounded claims aim to be `width` apart, as a share of the amount.
+    """
     measure = measure_named(measure)
     points, shape = points_of(measure, at)
     if shape:
         raise InputError("check takes one amount or level at a time")
     result = distribution.result(measure, at)
     with distribution._answering("bounds"):
-        (lows, highs), route = _independent_bounds(distribution, measure, points)
+        (lows, highs), route = _independent_bounds(distribution, measure, points, width)
     low, high, agrees = float(lows[0]), float(highs[0]), None
     if result.error is not None:
         value, error = as_float(result.value), as_float(result.error)
@@ -57,15 +61,15 @@ def check(distribution: Distribution, measure: str, at: Any) -> Check:
 
 
 def _independent_bounds(
-    distribution: Distribution, measure: str, points: np.ndarray
+    distribution: Distribution, measure: str, points: np.ndarray, width: float
 ) -> tuple[bracket.Bounds, str]:
     total = before_terms(distribution)
     if distribution._request is None:  # it is not from `Model.distribution`
         raise UnsupportedError("guaranteed bounds are for the distribution of a model's total")
     if not (total._is_table and isinstance(total, LatticeDistribution)):
         if total.unit is not None and not bracket.is_on_own_lattice(total):
-            return _by_coarser_lattice(distribution, total, measure, points)
-        found = bracket.by_rounding(distribution, measure, points, None)
+            return _by_coarser_lattice(distribution, total, measure, points, width)
+        found = bracket.by_rounding(distribution, measure, points, None, width=width)
         return found, "the claims moved to a fine lattice, with a bound on what that changes"
     if not isinstance(total, FloatDistribution):
         twin = FloatDistribution(total.law, total.unit)
@@ -77,16 +81,22 @@ def _independent_bounds(
             return found, "ball arithmetic on the same lattice"
         except (LimitError, UnsupportedError):
             pass
-    return _by_coarser_lattice(distribution, total, measure, points)
+    return _by_coarser_lattice(distribution, total, measure, points, width)
 
 
 def _by_coarser_lattice(
-    distribution: Distribution, total: Primitives, measure: str, points: np.ndarray
+    distribution: Distribution, total: Primitives, measure: str, points: np.ndarray, width: float
 ) -> tuple[bracket.Bounds, str]:
     """However a user's step has moved a claim, it stays between two multiples of that step."""
     is_moved = not bracket.is_on_own_lattice(total)
     found = bracket.by_rounding(
-        distribution, measure, points, None, coarser_than=total.unit, down_and_up=is_moved
+        distribution,
+        measure,
+        points,
+        None,
+        coarser_than=total.unit,
+        down_and_up=is_moved,
+        width=width,
     )
     return found, "the claims moved to a coarser lattice, with a bound on what that changes"
 

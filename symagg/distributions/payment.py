@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -19,10 +20,11 @@ from symagg.distributions.payment_moments import PaymentMoments, excess_over
 from symagg.distributions.primitives import Primitives
 from symagg.distributions.real_line import RealLineDistribution
 from symagg.distributions.support import Support, snapped
-from symagg.errors import AccuracyWarning, UnsupportedError, warn
+from symagg.errors import AccuracyWarning, LimitError, UnsupportedError, warn
 from symagg.numerics.logs import EPSILON, Logs
 
 _ROUNDING = 6 * EPSILON  # a float that misses a possible payment by this share of it is on it
+_NEAR_LIMIT = 2**17  # lattice points
 _SURELY_PAST = 1e-9  # a relative margin by which a level lies inside the atom at the limit
 
 
@@ -172,8 +174,13 @@ class PaymentDistribution(RealLineDistribution):
         return result
 
     def _quantiles(self, levels: np.ndarray) -> Estimate:
-        below_limit = np.flatnonzero(~self._is_at_limit(levels))
-        found = self._paid_quantiles(self.total, levels[below_limit])
+        below_limit, found = np.arange(len(levels)), None
+        if self.total._is_table and self.payment.bends[-1] > _NEAR_LIMIT * (self.total.unit or 0):
+            with suppress(LimitError):  # a table as far as the limit may cost more than the search
+                found = self._paid_quantiles(self.total, levels)
+        if found is None:
+            below_limit = np.flatnonzero(~self._is_at_limit(levels))
+            found = self._paid_quantiles(self.total, levels[below_limit])
         values = np.full(len(levels), self._support.greatest)
         values[below_limit] = found.values
         if found.errors is None:

@@ -16,6 +16,7 @@ class Shifted(Distribution):
     """Amounts are shifted in whole steps, so that none falls off its lattice point."""
 
     error_kind = "estimated"
+    _is_table = True
 
     def __init__(self, total: Distribution, shift: Fraction) -> None:
         assert total.unit is not None and (shift / total.unit).denominator == 1

@@ -15,6 +15,8 @@ Aggregate terms never fall as the total rises, so they are applied to the boundi
 """
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -24,7 +26,7 @@ import sympy
 
 from symagg.base.numbers import as_fraction
 from symagg.claims.payment import Payment
-from symagg.distributions.answering import FAILURES
+from symagg.distributions.distribution import Distribution
 from symagg.distributions.estimate import Estimate
 from symagg.distributions.measures import (
     LEVELS,
@@ -39,20 +41,18 @@ from symagg.distributions.payment import PaymentDistribution, before_terms
 from symagg.distributions.primitives import Primitives
 from symagg.distributions.shifted import Shifted
 from symagg.engines.lattice.float_distribution import FloatDistribution
+from symagg.engines.lattice.plain_fft import FftDistribution
 from symagg.errors import LimitError, UnsupportedError
+from symagg.methods.bracket_step import USUAL_CHANCE, WIDTH, default_steps
 from symagg.methods.rounding_moves import Drift, Moves, greatest_slope, moves_of
 from symagg.models.model import Model
 from symagg.numerics.logs import EPSILON, Logs
 
-_WIDTH = 8e-4  # that the default step aims at, as a share of the amount
-_FEWEST_POINTS, _MOST_POINTS = 2**16, 2**21  # below the amount, for the default step
 _TOLERANCE = 1e-5  # of the lattice totals; their errors are added, and more digits would not show
-_POINTS_IN_A_SUM = 2**16  # a part with aggregate terms needs its total's whole table
-_ONE_LATTICE = 64  # amounts within this factor of each other share a step
 _EXCEPTED = 1e-4  # δ, as a share of the tail in question
 _LOG_LEAST_TAIL = -650.0  # δ must be a float
 _LOG_NEAR_CERTAIN = -30.0  # a probability this near to 1 is as good as 1
-_SURE = 1e-7  # a usual δ, for choosing the step and the way of rounding
+_LEAST_FFT_TAIL = 1e-6  # far above the absolute errors of a plain FFT
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -105,6 +105,7 @@ def by_rounding(
     *,
     coarser_than: Fraction | None = None,
     down_and_up: bool = False,
+    width: float = WIDTH,
 ) -> Bounds:
     """Bounds for the distribution's model. The distribution itself only helps to choose a step.
 
@@ -120,11 +121,11 @@ def by_rounding(
     if "moves" not in kept:
         kept["moves"] = moves_of(model)
     moves = None if down_and_up else kept["moves"]
-    if moves is not None and moves.drift(Fraction(1), _SURE).shift * 2 >= moves.mean_count:
+    if moves is not None and moves.drift(Fraction(1), USUAL_CHANCE).shift * 2 >= moves.mean_count:
         moves = None  # so few claims are best rounded down and up
     steps = np.full(len(points), step)
     if step is None:
-        steps = _default_steps(distribution, model, payments, moves, measure, points)
+        steps = default_steps(distribution, model, payments, moves, measure, points, width)
     if coarser_than is not None:
         steps = objects([coarser_than * max(2, one // coarser_than) for one in steps])
     low, high = np.empty(len(points)), np.empty(len(points))
@@ -153,22 +154,40 @@ class _RoundedTotal:
 
     def __post_init__(self) -> None:
         unit = self.model.unit
-        if unit is not None and (unit / self.step).denominator == 1:
+        self.is_moved = unit is None or (unit / self.step).denominator != 1
+        rules = ["mean-preserving"] if self.moves else ["down", "up"]
+        if unit is not None and not self.is_moved:
             self.step, self.moves, rules = unit, None, ["rounding"]
-        else:
-            rules = ["mean-preserving"] if self.moves else ["down", "up"]
-        tables = [
-            FloatDistribution(self.model._law(self.step, rule), self.step, tolerance=_TOLERANCE)
-            for rule in rules
+        self.laws = [self.model._law(self.step, rule) for rule in rules]
+        self.accurate = [
+            FloatDistribution(law, self.step, tolerance=_TOLERANCE) for law in self.laws
         ]
-        self.below, self.above = tables[0], tables[-1]
 
     def bounds(self, measure: str, points: np.ndarray) -> Bounds:
+        """With few claims one plain FFT is quickest, though its errors hide a far tail."""
+        if self.is_moved and self.moves is None:
+            quick = [
+                FftDistribution(law, self.step, None, None, may_grow=False) for law in self.laws
+            ]
+            for table in quick:
+                table.tolerance = _TOLERANCE
+            with suppress(LimitError, UnsupportedError):
+                if self._serve(quick, PLAIN.get(measure, measure), points):
+                    return self._bounds(quick, measure, points)
+        return self._bounds(self.accurate, measure, points)
+
+    def _serve(self, quick: Sequence[Distribution], measure: str, points: np.ndarray) -> bool:
+        if measure in LEVELS:
+            return bool(np.min(chances(points), initial=1) >= _LEAST_FFT_TAIL)
+        tails = (self._paid(table, Fraction(0))._logs(measure, points) for table in quick)
+        return all(tail.accurate(_TOLERANCE).all() for tail in tails)
+
+    def _bounds(self, tables: Sequence[Distribution], measure: str, points: np.ndarray) -> Bounds:
         plain = PLAIN.get(measure, measure)
         drift = Drift(Fraction(0), 0.0, 0.0, 0.0)
         if self.moves is not None:
             drift = self.moves.drift(self.step, self._excepted(plain, points))
-        lower, upper = self._paid(self.below, -drift.shift), self._paid(self.above, drift.shift)
+        lower, upper = self._paid(tables[0], -drift.shift), self._paid(tables[-1], drift.shift)
         if plain == "quantile":
             low = self._quantiles(lower, points, -drift.chance)[0]
             return low, self._quantiles(upper, points, drift.chance)[1]
@@ -201,9 +220,11 @@ class _RoundedTotal:
         deductible, they raise it by at most half their standard deviation; given any other, by at
         most their mean excess over t.
         """
-        low, high = _log_ends(self.above._logs("stop_loss", points))
+        low, high = _log_ends(self.accurate[0]._logs("stop_loss", points))
         x, reach = as_floats(points), 2 * float(drift.shift + self.step)
-        before, after = (_log_ends(self.above._logs("sf", x + way)) for way in (-reach, reach))
+        before, after = (
+            _log_ends(self.accurate[0]._logs("sf", x + way)) for way in (-reach, reach)
+        )
         near = np.exp(_less(before[1], after[0])) + 2 * drift.chance
         return _less(low, np.log(drift.std / 2 * near + drift.excess)), high
 
@@ -214,12 +235,12 @@ class _RoundedTotal:
             tails = np.minimum(below, above) if measure == "quantile" else above
             logs = np.log(tails[tails > 0])
         else:
-            middle = self._paid(self.above, Fraction(0))
+            middle = self._paid(self.accurate[0], Fraction(0))
             own, other = ("cdf", "sf") if measure == "cdf" else ("sf", "cdf")
             logs = middle._logs(own, points).values
             if measure != "stop_loss":
                 logs = np.minimum(logs, middle._logs(other, points).values.clip(_LOG_NEAR_CERTAIN))
-        least = logs[logs > -np.inf].min(initial=math.log(_SURE / _EXCEPTED))
+        least = logs[logs > -np.inf].min(initial=math.log(USUAL_CHANCE / _EXCEPTED))
         return _EXCEPTED * math.exp(max(least, _LOG_LEAST_TAIL))
 
     def _paid(self, table: Any, shift: Fraction) -> Any:
@@ -241,71 +262,6 @@ def _without_terms(model: Model) -> tuple[Model, list[Payment]]:
     while (found := model._of_total()) is not None:
         model, payments = found[0], [found[1], *payments]
     return model, payments
-
-
-def _default_steps(
-    distribution: Primitives,
-    model: Model,
-    payments: list[Payment],
-    moves: Moves | None,
-    measure: str,
-    points: np.ndarray,
-) -> np.ndarray:
-    """For each point, a step that puts the bounds about `_WIDTH` apart."""
-    reaches = _reaches(distribution, payments, measure, points)
-    counted = distribution._rounded_totals["moves"]
-    if moves is not None:
-        steps_apart = 2 * float(moves.drift(Fraction(1), _SURE).shift)
-    else:  # a high total has more claims than the mean
-        steps_apart = 0.0 if counted is None else 2 * counted.mean_count
-    wanted = min(max(steps_apart / _WIDTH, _FEWEST_POINTS), _MOST_POINTS)
-    groups = np.floor(np.log(reaches.max(initial=1e-300) / reaches) / math.log(_ONE_LATTICE))
-    least = 0.0
-    if payments and PLAIN.get(measure, measure) in ("stop_loss", "expected_shortfall"):
-        least = float(payments[0].bends[-1]) / _MOST_POINTS  # the lattice must reach every bend
-    if counted is not None and not counted.is_linear:
-        least = max(least, max(reaches.max(initial=0), counted.last_bend) / _POINTS_IN_A_SUM)
-    # A step that divides the atoms leaves them where they are.
-    atom_unit = model.unit or before_terms(distribution)._support.atom_unit
-    steps = np.empty(len(points), object)
-    for group in np.unique(groups):
-        step = max(reaches[groups == group].max() / wanted, least)
-        base = atom_unit or Fraction(1)
-        steps[groups == group] = base * Fraction(2) ** math.floor(math.log2(step / base))
-    return steps
-
-
-def _reaches(
-    distribution: Primitives, payments: list[Payment], measure: str, points: np.ndarray
-) -> np.ndarray:
-    """How far the lattice must run for each point, before the aggregate terms."""
-    total = before_terms(distribution)
-    amounts = as_floats(points)
-    if measure in LEVELS:
-        amounts = _rough_quantiles(distribution, points)
-    for payment in reversed(payments):
-        amounts = np.array([_loss(payment, amount) for amount in amounts.tolist()])
-    usable = (amounts > 0) & (amounts < np.inf)
-    is_premium = PLAIN.get(measure, measure) in ("stop_loss", "expected_shortfall")
-    if usable.all() and not is_premium:
-        return amounts
-    mean = float(_without_terms(total.model)[0].cumulant(1))
-    usual = mean if 0 < mean < math.inf else amounts[usable].max(initial=1.0)
-    return np.where(usable, np.maximum(amounts, usual * is_premium), usual)
-
-
-def _rough_quantiles(distribution: Primitives, levels: np.ndarray) -> np.ndarray:
-    try:
-        return as_floats(distribution._quantiles(levels).values)
-    except FAILURES:  # bounds are wanted most where the method itself has failed
-        return np.zeros(len(levels))
-
-
-def _loss(payment: Payment, paid: float) -> float:
-    if not 0 <= paid < math.inf:
-        return paid
-    loss = payment.largest_loss(Fraction(paid))
-    return float(payment.bends[-1] if loss is None else loss)
 
 
 def _widened(less: Logs, more: Logs, slack: float) -> Bounds:

@@ -48,6 +48,12 @@ def test_every_measure_is_bounded_at_any_step(claims, step):
     assert low < math.log(1e-4) < high
 
 
+def test_a_far_tail_is_not_lost_in_the_errors_of_a_plain_fft():
+    total, truth = C(P(3), sa.Exponential(1)).distribution(), Truth(3)
+    low, high = total.bracket("sf", 70, step="1/16")
+    assert low < truth.sf(70) < high < 4 * low < 1e-18
+
+
 def test_many_claims_get_a_tight_bracket():
     low, high = C(P(10_000), sa.Lognormal(0, 1)).distribution().bracket("quantile", 0.995)
     assert low < 17199.0869 < high < 1.001 * low
@@ -91,7 +97,8 @@ def test_guaranteed_errors_say_so():
     total = C(P(3), sa.Exponential(1)).distribution(bracket=True)
     found = total.result("sf", 5)
     assert found.error_kind == total.error_kind == "guaranteed"
-    assert abs(found.value - Truth(3).sf(5)) < 1e-6 < found.error == total.error("sf", 5) < 1e-3
+    assert abs(found.value - Truth(3).sf(5)) < 1e-6 < found.error < 1e-3
+    assert total.error("sf", 5) == pytest.approx(found.error, abs=1e-12)  # the FFT's own error
     assert total.result("pdf", 5).error_kind == "estimated"
 
 

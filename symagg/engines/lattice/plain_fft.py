@@ -25,9 +25,17 @@ _LONGEST_GRID = 16  # in means plus deviations, that a light tail may ask for
 class FftDistribution(FloatDistribution):
     """`points` is the least length of the grid; masses are damped by exp(-tilt·x/length)."""
 
-    def __init__(self, law: Law, unit: Fraction, points: int | None, tilt: float | None) -> None:
+    def __init__(
+        self,
+        law: Law,
+        unit: Fraction,
+        points: int | None,
+        tilt: float | None,
+        *,
+        may_grow: bool = True,
+    ) -> None:
         super().__init__(law, unit, "fft")
-        self._grid = self._engine.table = _FftTable(law, points, tilt)
+        self._grid = self._engine.table = _FftTable(law, points, tilt, may_grow)
 
     @property
     def aliasing_bound(self) -> float:
@@ -37,8 +45,9 @@ class FftDistribution(FloatDistribution):
 
 
 class _FftTable(PmfTable):
-    def __init__(self, law: Law, points: int | None, tilt: float | None) -> None:
+    def __init__(self, law: Law, points: int | None, tilt: float | None, may_grow: bool) -> None:
         super().__init__(law, "fft")
+        self.may_grow = may_grow  # to hold all of a light tail
         self.points, self.tilt, self.aliasing = points, tilt, 0.0
 
     def polish(self, points: np.ndarray | None = None) -> bool:
@@ -92,6 +101,6 @@ class _FftTable(PmfTable):
             # A light tail is worth a grid that holds it all; a heavy one is left to the damping.
             body = 0.0 if centre is None or law is not self.law else centre.mean + centre.std
             may_grow = period < _LONGEST_GRID * body and 2 * period <= limits.GRID_POINTS
-            if given or bound < _LOG_NOISE or not may_grow:
+            if given or bound < _LOG_NOISE or not (may_grow and self.may_grow):
                 return period, law, bound
             period *= 2
