@@ -48,6 +48,7 @@ class Layered(Model):
     def __init__(self, claims: Model, direct: Payment, covers: Sequence[Cover], label: str) -> None:
         self.claims, self.direct, self.covers, self._label = claims, direct, tuple(covers), label
         units = [part.unit for part in self._summands]
+        units += [self._claim_unit] if claims.unit else []  # the recursion counts these
         self.unit = None if None in units else common_unit([unit for unit in units if unit])
 
     def cumulant(self, order: int) -> sympy.Expr:
@@ -133,17 +134,15 @@ class Layered(Model):
 
     def _law(self, step: Fraction, rule: str) -> Law:
         from symagg.engines.joint.law import JointLaw
-        from symagg.engines.laws.payment import paid_law
 
         total = self._joint()
-        if self.unit is None or any(size.segments for _, size in total.lines):
+        has_density = any(size.segments for _, size in total.lines)
+        if self.unit is None or has_density or self.unit % step:
             raise UnsupportedError(
-                "net of a layer with aggregate terms, claims with a density are computed to a "
-                f"tolerance, not on a lattice; drop the step of {show(step)}"
+                "net of a layer with aggregate terms, claims are not rounded to a lattice; drop "
+                f"the step of {show(step)}"
             )
-        unit = common_unit([self.unit, step, self._claim_unit])
-        law = JointLaw(total, unit)
-        return law if unit == step else paid_law(law, unit, IN_FULL, step, rule)
+        return JointLaw(total, step)
 
     def _support(self) -> Support:
         """The total's ends, or bounds on them if a franchise makes a larger claim leave less."""

@@ -48,6 +48,15 @@ def test_every_mode_against_the_listed_outcomes(trials, chance, terms):
     assert abs(sympy.Float(net.distribution(digits=30).cdf(middle), 40) - exact.cdf(middle)) < 1e-30
 
 
+def test_a_total_on_a_coarser_lattice_than_its_terms():
+    gross = sa.Compound(sa.Poisson(0.5), sa.Discrete({60000: 1}))
+    net = gross.with_terms(deductible=20000, limit=30000, reinstatements=1, side="net")
+    assert net.distribution().mean() == pytest.approx(75000 / np.e**0.5 - 30000, rel=1e-10, abs=0)
+    assert net.distribution().quantile(0.995) == 120000
+    with pytest.raises(sa.UnsupportedError, match="drop the step"):
+        net.distribution(step=7000)
+
+
 def test_a_franchise_can_leave_less_of_a_larger_claim():
     gross = sa.Compound(sa.Fixed(2), sa.Discrete({3: "1/2", 5: "1/2"}))
     net = gross.with_terms(franchise=4, aggregate_limit=7, side="net").distribution(exact=True)

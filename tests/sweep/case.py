@@ -14,6 +14,7 @@ import symagg as sa
 from symagg.distributions.answering import ComputationError
 from symagg.testing.recipes import Money
 from tests.sweep import twin
+from tests.sweep.registry import TWINS
 from tests.sweep.twin.approx import ROUNDING, Abstain, Approx
 
 RIGHT, WRONG, NOT_JUDGED = "right", "wrong", "not judged"
@@ -120,6 +121,8 @@ class Case:
 
     @cached_property
     def twin(self):
+        if self.kind in TWINS:
+            return TWINS[self.kind](self.recipe)
         try:
             return self.recipe.build(twin)
         except AttributeError as missing:

@@ -23,7 +23,7 @@ class Check:
     kinds: tuple[str, ...] | None
 
 
-_kinds, _checks = {}, {}
+_kinds, _checks, TWINS = {}, {}, {}
 
 
 def kind(weight):
@@ -32,6 +32,16 @@ def kind(weight):
     def register(draw):
         _kinds[draw.__name__] = Kind(draw.__name__, draw, weight)
         return draw
+
+    return register
+
+
+def twin_of(kind_name):
+    """Registers `build(recipe)`, for a kind whose twin is not its recipe in the twin's names."""
+
+    def register(build):
+        TWINS[kind_name] = build
+        return build
 
     return register
 

@@ -21,6 +21,7 @@ from symagg.engines.joint.total import JointTotal, capped, on_lattices, paid
 from symagg.engines.joint.transform import joint_masses, sum_beyond
 from symagg.engines.saddlepoint.count_function import CountFunction
 from symagg.errors import LimitError
+from symagg.numerics import balls
 from symagg.numerics.richardson import LEVELS_NEEDED, limit_of_steps
 from symagg.numerics.sums import running_sum
 
@@ -28,6 +29,7 @@ _FIRST_POINTS, _MOST_POINTS = 64, 2**19  # up to the top of a window
 _LAYER_POINTS = 4  # at least, across the layer on the first lattice
 _MOST_PIECES = 512  # between kinks in a window; with more, a stencil would not fit in one
 _MOST_FINER = 8  # times, that T's step is cut so that a share of it divides R's
+_MANY_CLAIMS, _COARSER_FOR_MANY = 100, 4  # R is then smooth over some ten claims' sizes
 _WIDENINGS = 12  # of a window whose step is too short for T's whole range
 
 
@@ -139,6 +141,7 @@ class Refinement(PicklesWithoutCaches):
             halvings = max(math.ceil(math.log2(step * _LAYER_POINTS / self._layer_width)), 0)
             finer = math.lcm(*(stretch.slope.numerator or 1 for stretch in self.total.kept))
             covered_step = step / 2**halvings / (finer if finer <= _MOST_FINER else 1)
+            covered_step *= self._covered_coarsening
             steps = step / 2**level, covered_step / 2**level
             self._lattices[window, level] = self._tabulated(window, steps, piece, is_exact=False)
         return self._lattices[window, level]
@@ -197,6 +200,17 @@ class Refinement(PicklesWithoutCaches):
     @cached_property
     def _kink_unit(self) -> Fraction:
         return self.total.kink_unit(of_claims=True)
+
+    @cached_property
+    def _covered_coarsening(self) -> int:
+        """Many claims make R smooth, so that it hides the lattice of T, which may then be coarser.
+
+        If they do not, that lattice shows as roughness, which is part of the error.
+        """
+        with balls.precision(64):
+            claims = sum(float(pgf.moment_balls(1)[0]) for pgf, _ in self.total.lines)
+        has_density = any(size.segments for _, size in self.total.lines)
+        return _COARSER_FOR_MANY if has_density and claims >= _MANY_CLAIMS else 1
 
     @cached_property
     def _layer_width(self) -> Fraction:

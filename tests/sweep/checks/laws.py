@@ -56,9 +56,6 @@ def ceded_and_net_add_up_to_gross(case):
     recipe = case.recipe
     if recipe.name != ".with_terms":
         return
-    aggregate = any(key.startswith(("aggregate", "reinstatement")) for key in recipe.keywords)
-    if aggregate and {"franchise", "deductible", "limit", "layers"} & set(recipe.keywords):
-        return  # its net total needs a joint distribution
 
     def mean(side):
         return case.subject(replace(recipe, keywords=recipe.keywords | {"side": side})).ask("mean")
