@@ -187,8 +187,8 @@ class PaymentDistribution(RealLineDistribution):
             return Estimate(values)
         errors = np.zeros(len(levels))
         errors[below_limit] = found.errors
-        missed = below_limit[found.misses(self.tolerance)] if self._build_sharper else []
-        if len(missed) and not effort.is_limited():
+        may_sharpen = self._build_sharper is not None and not effort.is_limited()
+        if may_sharpen and len(missed := below_limit[found.misses(self.tolerance)]):
             again = self._paid_quantiles(self._sharper, levels[missed])
             assert again.errors is not None
             better = again.errors < errors[missed]

@@ -52,6 +52,7 @@ _TOLERANCE = 1e-5  # of the lattice totals; their errors are added, and more dig
 _EXCEPTED = 1e-4  # δ, as a share of the tail in question
 _LOG_LEAST_TAIL = -650.0  # δ must be a float
 _LOG_NEAR_CERTAIN = -30.0  # a probability this near to 1 is as good as 1
+_FEW_CLAIMS = 30  # below this, Hoeffding's 6·√n steps are more than n
 _LEAST_FFT_TAIL = 1e-6  # far above the absolute errors of a plain FFT
 
 Bounds = tuple[np.ndarray, np.ndarray]
@@ -121,8 +122,8 @@ def by_rounding(
     if "moves" not in kept:
         kept["moves"] = moves_of(model)
     moves = None if down_and_up else kept["moves"]
-    if moves is not None and moves.drift(Fraction(1), USUAL_CHANCE).shift * 2 >= moves.mean_count:
-        moves = None  # so few claims are best rounded down and up
+    if moves is not None and not _beats_down_and_up(moves):
+        moves = None
     steps = np.full(len(points), step)
     if step is None:
         steps = default_steps(distribution, model, payments, moves, measure, points, width)
@@ -141,6 +142,12 @@ def by_rounding(
                 raise UnsupportedError(message) from refusal
         low[rows], high[rows] = kept[key].bounds(measure, points[rows])
     return low, high
+
+
+def _beats_down_and_up(moves: Moves) -> bool:
+    if moves.mean_count < _FEW_CLAIMS:
+        return False
+    return 2 * moves.drift(Fraction(1), USUAL_CHANCE).shift < moves.mean_count
 
 
 @dataclass
