@@ -48,6 +48,9 @@ _SPARE_TOLERANCES = (25, 2500)
 _BEST_PROMISE = 1e-9  # which leaves that much to spare above the tightest tolerance
 _SPARE_DIGITS = (10, 40, 160)  # tried in turn
 _BITS_PER_DIGIT = 4
+# Real amounts whose single totals show even at the quantile show far more below it. Many points
+# there get this tolerance, since a tighter one would take minutes and not be met.
+_IN_THE_GRAIN, _FEW_POINTS = 1e-5, 64
 _DECIMAL_DIGITS = 15  # of an amount, that floats carry
 
 
@@ -77,6 +80,7 @@ class Variants:
         self.is_refined = isinstance(total, ContinuousDistribution)
         # The lattice that tables of the variants lie on, if they have one.
         self.unit: Fraction | None = None if self.is_refined or self.is_payment else total.unit
+        self.fell_short = False  # of the tolerance, so that a tighter one would be of no use
         self._solved: dict[frozenset, Distribution] = {}
         self._components: dict[Model, list] = {}
         if self.unit is not None and not digits:
@@ -113,13 +117,15 @@ class Variants:
             found = distribution._estimate(measure, points)
         assert found.errors is not None
         if self.in_floats:
+            if self.is_refined and len(points) and measure != "pmf":
+                self.fell_short |= bool(found.misses(self.tolerance).mean() > 0.5)
             return Uncertain(found.values, found.errors)
         if self.is_exact:
             return found.values
         return objects([*map(arb, found.values, found.errors)])
 
     def read_to(self, parts: Parts, measure: str, at: np.ndarray, tolerances: np.ndarray) -> Logs:
-        """A measure of a total with a density at distinct amounts, each to its own tolerance."""
+        """A measure of a refined total at distinct amounts, each to its own tolerance."""
         total = self.distribution(parts)
         assert isinstance(total, ContinuousDistribution)
         found, inside = Logs.unknown(len(at)), total._is_inside("sf", at)
@@ -141,6 +147,13 @@ class Variants:
         points = float(x) - amounts.astype(float)
         if x > 0:
             points = np.round(points, _DECIMAL_DIGITS - 1 - math.floor(math.log10(x)))
+        is_grainy = self.fell_short and self.total.unit is not None
+        if is_grainy and measure == "sf" and len(points) > _FEW_POINTS:
+            # With windows of its own, which list fewer totals than those refined at the quantile.
+            components = [one for part in parts for one in self._components_of(part)]
+            found = ContinuousDistribution(None, components, _IN_THE_GRAIN)._estimate("sf", points)
+            assert found.errors is not None
+            return Uncertain(found.values, found.errors)
         return self.read(parts, measure, points)
 
     def multiples(self, steps: np.ndarray, unit: Fraction) -> np.ndarray:
@@ -251,6 +264,8 @@ def settled(
             answer = compute(variants)
             if request.exact or is_good(answer, wanted):
                 return answer, True
+        if variants.fell_short:
+            break
     return answer, False
 
 
