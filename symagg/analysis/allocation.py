@@ -8,7 +8,7 @@ shares an atom exactly, and for a density it takes out the quantile's own error.
 
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,15 @@ from symagg.numerics.uncertain import Uncertain
 
 _BESIDE_AN_ATOM = 1e-12  # relative: beyond the rounding of any sum that makes the atom
 _CLEAR_OF_NOISE = 4  # times the sf's error: the least fall across the bracket that shows its slope
+_RIGHT_BESIDE = 1e-9  # relative: no user means to tell such amounts apart
 _BRACKET_ROUNDS = 4
-_NEGLIGIBLE_SHARE = 1e-9  # of the total: a smaller share is held to that share's error
+_NEGLIGIBLE_SHARE = 1e-9  # of the total
+
+
+class _Table(NamedTuple):
+    names: Sequence[Hashable]
+    columns: list[Estimate]  # one for each point
+    least_share: float  # of the total: a smaller share is held to that one's error
 
 
 def allocation(total: Distribution, level: Any) -> NamedResult:
@@ -42,26 +49,27 @@ def _by_line(
     total: Distribution, query: str, points: np.ndarray, shape: tuple, at: Any
 ) -> NamedResult:
     exact_points = [as_fraction(point, "the argument") for point in points.tolist()]
-    names: list[Sequence[Hashable]] = []
 
-    def compute(variants: Variants) -> list[Estimate]:
+    def compute(variants: Variants) -> _Table:
         lines = total.model._lines()
-        names[:] = [lines.names]
-        return [variants.estimate(at(variants, lines, point)) for point in exact_points]
+        found = [variants.estimate(at(variants, lines, point)) for point in exact_points]
+        # Where the grain of real amounts shows, each share is held to the error of the total.
+        least_share = 1.0 if variants.is_grainy else _NEGLIGIBLE_SHARE
+        return _Table(lines.names, found, least_share)
 
-    def is_good(found: list[Estimate], tolerance: float) -> bool:
-        return not any(_misses(one, tolerance).any() for one in found)
+    def is_good(table: _Table, tolerance: float) -> bool:
+        return not any(_misses(one, tolerance, table.least_share).any() for one in table.columns)
 
-    found, is_accurate = settled(total, query, compute, is_good)
-    values = by_name(names[0], [one.values for one in found], shape)
-    errors = by_name(names[0], [one.errors for one in found], shape)
+    table, is_accurate = settled(total, query, compute, is_good)
+    values = by_name(table.names, [one.values for one in table.columns], shape)
+    errors = by_name(table.names, [one.errors for one in table.columns], shape)
     return NamedResult(values, errors, total._own_error_kind, is_accurate)
 
 
-def _misses(found: Estimate, tolerance: float) -> np.ndarray:
+def _misses(found: Estimate, tolerance: float, least_share: float) -> np.ndarray:
     assert found.errors is not None
     sizes = np.abs(found.values)
-    floor = _NEGLIGIBLE_SHARE * sizes[sizes < np.inf].sum()
+    floor = least_share * sizes[sizes < np.inf].sum()
     return ~np.asarray(found.errors <= tolerance * np.maximum(sizes, floor), bool)
 
 
@@ -139,8 +147,8 @@ def _conditional_means(variants: Variants, lines: Lines, x: Fraction) -> Numbers
 
 
 def _chance_of(variants: Variants, x: Fraction) -> tuple[str, Numbers]:
-    """The mass at x if there is any, and else the density."""
-    parts, at = variants.total.model._parts(), objects([x])
+    """The mass at x, or the density if the amounts right beside x are likelier than x itself."""
+    parts, at, found = variants.total.model._parts(), objects([x]), {}
     for measure in ("pmf", "pdf") if variants.unit is None else ("pmf",):
         try:
             chance = variants.read(parts, measure, at)
@@ -149,7 +157,14 @@ def _chance_of(variants: Variants, x: Fraction) -> tuple[str, Numbers]:
         if not variants.in_floats and not variants.is_zero(chance):
             return measure, chance
         if variants.in_floats and chance.values[0] > max(2 * chance.errors[0], LEAST_FULL_FLOAT):
-            return measure, chance
+            found[measure] = chance
+    if (
+        len(found) == 2
+        and found["pmf"].values[0] < found["pdf"].values[0] * _RIGHT_BESIDE * x < np.inf
+    ):
+        del found["pmf"]
+    if found:
+        return next(iter(found.items()))
     raise UnsupportedError(
         f"nothing can be said given a total of {show(x)}, which is impossible or too unlikely for "
         "floats; use an amount that the total can take, such as a quantile"

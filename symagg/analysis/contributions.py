@@ -11,8 +11,9 @@ from functools import singledispatch
 
 import numpy as np
 
+from symagg.analysis.policy_removal import series_goal, without_each
 from symagg.analysis.random_losses import of_random_losses
-from symagg.analysis.variants import Numbers, Variants
+from symagg.analysis.variants import Numbers, Variants, promise_of
 from symagg.analysis.weighted_totals import weighted_total
 from symagg.base.numbers import as_fraction
 from symagg.claims.atoms import lattice_shares
@@ -33,8 +34,10 @@ from symagg.numerics.uncertain import Uncertain
 
 _BY_AMOUNT = Speed(Fraction(0), None, Fraction(0), Fraction(1))
 _CUT_BEYOND = 4  # times the amount: where a claim with no mean is cut off
-_MOST_SERIES_TERMS = 1024  # for a policy; then its own variant is the quicker way
-_SERIES_POINTS = 2**21  # in one query
+_MOST_OWN_VARIANTS = 64  # of policies whose series fail; the others' errors say what is missing
+# Real amounts whose single totals show even at the quantile show far more below it. Many points
+# there get a rough tolerance, since the usual one would take minutes and not be met.
+_IN_THE_GRAIN, _FEW_POINTS = 1e-4, 64
 
 
 @singledispatch
@@ -48,11 +51,29 @@ contributions.register(MarkedRandomLosses, of_random_losses)
 
 @contributions.register
 def _of_amounts(marked: MarkedAmounts, variants: Variants, measure: str, x: Fraction) -> Numbers:
+    if variants.is_grainy and measure == "sf" and len(marked.amounts) > _FEW_POINTS:
+        return _in_the_grain(marked, variants, float(x))
     rows, amounts, shares = _on_the_lattice(marked.amounts, variants)
     terms = variants.numbers(amounts) * variants.shifted(marked.rest, measure, x, amounts)
     if shares is not None:
         terms = variants.summed(terms * variants.numbers(shares), rows, len(marked.amounts))
     return variants.numbers(marked.weights) * terms
+
+
+def _in_the_grain(marked: MarkedAmounts, variants: Variants, x: float) -> Uncertain:
+    """Roughly for all, and then well enough for each to keep within the error of their sum."""
+    amounts = marked.amounts.astype(float)
+    expected = Uncertain.of(marked.weights.astype(float) * amounts)
+    found = expected * variants.afresh(
+        marked.rest, x - amounts, np.full(len(amounts), _IN_THE_GRAIN)
+    )
+    allowed = promise_of(variants.total) * found.values.sum() / 4
+    if (large := found.errors > allowed).any():
+        tolerances = allowed / found.values[large]
+        found[large] = expected[large] * variants.afresh(
+            marked.rest, x - amounts[large], tolerances
+        )
+    return found
 
 
 @contributions.register
@@ -96,60 +117,15 @@ def _of_policies(marked: MarkedPolicies, variants: Variants, measure: str, x: Fr
     pending = np.flatnonzero(pays)
     if variants.in_floats:
         rows = firsts[pending]
-        found[pending] = _by_series(marked, variants, measure, x, *pairs[rows].T)
-        pending = pending[~(found.errors <= _series_goal(variants) * found.values)[pending]]
+        found[pending] = without_each(variants, (*marked.rest, lives), measure, x, *pairs[rows].T)
+        excess = (found.errors - series_goal(variants) * found.values)[pending]
+        worst = np.argsort(-np.nan_to_num(excess, nan=np.inf))[:_MOST_OWN_VARIANTS]
+        pending = pending[worst[~(excess[worst] <= 0)]]
     for kind in pending:
         row = int(np.flatnonzero((kinds.ravel() == kind) & (counts > 0))[0])
         rest = (*marked.rest, lives.without_one_of(row))
         found[kind : kind + 1] = variants.shifted(rest, measure, x, amounts[row : row + 1])
     return expected * found[kinds.ravel()]
-
-
-def _by_series(
-    marked: MarkedPolicies,
-    variants: Variants,
-    measure: str,
-    x: Fraction,
-    amounts: np.ndarray,
-    q: np.ndarray,
-) -> Uncertain:
-    """The measure r at x - a of the total without a policy, from the whole total's measure m.
-
-    Since m(y) = p·r(y) + q·r(y - a), r(x - a) is Σ (-q/p)^k·m(x - (k + 1)a)/p, and also
-    Σ (-p/q)^k·m(x + ka)/q. Both alternate, and as r ≥ 0 each remainder is at most the next term.
-    """
-    whole, p = (*marked.rest, marked.lives), 1 - q
-    at_x = variants.shifted(whole, measure, x, np.zeros(1)).values
-    # The first series falls if the policy is unlikely to pay even where the total is x.
-    downwards = q * variants.shifted(whole, measure, x, amounts).values < p * at_x
-    downwards = np.where(q * p == 0, q == 0, downwards | (at_x == 0))
-    first, step = np.where(downwards, amounts, 0.0), np.where(downwards, amounts, -amounts)
-    divisor = np.where(downwards, p, q)
-    ratio = -np.where(downwards, q, p) / divisor
-    found = Uncertain(np.zeros(len(q)), np.full(len(q), np.inf))
-    pending, terms = np.arange(len(q)), 4
-    while len(pending) and terms <= _MOST_SERIES_TERMS:
-        for rows in np.array_split(pending, 1 + len(pending) * terms // _SERIES_POINTS):
-            k = np.arange(terms)
-            shifts = first[rows, None] + step[rows, None] * k
-            m = variants.shifted(whole, measure, x, shifts.ravel())
-            with np.errstate(over="ignore", invalid="ignore"):
-                factors = ratio[rows, None] ** k / divisor[rows, None]
-                values = factors * m.values.reshape(shifts.shape)
-                noise = np.abs(factors) * m.errors.reshape(shifts.shape)
-                noise += np.abs(values) * (k + 4) * np.finfo(float).eps / divisor[rows, None]
-                errors = np.abs(values) + noise.cumsum(axis=1)  # if the sum stops before that term
-            stop = np.nan_to_num(errors, nan=np.inf).argmin(axis=1)
-            sums = np.where(k < stop[:, None], values, 0.0).sum(axis=1)
-            found[rows] = Uncertain(sums, errors[np.arange(len(rows)), stop])
-            is_short = found.errors[rows] > _series_goal(variants) * sums
-            pending = np.setdiff1d(pending, rows[~is_short | (stop < terms - 1)])
-        terms *= 4
-    return found
-
-
-def _series_goal(variants: Variants) -> float:
-    return variants.tolerance * 4
 
 
 def _on_the_lattice(

@@ -48,9 +48,6 @@ _SPARE_TOLERANCES = (25, 2500)
 _BEST_PROMISE = 1e-9  # which leaves that much to spare above the tightest tolerance
 _SPARE_DIGITS = (10, 40, 160)  # tried in turn
 _BITS_PER_DIGIT = 4
-# Real amounts whose single totals show even at the quantile show far more below it. Many points
-# there get this tolerance, since a tighter one would take minutes and not be met.
-_IN_THE_GRAIN, _FEW_POINTS = 1e-5, 64
 _DECIMAL_DIGITS = 15  # of an amount, that floats carry
 
 
@@ -82,6 +79,7 @@ class Variants:
         self.unit: Fraction | None = None if self.is_refined or self.is_payment else total.unit
         self.fell_short = False  # of the tolerance, so that a tighter one would be of no use
         self._solved: dict[frozenset, Distribution] = {}
+        self._afresh: dict[frozenset, ContinuousDistribution] = {}
         self._components: dict[Model, list] = {}
         if self.unit is not None and not digits:
             self._solved[_key(total.model._parts())] = total
@@ -101,6 +99,11 @@ class Variants:
                 self._components[part] = [component]
                 if part._has_aggregate_terms and isinstance(component, TotalComponent):
                     self._solved[_key((part,))] = component.total
+
+    @property
+    def is_grainy(self) -> bool:
+        """Whether single totals of real amounts have shown above the tolerance."""
+        return self.fell_short and self.total.unit is not None
 
     @property
     def rounds_claims(self) -> bool:
@@ -125,16 +128,19 @@ class Variants:
         return objects([*map(arb, found.values, found.errors)])
 
     def read_to(self, parts: Parts, measure: str, at: np.ndarray, tolerances: np.ndarray) -> Logs:
-        """A measure of a refined total at distinct amounts, each to its own tolerance."""
+        """A measure of a refined total at some amounts, each to its own tolerance."""
         total = self.distribution(parts)
         assert isinstance(total, ContinuousDistribution)
-        found, inside = Logs.unknown(len(at)), total._is_inside("sf", at)
-        rows = np.flatnonzero(inside)[np.argsort(at[inside])]
-        found[rows] = total._refined(measure, at[rows], tolerances[rows])
-        found[~inside] = (
-            total._logs("sf", at[~inside]) if measure == "sf" else Logs.full(1, -np.inf)
-        )
-        return found
+        return _to_tolerances(total, measure, at, tolerances)
+
+    def afresh(self, parts: Parts, at: np.ndarray, tolerances: np.ndarray) -> Uncertain:
+        """The sf by windows of its own, which list fewer totals than those at the quantile."""
+        if (key := _key(parts)) not in self._afresh:
+            components = [one for part in parts for one in self._components_of(part)]
+            self._afresh[key] = ContinuousDistribution(None, components, float(tolerances.max()))
+        found = LogEstimate(_to_tolerances(self._afresh[key], "sf", at, tolerances))
+        assert found.errors is not None
+        return Uncertain(found.values, found.errors)
 
     def shifted(self, parts: Parts, measure: str, x: Fraction, amounts: np.ndarray) -> Numbers:
         """The measure at x less each amount, without the rounding that could miss an atom."""
@@ -147,13 +153,6 @@ class Variants:
         points = float(x) - amounts.astype(float)
         if x > 0:
             points = np.round(points, _DECIMAL_DIGITS - 1 - math.floor(math.log10(x)))
-        is_grainy = self.fell_short and self.total.unit is not None
-        if is_grainy and measure == "sf" and len(points) > _FEW_POINTS:
-            # With windows of its own, which list fewer totals than those refined at the quantile.
-            components = [one for part in parts for one in self._components_of(part)]
-            found = ContinuousDistribution(None, components, _IN_THE_GRAIN)._estimate("sf", points)
-            assert found.errors is not None
-            return Uncertain(found.values, found.errors)
         return self.read(parts, measure, points)
 
     def multiples(self, steps: np.ndarray, unit: Fraction) -> np.ndarray:
@@ -282,14 +281,24 @@ def _attempts(total: Distribution, request: Request) -> list[tuple[float, int | 
     return [(tolerance, None) for tolerance in dict.fromkeys(tolerances)]
 
 
+def _to_tolerances(
+    total: ContinuousDistribution, measure: str, at: np.ndarray, tolerances: np.ndarray
+) -> Logs:
+    """The sf or the density, which counts as zero at the ends of the total and beyond them."""
+    found, inside = Logs.full(len(at), -np.inf), total._is_inside("sf", at)
+    rows = np.flatnonzero(inside)[np.argsort(at[inside])]
+    found[rows] = total._refined(measure, at[rows], tolerances[rows])
+    if measure == "sf":
+        found[~inside] = total._logs("sf", at[~inside])
+    return found
+
+
 def _density_of_atoms(distribution: Distribution, at: np.ndarray) -> Estimate:
     """In real amounts, the totals that are too many to list lie as closely as under a density."""
-    logs, support = Logs.full(len(at), -np.inf), distribution._support
-    inside = (at > support.least) & (at < support.greatest)
-    if inside.any() and isinstance(distribution, ContinuousDistribution):
-        amounts, back = np.unique(at[inside], return_inverse=True)
-        logs[inside] = distribution._refined("pdf", amounts, distribution.tolerance)[back]
-    return LogEstimate(logs)
+    if not isinstance(distribution, ContinuousDistribution):
+        return LogEstimate(Logs.full(len(at), -np.inf))
+    tolerances = np.full(len(at), distribution.tolerance)
+    return LogEstimate(_to_tolerances(distribution, "pdf", at, tolerances))
 
 
 def _key(parts: Parts) -> frozenset:

@@ -1,6 +1,7 @@
 """Columns of amounts, probabilities and counts, checked and made into a table of life policies."""
 
 import math
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -8,10 +9,13 @@ import numpy as np
 
 from symagg.engines.laws.life_table import LifeTable
 from symagg.errors import LimitError
-from symagg.models.columns import aligned_columns, fractions, require
+from symagg.models.columns import aligned_columns, require
 
 LEAST_PROBABILITY = 1e-300  # of paying, or of not paying, that floats carry
 _PLAINLY_BELOW_ONE = 0.999  # a column below it needs no check of each entry
+_DECIMAL_DIGITS = 15  # a float has only one decimal of so many digits
+_FLOAT_DIGITS = 17  # and its shortest decimal has at most so many
+_EXACT = Context(prec=_FLOAT_DIGITS)
 _MOST_POLICIES = 2**53  # floats count exactly up to here
 
 
@@ -79,14 +83,20 @@ def _on_lattice(amounts: np.ndarray) -> tuple[np.ndarray, Fraction]:
 def _whole_numbers(amounts: np.ndarray) -> tuple[np.ndarray, int]:
     """The amounts times a scale that makes them whole, and that scale."""
     if amounts.dtype == np.float64:
-        for scale in (10**places for places in range(16)):
-            if amounts.max() >= 1e15 / scale:  # up to 15 digits, a float has only one decimal
+        for scale in (10**places for places in range(_DECIMAL_DIGITS + 1)):
+            if amounts.max() >= 10**_DECIMAL_DIGITS / scale:
                 break
             ticks = np.rint(amounts * scale)
             if (ticks / scale == amounts).all():
                 return ticks.astype(np.int64), scale
-        distinct, back = np.unique(amounts, return_inverse=True)
-        ticks, scale = _whole_numbers(fractions(distinct.tolist(), "policy", "amount"))
-        return ticks[back], scale
+        return _long_decimals(amounts)
     scale = math.lcm(*{amount.denominator for amount in amounts})
     return np.array([a.numerator * (scale // a.denominator) for a in amounts], object), scale
+
+
+def _long_decimals(amounts: np.ndarray) -> tuple[np.ndarray, int]:
+    """The same for floats of up to 17 digits, whose multiples are Python's whole numbers."""
+    least = float(amounts[amounts > 0].min())
+    places = max(_FLOAT_DIGITS - 1 - math.floor(math.log10(least)), 0) + 1
+    ticks = [int(Decimal(repr(amount)).scaleb(places, _EXACT)) for amount in amounts.tolist()]
+    return np.array(ticks, object), 10**places

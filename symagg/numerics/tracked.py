@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symagg.numerics.confluent import scaled_kummer
+
 EPSILON = 2.0**-53
+_SHORT_SERIES = 4.0  # an argument up to which Kummer's series loses under two digits
 
 
 class Tracked(NamedTuple):
@@ -63,6 +66,13 @@ def lambert(w: float, a: Tracked) -> Tracked:
 def hypergeometric(upper: list[float], lower: list[float], u: float, a: Tracked) -> Tracked:
     """H(u + a)/H(u) - 1, by summing the series; its error is large where the terms cancel."""
     point = u + a.value
+    is_kummer = len(upper) == len(lower) == 1 and 0 < upper[0] < lower[0]
+    if is_kummer and np.abs(point).max(initial=abs(u)) > _SHORT_SERIES:
+        values, errors = scaled_kummer(upper[0], lower[0], np.append(point, u) + 0j, max(u, 0.0))
+        ratios, real_value = values[:-1] / values[-1].real, abs(values[-1])
+        # M's derivative is at most M at the real part, since the beta variable is at most 1.
+        errors = (errors[:-1] + np.abs(ratios) * errors[-1]) / real_value + a.error
+        return Tracked(ratios - 1, errors + EPSILON)
     term, real_term = np.ones_like(point), 1.0
     value, real, size, slope = term.copy(), 1.0, np.ones(len(point)), np.zeros(len(point))
     for n in range(100_000):

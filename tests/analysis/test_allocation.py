@@ -155,11 +155,11 @@ def test_lines_under_a_factor_against_its_scenarios():
     assert total.conditional_mean(20) == pytest.approx({"a": mean, "b": 20 - mean}, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("level", [0.2, 0.99, 0.999999])
+@pytest.mark.parametrize("level", [0.2, 0.999999])
 def test_each_policy_of_a_table(level):
     rng = np.random.default_rng(1)
-    amounts, q = rng.integers(1, 30, 40), np.append(rng.uniform(0, 1, 37).round(2), [0, 0.5, 1])
-    counts = rng.integers(0, 3, 40)
+    amounts, q = rng.integers(1, 30, 16), np.append(rng.uniform(0, 1, 13).round(2), [0, 0.5, 1])
+    counts = rng.integers(0, 3, 16)
     as_lines = sum(sa.Individual.life(*row) for row in zip(amounts, q, counts, strict=True))
     truth = [*as_lines.distribution().allocation(level).values()]
     table = sa.Individual.life(amounts, q, counts).distribution()

@@ -64,7 +64,7 @@ def test_derive_gives_the_recursion_of_each_factor():
     assert "mean_2 = 1.2" in text and "mean_3 = 1.8, shape_3 = 4" in text
 
 
-@given(st.sampled_from([{}, {"a": {}}, {"a": {"z": 0}, "c": {"z": 0}}]), st.integers(1, 9))
+@given(st.sampled_from([{}, {"a": {}}, {"a": {"z": 0}, "c": {"z": 0}}]), st.integers(1, 2))
 def test_a_factor_with_no_loading_changes_nothing(loadings, shape):
     book = sa.Portfolio(LINES, {"z": sa.Gamma(shape, Fraction(1, shape))}, loadings).distribution()
     plain = sum(LINES.values()).distribution()

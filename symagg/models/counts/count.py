@@ -42,7 +42,8 @@ class Count:
             name: allowed.checked(v, f"{family}'s {name}") for name, (v, allowed) in given.items()
         }
         self._formula = Pgf(pgf(**symbols), tuple((symbols[n], v) for n, v in values.items()))
-        self._label = f"{family}({', '.join(f'{n}={_shown(v)}' for n, v in values.items())})"
+        stated = self._stated or values.items()
+        self._label = f"{family}({', '.join(f'{n}={_shown(v)}' for n, v in stated)})"
         self._proportions = frozenset(symbols[n] for n, (_, r) in given.items() if r.proportion)
         self._modify(zero)
 
