@@ -64,9 +64,7 @@ def _in_the_grain(marked: MarkedAmounts, variants: Variants, x: float) -> Uncert
     """Roughly for all, and then well enough for each to keep within the error of their sum."""
     amounts = marked.amounts.astype(float)
     expected = Uncertain.of(marked.weights.astype(float) * amounts)
-    found = expected * variants.afresh(
-        marked.rest, x - amounts, np.full(len(amounts), _IN_THE_GRAIN)
-    )
+    found = expected * variants.afresh(marked.rest, x - amounts, _IN_THE_GRAIN)
     allowed = promise_of(variants.total) * found.values.sum() / 4
     if (large := found.errors > allowed).any():
         tolerances = allowed / found.values[large]

@@ -79,7 +79,7 @@ class Variants:
         self.unit: Fraction | None = None if self.is_refined or self.is_payment else total.unit
         self.fell_short = False  # of the tolerance, so that a tighter one would be of no use
         self._solved: dict[frozenset, Distribution] = {}
-        self._afresh: dict[frozenset, ContinuousDistribution] = {}
+        self._afresh: dict[tuple[frozenset, int], ContinuousDistribution] = {}
         self._components: dict[Model, list] = {}
         if self.unit is not None and not digits:
             self._solved[_key(total.model._parts())] = total
@@ -133,12 +133,14 @@ class Variants:
         assert isinstance(total, ContinuousDistribution)
         return _to_tolerances(total, measure, at, tolerances)
 
-    def afresh(self, parts: Parts, at: np.ndarray, tolerances: np.ndarray) -> Uncertain:
+    def afresh(self, parts: Parts, at: np.ndarray, tolerances: np.ndarray | float) -> Uncertain:
         """The sf by windows of its own, which list fewer totals than those at the quantile."""
-        if (key := _key(parts)) not in self._afresh:
+        # Queries at one rough tolerance must not meet the windows that sharper ones have refined.
+        if (key := (_key(parts), np.ndim(tolerances))) not in self._afresh:
             components = [one for part in parts for one in self._components_of(part)]
-            self._afresh[key] = ContinuousDistribution(None, components, float(tolerances.max()))
-        found = LogEstimate(_to_tolerances(self._afresh[key], "sf", at, tolerances))
+            self._afresh[key] = ContinuousDistribution(None, components, float(np.max(tolerances)))
+        each = np.broadcast_to(tolerances, len(at))
+        found = LogEstimate(_to_tolerances(self._afresh[key], "sf", at, each))
         assert found.errors is not None
         return Uncertain(found.values, found.errors)
 

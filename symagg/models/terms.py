@@ -114,12 +114,12 @@ KEYS = tuple(term.name for term in fields(Terms) if term.compare)
 def model_with_terms(model: Model, given: dict[str, Any]) -> Model:
     """What `model.with_terms(**given)` returns."""
     terms = checked_terms(given)
-    paid = copy(paid_under(model, terms))  # terms that change nothing give the model itself
+    paid = copy(_paid_under(model, terms))  # terms that change nothing give the model itself
     paid.gross, paid.terms, paid.sources = model, terms, model.sources
     return paid
 
 
-def paid_under(model: Model, terms: Terms) -> Model:
+def _paid_under(model: Model, terms: Terms) -> Model:
     """The model of what checked terms pay."""
     from symagg.models.aggregate_terms import AggregateTerms
 

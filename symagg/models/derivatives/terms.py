@@ -37,14 +37,15 @@ from symagg.models.derivatives.change import (
     signed_claims,
     times_speed,
 )
+from symagg.models.layered import under_layers
 from symagg.models.marked_claims import MarkedClaim, Parts
 from symagg.models.model import Model
 from symagg.models.single_claim import single_claim
 from symagg.models.sum import Sum
-from symagg.models.terms import Terms, paid_under
+from symagg.models.terms import Terms
 from symagg.numerics.dual import Dual, slope_of
 
-_ONLY_OF_CEDED = "it is not computed net of a layer with aggregate terms, only for the ceded side"
+NOT_OF_NET = "it is not computed where a layer with aggregate terms meets other parts of the claims"
 _NESTED = "it is not computed through aggregate terms that follow others"
 Formula = Callable[[Terms, Any], Any]
 _LAYER_FIELDS = ("limit", "deductible", "share")
@@ -55,11 +56,12 @@ def of_model(model: Model) -> Derivatives:
     gross, terms = model.gross, model.terms
     if gross is None or terms is None:
         return model._derivatives()
-    found, own = of_model(gross), dict(_with_each_moving(terms))
+    found, own = of_model(gross), dict(with_each_moving(terms))
     for name in [name for name in found if name in own]:  # from an earlier call of with_terms
         found[f"gross.{name}"] = found.pop(name)
-    if model._builder is not None:
-        return each(found, partial(_net_of_layer, terms)) | dict.fromkeys(own, _ONLY_OF_CEDED)
+    if model._builder is not None and gross._builder is None:
+        layers = [replace(terms, side="ceded")]
+        return each(found, partial(through_layers, layers, "net")) | dict.fromkeys(own, NOT_OF_NET)
     found |= {name: [] for name in own}
     for stage in _stages(gross, terms):
         found = {
@@ -81,15 +83,16 @@ def of_line(line: Model) -> Derivatives:
         return {"parameters": str(error)}
 
 
-def _net_of_layer(terms: Terms, change: Change) -> list[Change]:
+def through_layers(layers: list[Terms], side: str, change: Change) -> list[Change]:
+    """A change of the claims, as one of what layers with aggregate terms pay or leave."""
     if change.moves:
-        raise UnsupportedError(_ONLY_OF_CEDED)
+        raise UnsupportedError(NOT_OF_NET)
     factor, parts = _with_claim(change)
-    net = (paid_under(Sum(parts), terms),) if parts else ()
+    net = (under_layers(Sum(parts), layers, side, "paid"),) if parts else ()
     return [Change(factor, net, in_floats=change.in_floats)]
 
 
-def _with_each_moving(terms: Terms) -> Iterator[tuple[str, Terms]]:
+def with_each_moving(terms: Terms) -> Iterator[tuple[str, Terms]]:
     """Each parameter that was given, and the terms in which it alone has the derivative 1."""
     for field in fields(terms):
         if isinstance(value := getattr(terms, field.name), Fraction) and field.name in terms.given:
@@ -126,7 +129,7 @@ class _Stage(ABC):
         return tuple(speeds) if any(speed.level or speed.slope for speed in speeds) else ()
 
 
-class _OfEachClaim(_Stage):
+class OfEachClaim(_Stage):
     def __init__(
         self, terms: Terms, formula: Formula, bends: list[Fraction], gross: Model | None
     ) -> None:
@@ -244,8 +247,8 @@ class _OfTotal(_Stage):
 def _stages(gross: Model, terms: Terms) -> list[_Stage]:
     is_given = len(terms.aggregate_bends()) > 1 or "aggregate_deductible" in terms.given
     if terms.side == "gross" or not is_given:
-        return [_OfEachClaim(terms, Terms.paid_of_loss, terms.claim_bends(), gross)]
-    first = _OfEachClaim(terms, Terms.covered_of_loss, terms.claim_bends(), gross)
+        return [OfEachClaim(terms, Terms.paid_of_loss, terms.claim_bends(), gross)]
+    first = OfEachClaim(terms, Terms.covered_of_loss, terms.claim_bends(), gross)
     return [
         first,
         _OfTotal(terms, tuple(new for part in gross._parts() for new in first.paid(part))),
@@ -254,7 +257,7 @@ def _stages(gross: Model, terms: Terms) -> list[_Stage]:
 
 def under_payment(changes: list[Change], payment: Payment) -> Derivative:
     """The changes of one claim, as changes of a fixed payment for it."""
-    stage = _OfEachClaim(Terms(), lambda _, loss: payment(loss), payment.bends, None)
+    stage = OfEachClaim(Terms(), lambda _, loss: payment(loss), payment.bends, None)
     return stage.apply(changes, None)
 
 
