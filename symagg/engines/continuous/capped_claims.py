@@ -209,6 +209,10 @@ class TiltedClaims(Tilted):
         found = self._whole.function.log_ratio(self._whole.size, Tracked(changes, 0 * changes.real))
         return np.fmin(found.value.real, 0).reshape(2, -1)
 
+    def comb_end(self, spacing: float) -> float:
+        largest = max(self.amounts.max(initial=0.0), self._density_combs.largest_rough(spacing))
+        return largest and largest * self._most_claims(self.log_size)
+
     @cached_property
     def _atom_combs(self) -> AtomCombs:
         rounds = self.component.roundness(self.amounts)
@@ -231,10 +235,7 @@ class TiltedClaims(Tilted):
     def _log_atom_count_masses(self) -> tuple[np.ndarray, bool]:
         """Of 0, 1, ... claims that are atoms, with none from a density; and whether that is all."""
         pgf, origin = self.capped.pgf, self.component.origin
-        _, mean, variance = self.capped.count.cumulants(self.log_atoms) or (0, 0, 0)
-        # A Gaussian bulk, and then a tail that falls by a nat in variance/mean claims or fewer.
-        needed = mean + math.sqrt(2 * DEPTH * abs(variance)) + DEPTH * (1 + variance / (mean or 1))
-        needed = min(needed, math.inf if pgf.greatest is None else pgf.greatest)
+        needed = self._most_claims(self.log_atoms)
         count = math.ceil(min(needed, _MOST_ATOM_CLAIMS)) + 1
         with balls.precision(2 * TILT_BITS):
             terms = pgf.taylor(origin, count)
@@ -247,6 +248,12 @@ class TiltedClaims(Tilted):
         logs_known = np.where(is_known, logs, -np.inf)
         lost = self.log_atom_mass(False) - log_sum(logs_known)
         return logs_known, needed <= _MOST_ATOM_CLAIMS and lost < 1e-12
+
+    def _most_claims(self, log_size: float) -> float:
+        """A Gaussian bulk, and then a tail that falls by a nat in variance/mean claims or fewer."""
+        _, mean, variance = self.capped.count.cumulants(log_size) or (0, 0, 0)
+        most = mean + math.sqrt(2 * DEPTH * abs(variance)) + DEPTH * (1 + variance / (mean or 1))
+        return most if self.capped.pgf.greatest is None else min(most, self.capped.pgf.greatest)
 
     def _density_change(self, grid: Grid) -> Tracked:
         """The transform of a claim from a density, less 1."""

@@ -110,7 +110,7 @@ class DensityCombs:
             firsts, stops = np.searchsorted(amounts, [amounts / factor, amounts * factor])
             return below[stops] - below[firsts]
 
-        self.shares, self.spans = shares, spans[order]
+        self.amounts, self.shares, self.spans = amounts, shares, spans[order]
         self.is_narrow = within(_NEAR) > _NARROW * within(_AROUND) + FINEST
         narrow = np.flatnonzero(self.is_narrow & (shares > 0))
         self.median = median(amounts[narrow], shares[narrow]) if len(narrow) else math.inf
@@ -118,6 +118,10 @@ class DensityCombs:
     def spacings(self, step: float) -> np.ndarray:
         found = self.median * _FRACTIONS
         return found[found < UNSEEN * step]
+
+    def largest_rough(self, spacing: float) -> float:
+        """The largest claim that keeps more than exp(-40) of a comb."""
+        return float(self.amounts[_FADING * self.spans**2 < 40 * spacing**2].max(initial=0.0))
 
     def lined_up(self, spacings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Bounds on the size of the transform; and on the part from claims that are not narrow."""

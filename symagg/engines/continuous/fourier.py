@@ -17,7 +17,7 @@ from symagg.numerics.tracked import Tracked
 # The next term is below 2e-16 up to half the top frequency. Above that the series is being cut off.
 _TAYLOR_TERMS = 16
 _FEW_AMOUNTS = 3  # up to here, a wave for each amount costs less than the FFTs
-_FEW_PLACES = 256  # and up to here, so does a sum for each place
+_FEW_PLACES = 64  # and up to here, so does a sum for each place
 _FINE_POINTS = 2**15
 # On a grid of twice the points, the Gaussian exp(-d²/4τ) with τπ² = 18 has aliases below exp(-36),
 # and is below that from this many points away.

@@ -162,6 +162,10 @@ class Tilted(ABC):
     def comb_bounds(self, spacings: np.ndarray, step: float) -> np.ndarray:
         """Two rows of bounds on log |spectrum| at 2π/spacing: with those claims, and without."""
 
+    @abstractmethod
+    def comb_end(self, spacing: float) -> float:
+        """Beyond this, the total has a claim that is smooth over such a spacing, or has no mass."""
+
     def claim_spectrum(self, grid: Grid) -> Tracked:
         """The characteristic function of one claim from a density."""
         raise NotImplementedError

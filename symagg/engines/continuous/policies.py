@@ -168,6 +168,9 @@ class _TiltedPolicies(Tilted):
         lined_up, seen = self._combs.lined_up(spacings, step)
         return np.array([lined_up, np.full(len(spacings), seen)]) - self.atom_counts.sum()
 
+    def comb_end(self, spacing: float) -> float:
+        return self.capped.greatest
+
     @cached_property
     def _combs(self) -> AtomCombs:
         rounds = self.capped.component.roundness[: len(self.amounts)]

@@ -24,18 +24,29 @@ _NEAREST_OCTAVE = -12  # the octaves on both sides of the centre start at 2^this
 _UNSEEN_NATS = 40.0  # a tail whose tilted mass is this far below the greatest is one cell
 _MISSED_VARIANCE = 1e-10  # of a cell, times its share of the mass, in squared steps
 _MOST_HALVINGS, _MOST_HALVED = 10, 256
+_NO_MASS = -1e300  # stands for the logarithm of zero where it is subtracted
 _CLEAR_MEAN = 1e-2  # of a cell's width: the error up to which the premiums tell its mean
 
 
 class _Table(NamedTuple):
-    """For each cell: its mass, and how far its mean is from its middle, in widths."""
+    """For each cell: its ends, its mass, and how far its mean is from its middle, in widths."""
 
+    lows: np.ndarray
+    highs: np.ndarray
     masses: Logs
     leans: np.ndarray
 
+    def rows(self, chosen: np.ndarray) -> "_Table":
+        return _Table(
+            self.lows[chosen], self.highs[chosen], self.masses[chosen], self.leans[chosen]
+        )
+
 
 class Cells:
-    """`places` and `log_masses` are the atoms that are left out, beside the one at zero."""
+    """`places` and `log_masses` are the atoms that are left out, beside the one at zero.
+
+    With `is_rough`, the total spends little on amounts that are hard for it.
+    """
 
     def __init__(
         self,
@@ -52,36 +63,37 @@ class Cells:
 
     def nodes(self, start: float, centre: float, end: float, widest: float) -> tuple[Nodes, float]:
         """From start to end, and the relative error that they leave in a tail of a sum."""
-        width = min(
-            widest / _CELLS_PER_PANEL, _CELL_NATS / abs(self.theta) if self.theta else math.inf
-        )
+        width = widest / _CELLS_PER_PANEL
+        if self.theta:
+            width = min(width, _CELL_NATS / abs(self.theta))
         octaves = self._octaves(start, min(max(centre, start), end), end)
         counts = np.maximum(np.ceil(np.diff(octaves) / width), _CELLS_PER_OCTAVE).astype(np.intp)
         rows, within = ragged(counts)
         inner = octaves[rows] + np.diff(octaves)[rows] * within / counts[rows]
         edges = np.unique(np.concatenate([[start], inner, octaves[-1:], [end]]))
-        lows, highs = edges[:-1], edges[1:]
-        cells, done, log_total = self._table(lows, highs), [], -math.inf
-        for halvings in range(_MOST_HALVINGS if width < math.inf else 0):
-            middles, count = (lows + highs) / 2, len(lows)
-            lows, highs = np.append(lows, middles), np.append(middles, highs)
-            whole, cells = cells, self._table(lows, highs)
-            tilted = whole.masses.values + self.theta * middles
-            log_total = max(log_total, np.logaddexp.reduce(tilted), -1e300)
-            missed = _missed_variances(whole, cells) * np.exp(tilted - log_total)
-            missed *= np.minimum((highs - lows)[:count] / width, 1) ** 2
-            again = missed > max(
-                _MISSED_VARIANCE,
-                np.sort(missed)[-min(_MOST_HALVED, count)] * (count > _MOST_HALVED),
-            )
-            again = np.tile(again & (halvings < _MOST_HALVINGS - 1), 2)
-            done.append((lows[~again], highs[~again], _Table(cells[0][~again], cells[1][~again])))
-            lows, highs, cells = lows[again], highs[again], _Table(cells[0][again], cells[1][again])
-            if not len(lows):
+        cells = self._table(edges[:-1], edges[1:])
+        tables = [cells] if width == math.inf else self._halved(cells, width)
+        return Nodes.join([_two_nodes(table) for table in tables]), self._tail_error(edges)
+
+    def _halved(self, cells: _Table, width: float) -> list[_Table]:
+        """Every cell is halved, and then those whose halves show that its variance was wrong."""
+        log_total = max(np.logaddexp.reduce(self._tilted_logs(cells)), _NO_MASS)
+        done = []
+        for _ in range(_MOST_HALVINGS):
+            middles = (cells.lows + cells.highs) / 2
+            halves = self._table(np.append(cells.lows, middles), np.append(middles, cells.highs))
+            missed = _missed_variances(cells, halves) * np.exp(self._tilted_logs(cells) - log_total)
+            missed *= np.minimum((cells.highs - cells.lows) / width, 1) ** 2
+            least = np.sort(missed)[-_MOST_HALVED - 1] if len(missed) > _MOST_HALVED else 0.0
+            again = np.tile(missed > max(_MISSED_VARIANCE, least), 2)
+            done.append(halves.rows(~again))
+            cells = halves.rows(again)
+            if not again.any():
                 break
-        done.append((lows, highs, cells))
-        nodes = Nodes.join([_two_nodes(*rows) for rows in done])
-        return nodes, self._tail_error(edges)
+        return [*done, cells]
+
+    def _tilted_logs(self, cells: _Table) -> np.ndarray:
+        return cells.masses.values + self.theta * (cells.lows + cells.highs) / 2
 
     def masses_between(self, lows: np.ndarray, highs: np.ndarray) -> Logs:
         lows, highs = np.broadcast_arrays(lows, highs)
@@ -132,7 +144,7 @@ class Cells:
                 heights = (masses.values - np.log(widths))[order]
                 slopes[order] = np.gradient(heights, (lows + widths / 2)[order])
                 leans = np.where(is_clear, leans, np.tanh(slopes * widths / 6) / 2)
-        return _Table(masses, np.where(np.isfinite(leans), leans, 0).clip(-0.5, 0.5))
+        return _Table(lows, highs, masses, np.where(np.isfinite(leans), leans, 0).clip(-0.5, 0.5))
 
     def _whole_masses(self, lows: np.ndarray, highs: np.ndarray) -> Logs:
         """From the tail in which the difference keeps its digits."""
@@ -166,7 +178,7 @@ class Cells:
         """A tail of a sum is a mean of this total's tails, so it has the mean of their errors."""
         tails = self._at_ends("sf" if self.theta >= 0 else "cdf", edges[:-1], edges[1:])[0]
         logs = tails.values + self.theta * edges[:-1] + np.log(np.diff(edges))
-        weights = np.exp(logs - max(logs.max(), -1e300))
+        weights = np.exp(logs - max(logs.max(), _NO_MASS))
         return (
             float(weights @ np.minimum(tails.errors, 1) / max(weights.sum(), 1)) + _MISSED_VARIANCE
         )
@@ -194,8 +206,8 @@ def _missed_variances(whole: _Table, halves: _Table) -> np.ndarray:
     return np.abs(variances - _variances(whole.leans))
 
 
-def _two_nodes(lows: np.ndarray, highs: np.ndarray, cells: _Table) -> Nodes:
-    widths, deviations = highs - lows, np.sqrt(_variances(cells.leans))
-    amounts = lows + widths * (0.5 + cells.leans + np.array([[-1], [1]]) * deviations)
+def _two_nodes(cells: _Table) -> Nodes:
+    widths, deviations = cells.highs - cells.lows, np.sqrt(_variances(cells.leans))
+    amounts = cells.lows + widths * (0.5 + cells.leans + np.array([[-1], [1]]) * deviations)
     # No span is known to be narrow, so no cell is taken for the tooth of a comb.
     return Nodes(amounts.ravel(), np.tile(cells.masses.values - math.log(2), 2), amounts.ravel())

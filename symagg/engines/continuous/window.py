@@ -38,6 +38,14 @@ class Answer(NamedTuple):
     floor: np.ndarray
 
 
+class _Comb(NamedTuple):
+    """The greatest share of a series on a comb, the same times its spacing, and where combs end."""
+
+    share: float = 0.0
+    shift: float = 0.0
+    end: float = 0.0
+
+
 class Window:
     """`unit` divides every atom, and `mean` is that of the whole total."""
 
@@ -46,7 +54,7 @@ class Window:
         self.points, self.first_points = 0, FIRST_POINTS
         self._lists = AtomLists(frame, unit)
         self._series: Series | None = None
-        self._comb = 0.0, 0.0
+        self._comb = _Comb()
 
     @property
     def is_listed(self) -> bool:
@@ -129,23 +137,23 @@ class Window:
         unit = float(self.unit or 0) if self._is_atomic else 0.0
         return unit if unit > 4 * SAME_AMOUNT * self.frame.top else 0.0
 
-    def _unseen_comb(self, step: float, mass: float) -> tuple[float, float]:
-        """The greatest share of the series on a comb, and of that share times the spacing."""
-        spacings = np.unique(
-            np.concatenate([part.comb_spacings(step) for part in self.frame.parts])
-        )
-        finest = max(self._lattice * (1 + SAME_AMOUNT), FINEST * self.frame.period)
-        spacings = spacings[spacings > finest]
+    def _unseen_comb(self, step: float, mass: float) -> _Comb:
+        """For a series of this mass; `combs.py` gives the argument."""
+        parts, period = self.frame.parts, self.frame.period
+        spacings = np.unique(np.concatenate([part.comb_spacings(step) for part in parts]))
+        spacings = spacings[spacings > max(self._lattice * (1 + SAME_AMOUNT), FINEST * period)]
         if not len(spacings) or mass <= 0:
-            return 0.0, 0.0
-        lined_up, anyway = np.exp(
-            sum(part.comb_bounds(spacings, step) for part in self.frame.parts)
-        )
+            return _Comb()
+        lined_up, anyway = np.exp(sum(part.comb_bounds(spacings, step) for part in parts))
+        unlisted = self.atoms.unlisted
         listed = (
-            math.exp(atoms.log_atom_mass(self.frame.parts)) if self.atoms.unlisted < 1e-9 else 0.0
+            max(math.exp(atoms.log_atom_mass(parts)) - unlisted, 0) if unlisted < _ALL_LISTED else 0
         )
         shares = np.clip((lined_up - np.maximum(anyway, listed)) / mass, 0, 1)
-        return float(shares.max()), float((shares * spacings).max()) / self.frame.period
+        if not shares.max() > EPSILON:
+            return _Comb()
+        end = sum(part.comb_end(spacings[shares > EPSILON].max()) for part in parts)
+        return _Comb(float(shares.max()), float((shares * spacings).max()) / period, end)
 
     def _direct(self, order: int, side: int, amounts: np.ndarray) -> Tracked:
         """The part of the listed totals, with lengths in periods."""
@@ -182,10 +190,10 @@ class Window:
             value, truncation, noise = series.integral(order, side, places)
         if centres is not amounts:
             value *= np.exp(frame.theta * (amounts - centres))
-        share, shift = self._comb
-        if share > EPSILON:
+        share, shift, end = self._comb
+        if share:
             reach = (share, shift, shift / self.points)[order]
-            truncation = truncation + reach * series.density_near(places)
+            truncation = truncation + reach * series.density_near(places) * (amounts < end)
         return Sum(value, truncation, noise + frame.outside * (self.points if order == 0 else 1))
 
     def _unlisted_masses(self, series: Series, amounts: np.ndarray) -> Sum:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from symagg.engines.continuous.atom_lists import SLOW_POINTS
 from symagg.engines.continuous.frames import (
     Frame,
     damped_frame,
@@ -29,7 +28,6 @@ _LEAST_SHARE, _LEAST_TILTED_SHARE = 0.2, 0.6
 _NEAR_FLOOR = 3.0  # an error within this factor of its floor is not worth refining
 # A damped window is tried for an error within the first factor, if it is finer by the second.
 _WITHIN_REACH, _WORTH_DAMPING = 10.0, 1.5
-_FAR_OFF = 30.0  # times the error that is wanted, from which the grid is refined fourfold
 
 
 class Request:
@@ -101,8 +99,7 @@ class Windows:
                 error = request.found.errors[row]
                 if not error > _NEAR_FLOOR * floors[window][row]:
                     break
-                is_slow = error > _FAR_OFF * request.allowed(row) or window.points >= SLOW_POINTS
-                window.refine(min(window.points * (4 if is_slow else 2), most_points))
+                window.refine(min(4 * window.points, most_points))
                 floors[window] = self._consult(window, request, pending)
             if pending[row] and not self._can_gain(window, most_points):
                 # The amounts that this window suits have had all that it can give.
