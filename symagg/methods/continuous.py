@@ -47,7 +47,7 @@ def in_real_amounts(
 ) -> Distribution | None:
     """For a model whose own lattice is too long to compute on; None if it is not."""
     assert model.unit is not None
-    if _has_tiny_claims(model):
+    if _has_tiny_claims(model, model.unit):
         return None
     tolerance = checked_tolerance(tolerance)
     components = _components(model, tolerance)
@@ -80,13 +80,13 @@ def _built(
     return distribution
 
 
-def _has_tiny_claims(model: Model) -> bool:
+def _has_tiny_claims(model: Model, unit: Fraction) -> bool:
     """A first look at a short table, which costs less than its component."""
     if not isinstance(model, Compound) or not isinstance(model.severity, Discrete):
         return False
     atoms = model.severity._size().atoms
     is_table = bool(atoms.listed) and not (atoms.blocks or atoms.gathered)
-    return is_table and max(atoms.listed) < _TINY_CLAIM * model.unit
+    return is_table and max(atoms.listed) < _TINY_CLAIM * unit
 
 
 def _is_long(components: Sequence[Component], unit: Fraction) -> bool:

@@ -206,7 +206,7 @@ def _by_number(
         count = Pgf(scaled, (*pgf.items, (_SHARE, sympy.S(rest))))
         return [CompoundComponent(count, others)] if count.greatest != 0 else []
 
-    beside = None
+    beside: list[Component] | None = None  # the other claims, where their count is always the same
     if is_poisson(pgf.expression):
         with balls.precision(96):
             mean = Fraction(float(pgf.moment_balls(1)[0]))

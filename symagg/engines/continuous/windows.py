@@ -82,8 +82,8 @@ class Windows:
         """Each window is refined for the greatest amount that is still open."""
         most_points, floors = min(most_points, self.most_points), {}
         pending, last = request.is_open.copy(), request.amounts[request.is_open].max(initial=0)
-        for window in sorted(self.open, key=lambda window: abs(window.frame.amount - last)):
-            floors[window] = self._consult(window, request, pending)
+        for known in sorted(self.open, key=lambda known: abs(known.frame.amount - last)):
+            floors[known] = self._consult(known, request, pending)
         while pending.any():
             row = int(np.flatnonzero(pending)[-1])
             amount, allowed = float(request.amounts[row]), float(request.allowed(row))
