@@ -1,8 +1,8 @@
 """Arrays of numbers that are each the sum of two floats, the same on every platform.
 
 Sums and products keep about 104 bits, by the exact transformations of Knuth and Dekker. `log`
-and `exp` keep 66: a table brings the argument near 1 or 0, where all but the first term of the
-series is small enough for plain floats. NumPy's own functions accept these arrays. An overflow
+and `exp` keep 66: a table brings the argument near 1 or 0, where all but the first terms of the
+series are small enough for plain floats. NumPy's own functions accept these arrays. An overflow
 gives NaN, and the caller then falls back on floats.
 """
 
@@ -20,7 +20,7 @@ from symagg.numerics import balls
 PRECISE_EPSILON = 2.0**-64  # relative, of a short formula in this arithmetic
 _SPLITTER = 2.0**27 + 1  # parts a float into halves whose products are exact
 _STEPS = 128  # of the tables, for each unit: what is left of an argument is below 2^-7
-_LOG_SERIES = [(-1) ** (k + 1) / k for k in range(2, 11)]  # (log(1 + r) - r)/r²
+_LOG_SERIES = [(-1) ** (k + 1) / k for k in range(3, 12)]  # (log(1 + r) - r + r²/2)/r³
 _EXP_SERIES = 1 / np.cumprod(np.arange(2.0, 9.0))  # (exp(r) - 1 - r)/r²
 _LEAST_EXPONENT = -800.0  # exp is zero from here down
 
@@ -110,8 +110,9 @@ def _log(a: DoubleDouble) -> DoubleDouble:
     row = np.rint(fraction * _STEPS).astype(np.intp)
     centre = row / _STEPS
     rest = _normalised(fraction - centre, np.ldexp(a.low, -power)) / centre
-    series = rest.high * (rest.high * polyval(rest.high, _LOG_SERIES) - rest.low)
-    series = _normalised(rest.high, rest.low + np.where(is_valid, series, np.nan))
+    cubic = np.where(is_valid, rest.high**2 * rest.high * polyval(rest.high, _LOG_SERIES), np.nan)
+    square = rest * rest
+    series = rest - _normalised(square.high / 2, square.low / 2 - cubic)
     return log_two * power.astype(float) + logs[row] + series
 
 

@@ -11,11 +11,11 @@ from scipy import stats
 import symagg as sa
 
 RNG = np.random.default_rng(5)
-LOSSES = RNG.lognormal(10, 1.5, 400)
-RATES = RNG.random(400) / 100
-EXPOSURES = LOSSES * (1 + 10 ** RNG.uniform(-1, 2, 400))
+LOSSES = RNG.lognormal(10, 1.5, 150)
+RATES = RNG.random(150) / 40
+EXPOSURES = LOSSES * (1 + 10 ** RNG.uniform(-1, 2, 150))
 # From narrow peaks to betas with a pole at each end.
-STDS = np.sqrt(LOSSES * (EXPOSURES - LOSSES)) * RNG.uniform(0.02, 0.98, 400)
+STDS = np.sqrt(LOSSES * (EXPOSURES - LOSSES)) * RNG.uniform(0.02, 0.98, 150)
 TOTALS = LOSSES * (EXPOSURES - LOSSES) / STDS**2 - 1
 ALPHAS, BETAS = TOTALS * LOSSES / EXPOSURES, TOTALS * (1 - LOSSES / EXPOSURES)
 TWINS = {

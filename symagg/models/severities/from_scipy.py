@@ -18,8 +18,9 @@ from symagg.models.severities.severity import Severity
 
 _LONGEST_TABLE = 2_000_000
 _DISCRETE_CLASSES = {"rv_discrete", "DiscreteDistribution"}
-# Many a logpdf is the logarithm of a pdf, which has few digits as it underflows.
-_UNDERFLOW = (-750.0, -690.0)
+# Many a logpdf is the logarithm of a pdf, which has few digits as it underflows. That happens
+# this far below 1; or below the bulk's density, where a scale is applied afterwards.
+_UNDERFLOW = (-770.0, -660.0)
 
 
 def from_scipy(distribution: Any) -> Severity:
@@ -86,7 +87,10 @@ class _ScipyDensity(Density):
         return _scipy_name(self.distribution) if is_named else id(self.distribution)
 
     def _is_known(self, logs: np.ndarray) -> np.ndarray:
-        return super()._is_known(logs) & ((logs < _UNDERFLOW[0]) | (logs > _UNDERFLOW[1]))
+        known = super()._is_known(logs)
+        for level in (0.0, np.max(self.log_density(np.asarray(self.knots)), initial=-np.inf)):
+            known &= (logs < level + _UNDERFLOW[0]) | (logs > level + _UNDERFLOW[1])
+        return known
 
 
 def _scipy_support(distribution: Any) -> tuple[float, float]:

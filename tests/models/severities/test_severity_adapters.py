@@ -57,6 +57,8 @@ def test_poles_kinks_and_gaps(twin):
         (stats.invweibull(3), math.gamma(2 / 3), math.gamma(1 / 3) - math.gamma(2 / 3) ** 2),
         (stats.invgamma(2.5), 2 / 3, 8 / 9),
         (stats.pareto(1.5), 3, math.inf),
+        (stats.pareto(1.5, 0, 1e11), 3e11, math.inf),
+        (stats.levy(0, 1e8), math.inf, math.inf),
         (stats.beta(1.2e-4, 1.9e-3), *stats.beta.stats(1.2e-4, 1.9e-3)),
     ],
 )
