@@ -39,6 +39,7 @@ _HEAVY_REACH = 1e299  # a density that is still known here has a heavy tail
 _CONSTANT_BITS = 96
 _KEPT_VALUES = 32  # of the partial moments: neighbouring cells share an edge
 _MIDDLE_SHARE = 0.2  # a point with this near to half the mass below it serves as the median
+_GREATEST_SHAPE = 5000  # beyond it an incomplete gamma function takes seconds, so floats serve
 _ALL_THE_MASS = 1 - 1e-9
 _EXTREME_OCTAVES = 960  # a median beyond 2^±this leaves floats no room around it
 
@@ -165,17 +166,20 @@ class Formulas:
     mgf_bound: sympy.Expr = sympy.S.Zero
     centre: sympy.Expr = sympy.S.One  # a first guess at the median's distance from `low`
     cancellation: sympy.Expr = sympy.S.Zero  # the size of terms that cancel inside an exponent
+    shape: sympy.Expr = sympy.S.Zero  # that of a gamma whose partial moments take as long
 
 
 class ClosedDensity(FormulaDensity):
     """`family` takes the parameters' symbols, by name, to the formulas."""
 
-    certified = True
-
     def __init__(self, family: Callable[..., Formulas], values: Mapping[Any, sympy.Expr]) -> None:
         self.family, self.values = family, dict(values)
         self.formula = self.formulas.density
         self.low, self.high = self._exact(self.formulas.low), self._exact(self.formulas.high)
+        shape = self.formulas.shape.xreplace(self.values)
+        self.certified = not (shape.is_Rational and shape.p > _GREATEST_SHAPE * shape.q)
+        if not self.certified:  # rounding x moves a narrow peak's density by about this much
+            self.epsilon = 16 * EPSILON * math.sqrt(shape)
 
     @cached_property
     def formulas(self) -> Formulas:
@@ -195,7 +199,7 @@ class ClosedDensity(FormulaDensity):
                 2
             )
         middle = guess if under < guess < over else (under + over) / 2
-        for _ in range(64):
+        for _ in range(64 if self.certified else 0):
             share = self._share_below(low + Fraction(2**middle))
             if abs(share - 0.5) < _MIDDLE_SHARE:
                 break
@@ -212,6 +216,8 @@ class ClosedDensity(FormulaDensity):
         (low, high), median = self._ends, self.median
         if start == low and stop == high:
             return self._ball("moment", order, start)
+        if not self.certified:
+            return super().between(order, start, stop)
         if stop == high or (start >= median and self._exists(order)):
             outer = 0 if stop is None or stop == high else self._ball("above", order, stop)
             return self._ball("above", order, start) - outer
@@ -223,6 +229,8 @@ class ClosedDensity(FormulaDensity):
         def at(name: str, point: sympy.Expr) -> sympy.Expr:
             return self._exact(self._expression(name, order), point)
 
+        if not self.certified and (start, stop) != (self.low, self.high):
+            return super().exact_between(order, start, stop)
         if stop != self.high:
             return at("below", stop) - (0 if start == self.low else at("below", start))
         if start == self.low and not order:

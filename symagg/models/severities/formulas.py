@@ -40,6 +40,7 @@ def gamma_law(shape: Any, scale: Any) -> Formulas:
         mgf=lambda t: (1 - scale * t) ** -shape,
         mgf_bound=1 / scale,
         centre=shape * scale,
+        shape=shape,
     )
 
 
@@ -187,6 +188,7 @@ def log_gamma(shape: Any, rate: Any, minimum: Any) -> Formulas:
         low=minimum,
         tail_index=rate,
         centre=minimum * (exp(shape / rate) - 1),
+        shape=shape,
     )
 
 
@@ -209,6 +211,7 @@ def beta_law(alpha: Any, beta: Any, low: Any, high: Any) -> Formulas:
         high,
         mgf=lambda t: exp(low * t) * hyper((alpha,), (alpha + beta,), width * t),
         centre=width * alpha / (alpha + beta),
+        shape=alpha * beta / (alpha + beta) / 10,
     )
 
 

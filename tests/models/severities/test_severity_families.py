@@ -182,6 +182,15 @@ def test_a_narrow_gamma_keeps_its_digits_on_a_lattice():
     assert claims.relative_error < 2e-15
 
 
+@pytest.mark.parametrize("shape", [20_000.5, 1e11])
+def test_a_gamma_too_narrow_for_its_closed_form(shape):
+    severity, twin = sa.Gamma(shape, 1), stats.gamma(shape)
+    points = shape + math.sqrt(shape) * np.array([-3, 0.1, 4])
+    np.testing.assert_allclose(severity.sf(points), twin.sf(points), rtol=1e-9)
+    below = shape * stats.gamma.cdf(points[1], shape + 1) + points[1] * twin.sf(points[1])
+    assert severity.with_terms(limit=points[1]).mean() == pytest.approx(below, rel=1e-9, abs=0)
+
+
 def test_a_narrow_peak_within_one_cell_is_found():
     masses = sa.Lognormal(8, "1e-4")._claims(Fraction(10**6), "mean-preserving").floats(2).floats()
     assert masses[1] == pytest.approx(math.exp(8 + 5e-9) / 1e6, rel=1e-12, abs=0)
