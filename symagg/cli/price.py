@@ -31,14 +31,16 @@ def run(arguments: argparse.Namespace) -> int:
         prices = price(source.model, level=proportion(arguments.level), **options)
     prices = replace(prices, level=arguments.level)
     methods = dict.fromkeys(total.method for total in prices.distributions.values())
+    answers = [*layer_answers(prices), *side_answers(prices)]
     if arguments.json:
-        rows = [found.as_json() for found in (*layer_answers(prices), *side_answers(prices))]
+        rows = [found.as_json() for found in answers]
         print_json(
             {"method": next(iter(methods)), "results": rows},
             methods={name: total.method for name, total in prices.distributions.items()},
             **shared.provenance(source, arguments, prices.notes),
         )
         return 0
-    footer = f"method: {', '.join(methods)}\nerrors: only the digits that they allow are shown"
+    kinds = dict.fromkeys(found.result.error_kind for found in answers)
+    footer = f"method: {', '.join(methods)}\nerrors: {', '.join(kinds)}; --json lists them"
     print(*filter(None, [shared.title(source), prices_text(prices), footer]), sep="\n\n")
     return 0

@@ -51,6 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
         lines = None
         if not (asked or arguments.largest_claim):
             lines = breakdown(total, options, arguments.level or CAPITAL_LEVEL, arguments.top)
+            if lines is None and (arguments.level or arguments.top):
+                notes.append("the model has no lines for --level or --top to apply to")
         if arguments.check:
             answers = checks.with_bounds(answers, notes)
         _write_files(total, source, arguments)
@@ -59,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
         print_json(
             {"method": total.method, "results": [found.as_json() for found in answers]},
             lines=lines and [found.as_json() for found in lines.answers],
-            **shared.provenance(source, arguments, notes),
+            **shared.provenance(source, arguments, [*notes, *(lines.notes if lines else ())]),
         )
     else:
         tables = _tables(answers) if asked else [answers_table(answers)]

@@ -68,14 +68,16 @@ def test_the_largest_claim(command, rows):
 
 def test_a_check_holds_each_answer_between_bounds(command, rows):
     Path("m.toml").write_text(EXPONENTIAL)
-    for row in rows("run m.toml --quantile 99% --sf 3 --es 0.9 --check"):
-        low, high = float(row["check"]["low"]), float(row["check"]["high"])
-        assert row["check"]["agrees"] and 0.97 * high < low <= float(row["value"]) <= high
+    (row,) = rows("run m.toml --sf 3 --check")
+    n = np.arange(1, 60)
+    low, high = float(row["check"]["low"]), float(row["check"]["high"])
+    assert row["check"]["agrees"]
+    assert 0.99 * high < low <= stats.poisson.pmf(n, 1) @ stats.gamma.sf(3, n) <= high
     assert command("run poisson.toml --check")[1].count("agrees") == 8
 
 
 def test_a_wrong_answer_fails_its_check(command, monkeypatch):
-    Path("m.toml").write_text(EXPONENTIAL)
+    Path("m.toml").write_text(TWO_COUNTS)
     right = Distribution.result
 
     def wrong(*arguments):

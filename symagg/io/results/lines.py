@@ -33,10 +33,11 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class Breakdown:
-    """Answers that each name their line, and the table that shows them."""
+    """Answers that each name their line, the table that shows them, and what they leave out."""
 
     answers: list[Answer]
     table: Table
+    notes: list[str]
 
 
 def breakdown(
@@ -66,7 +67,7 @@ def breakdown(
         answers = [replace(one, labels={**one.labels, "side": "gross"}) for one in answers]
         notes.append("Aggregate terms belong to no line, so these figures are before the cover.")
     title = f"{table.title} at {level_in_words(level)}{', gross' if is_gross else ''}"
-    return Breakdown(answers, replace(table, title=title, notes=[*table.notes, *notes]))
+    return Breakdown(answers, replace(table, title=title, notes=[*table.notes, *notes]), notes)
 
 
 def largest(answers: Sequence[Answer], count: int) -> list[Answer]:
@@ -164,6 +165,8 @@ def _largest(
         rows.append([f"the other {grouped(str(others))}", amount(rest), share(rest)])
     rows.append(["all together", shortfall.brief(), share(all_of_it)])
     meaning = f"The allocation is each {noun}'s share of the TVaR (expected shortfall)."
+    if [one.labels["line"] for one in shares[:2]] == ["0", "1"]:
+        meaning += " They are numbered from 0, in the table's order."
     return shown, Table("Largest contributors", [noun, "allocation", "share"], rows, [meaning])
 
 
