@@ -77,7 +77,7 @@ def test_a_check_holds_each_answer_between_bounds(command, rows):
 
 
 def test_a_wrong_answer_fails_its_check(command, monkeypatch):
-    Path("m.toml").write_text(TWO_COUNTS)
+    Path("m.toml").write_text(Path("poisson.toml").read_text())
     right = Distribution.result
 
     def wrong(*arguments):

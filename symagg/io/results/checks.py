@@ -7,16 +7,17 @@ from symagg.analysis.check import check
 from symagg.errors import LimitError, UnsupportedError
 from symagg.io.results.answers import Answer
 from symagg.io.results.plot_points import roughly
+from symagg.methods.bracket import WIDTH
 
 
-def with_bounds(answers: Iterable[Answer], notes: list[str]) -> list[Answer]:
+def with_bounds(answers: Iterable[Answer], notes: list[str], width: float = WIDTH) -> list[Answer]:
     """The same answers, each with its check. `notes` gains the reasons why any has none."""
     checked = []
     for found in answers:
         try:
             if found.query is not None:
                 with roughly():  # the answer has given its own warning
-                    found = replace(found, check=check(*found.query))
+                    found = replace(found, check=check(*found.query, width=width))
             elif found.at is not None:
                 notes.append(f"symagg has no independent bounds for {found.measure}")
         except (LimitError, UnsupportedError) as refusal:

@@ -1,6 +1,5 @@
 """The report's sections of figures. Each says which method gave them, and what confirms them."""
 
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -48,7 +47,7 @@ _ERROR_KINDS = {
     "estimated": "Errors are absolute and estimated; they include the rounding of what is shown.",
     "unknown": "This is an approximation, whose error is not known.",
 }
-_BOUNDS_SECONDS = 8  # after so long, only the headline figures get bounds
+_BOUNDS_WIDTH = 5e-3  # relative: ten such pairs of bounds take as long as one of `run --check`
 _LEAST_ATOM = 1e-4  # a lighter atom changes no level that the report shows
 _OFTEN_NO_CLAIM = 0.01  # otherwise many claims share out the atoms, which are slow to list
 _MOST_ATOMS, _MOST_CANDIDATES = 8, 200
@@ -129,12 +128,7 @@ class Results:
 
     def _with_bounds(self, answers: Sequence[Answer], only_bounded: bool = False) -> Iterator[Html]:
         notes: list[str] = []
-        answers, began = list(answers), time.process_time()
-        for i in sorted(range(len(answers)), key=lambda i: answers[i].at != CAPITAL_LEVEL):
-            if answers[i].at != CAPITAL_LEVEL and time.process_time() - began > _BOUNDS_SECONDS:
-                notes.append("other bounds take long here; symagg run --check gives them")
-                break
-            (answers[i],) = checks.with_bounds([answers[i]], notes)
+        answers = checks.with_bounds(answers, notes, _BOUNDS_WIDTH)
         bounded = [one for one in answers if one.check]
         self.checked += bounded
         header = [

@@ -74,7 +74,7 @@ def test_a_programme_on_lines_is_documented_and_nothing_is_proved_of_another_rou
         "Gross, ceded and net",
         "gross 6 ",
         "Lines at 99.5%",
-        "AEP error OEP",
+        "level AEP OEP",
         f"Atoms total probability 0 {nothing_paid:.2%}",
         "come from the method tilted-fft, not from this recursion",
     ):
