@@ -225,8 +225,8 @@ class Ruin:
         return (low + high) / 2, abs(high - low) / 2
 
     def _tail(self, model: Model, at: list[Fraction]) -> Iterator[tuple[float, float]]:
-        options = {} if model.unit else {"tolerance": max(self._tolerance / 4, TIGHTEST_TOLERANCE)}
-        found = model.distribution(**options)._estimate("sf", points_of("sf", at)[0])
+        tolerance = None if model.unit else max(self._tolerance / 4, TIGHTEST_TOLERANCE)
+        found = model.distribution(tolerance=tolerance)._estimate("sf", points_of("sf", at)[0])
         return zip(found.values.tolist(), np.asarray(found.errors).tolist(), strict=True)
 
     @property
@@ -245,7 +245,7 @@ class Ruin:
 
     @property
     def _most_points(self) -> float:
-        more = math.sqrt(max(self._expected_claims / _MANY_CLAIMS, 1))
+        more = math.sqrt(max(float(self._expected_claims) / _MANY_CLAIMS, 1.0))
         return min(_MOST_POINTS * more, _MOST_POINTS_EVER)
 
     def _closed_form(self, capital: Any) -> sympy.Expr:

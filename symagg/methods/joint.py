@@ -20,7 +20,8 @@ _MOST_CLAIMS = 2e8  # simulated in all, which takes some ten seconds
 def build(
     model: Model, request: Request, *, tolerance: Any = None, bracket: bool = False
 ) -> Distribution:
-    layered: Layered = getattr(model, "_expanded", model)  # type: ignore[assignment]
+    (layered,) = model._parts()
+    assert isinstance(layered, Layered)
     is_plain = request.method == "auto" and request.step is None
     is_plain &= not (request.exact or request.digits)
     if is_plain and (why := _why_simulated(layered)):

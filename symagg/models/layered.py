@@ -178,7 +178,7 @@ class Layered(Model):
     def _maxima(self) -> "list[Maximum]":
         """As under any aggregate terms, a claim counts with its terms for each claim alone."""
         payments = [self.direct, *(cover.covered for cover in self.covers)]
-        slopes = [1, *(cover.slope for cover in self.covers)]
+        slopes = [Fraction(1), *(cover.slope for cover in self.covers)]
         each = Payment.of(
             lambda loss: sum(
                 (s * p(loss) for s, p in zip(slopes, payments, strict=True)), Fraction(0)
@@ -190,9 +190,12 @@ class Layered(Model):
     def _draw(self, sampler: Sampler) -> np.ndarray:
         payments = [self.direct, *(cover.covered for cover in self.covers)]
         lines = self.claims._compounds()
-        direct, *covered = sum(sampler.payments(c.count, c.severity, payments) for c in lines)
+        totals = np.zeros((len(payments), sampler.size))
+        for line in lines:
+            totals += sampler.payments(line.count, line.severity, payments)
+        direct, *covered = totals
         pairs = zip(self.covers, covered, strict=True)
-        return direct + sum(paid(cover.kept, totals) for cover, totals in pairs)
+        return direct + sum(paid(cover.kept, sums) for cover, sums in pairs)
 
     def _check_known_beyond_moments(self) -> None:
         self.claims._check_known_beyond_moments()

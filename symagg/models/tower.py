@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from fractions import Fraction
 from types import MappingProxyType
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from symagg.base.numbers import show
 from symagg.claims.payment import Payment
@@ -12,6 +12,9 @@ from symagg.models.composite import Composite
 from symagg.models.layered import under_layers
 from symagg.models.model import Model
 from symagg.models.terms import SIDES, Terms, checked_terms
+
+if TYPE_CHECKING:
+    from symagg.models.derivatives.change import Derivatives
 
 
 class Tower(Composite):
@@ -57,6 +60,13 @@ class Tower(Composite):
         if self.side == "gross" or (self.side == "ceded" and len(layers) == 1):
             return self.gross.with_terms(**{**next(iter(self._given.values())), "side": self.side})
         return under_layers(self.gross, layers, self.side, repr(self))
+
+    def _derivatives(self) -> "Derivatives":
+        from symagg.models.derivatives.towers import of_tower
+
+        if self.side == "gross":
+            return super()._derivatives()
+        return of_tower(self.gross, self._terms, self.side)
 
     def __repr__(self) -> str:
         layers = ", ".join(f"{name!r}: dict({terms})" for name, terms in self._terms.items())

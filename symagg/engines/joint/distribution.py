@@ -90,7 +90,7 @@ class JointDistribution(RealLineDistribution):
         found[:, ~at_atom] = self._whole.measure(measure, *asked[:, ~at_atom])
         if at_atom.any():
             before = self._whole.measure(f"{measure}_below", *asked[:, at_atom])
-            masses, errors = self._atoms.measure("pmf", *asked[:2, at_atom], before[0])
+            masses, errors = self._atoms.measure("pmf", x[at_atom], tolerances[at_atom], before[0])
             found[:, at_atom] = (
                 before[0] + (masses if measure == "cdf" else -masses),
                 before[1] + errors,

@@ -66,7 +66,8 @@ class Refinement(PicklesWithoutCaches):
         if (exact := self._exact_lattice(window)) is not None:
             return exact.measure(measure, x)
         values, errors = np.zeros(len(x)), np.full(len(x), np.inf)
-        pending, steps, found = np.ones(len(x), bool), [], []
+        pending, found = np.ones(len(x), bool), []
+        steps: list[float] = []
         while pending.any() and (lattice := self._lattice(window, len(steps))) is not None:
             steps.append(lattice.step)
             latest, floor = lattice.measure(measure, x)
@@ -127,7 +128,7 @@ class Refinement(PicklesWithoutCaches):
         if self.unit is None:
             return None
         if (window, None) not in self._lattices:
-            units = [size.atoms.unit for _, size in self.total.lines]
+            units = [size.atoms.unit for _, size in self.total.lines if size.atoms.unit]
             steps = self.unit, self.total.covered.unit_on(common_unit(units))
             self._lattices[window, None] = self._tabulated(window, steps, self.unit, is_exact=True)
         return self._lattices[window, None]
@@ -153,7 +154,7 @@ class Refinement(PicklesWithoutCaches):
         count = math.ceil(self.terms_unit * Fraction(2) ** window / step) + 2 * STENCIL
         cap = math.ceil(self._covered_cap(count * step) / covered_step) * covered_step
         covered = capped(total.covered, cap)
-        if max(count, (covered.greatest or 0) / covered_step) > _MOST_POINTS + 2 * STENCIL:
+        if max(count, float((covered.greatest or 0) / covered_step)) > _MOST_POINTS + 2 * STENCIL:
             return None
         lines = [
             (function, on_lattices(size, total.direct, covered, steps, count))
@@ -187,7 +188,7 @@ class Refinement(PicklesWithoutCaches):
 
     def _covered_cap(self, top: Fraction) -> Fraction:
         """A covered claim above this changes nothing below the top, and moves the mean linearly."""
-        return max(self.total.kept.largest_loss(top) or 0, self.total.last.low)
+        return max(self.total.kept.largest_loss(top) or Fraction(0), self.total.last.low)
 
     @cached_property
     def _counts(self) -> list[CountFunction]:

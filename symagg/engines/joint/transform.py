@@ -55,7 +55,7 @@ def joint_masses(
     above = _Sum([(function, c.direct + steepest * c.covered, c.masses) for function, c in lines])
     period, damping = _period(above, count)
     transforms = [_LineTransform(*line, period, damping) for line in lines]
-    bounds = sum(transform.log_bounds() for transform in transforms)
+    bounds = np.sum([transform.log_bounds() for transform in transforms], axis=0)
     frequencies = np.flatnonzero(bounds > bounds[0] - _FADED)
     _affordable(len(frequencies) * covered_period * sum(t.has_covered for t in transforms))
 
