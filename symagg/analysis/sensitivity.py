@@ -6,6 +6,7 @@ probability or a stop-loss premium is linear in the law. The rest follows at the
     ∂v = ∂sf(v)/pdf(v),        ∂shortfall = ∂stop_loss(v)/(1 - p).
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
 from fractions import Fraction
@@ -154,6 +155,8 @@ class _Probe(NamedTuple):
 
 def _probe(variants: Variants, measure: str, point: Fraction) -> _Probe:
     parts, one = variants.total.model._parts(), variants.numbers([1])
+    if measure in ("stop_loss", "expected_shortfall") and variants.total._cumulant(1) == math.inf:
+        raise UnsupportedError(f"the total has no mean, so its {measure} is infinite")
     if measure not in LEVELS:
         if measure in ("cdf", "sf"):  # the smaller tail has the smaller errors
             above = variants.floats(variants.read(parts, "sf", objects([point])))[0]

@@ -34,6 +34,7 @@ class Uncertain:
     def __neg__(self) -> "Uncertain":
         return Uncertain(-self.values, self.errors)
 
+    @np.errstate(invalid="ignore")
     def __add__(self, other: Any) -> "Uncertain":
         other = Uncertain.of(other, 0.0)
         return _rounded(self.values + other.values, self.errors + other.errors)
@@ -56,6 +57,7 @@ class Uncertain:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    @np.errstate(invalid="ignore")
     def summed(self, groups: np.ndarray, count: int) -> "Uncertain":
         """The sum of the entries in each group, which are numbered from 0."""
         sizes = np.bincount(groups, minlength=count)

@@ -232,6 +232,7 @@ def test_with_a_step_the_lines_are_the_rounded_ones(rule):
     assert [*found.values()] == pytest.approx([*map(float, truth)], rel=1e-9, abs=0)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_line_with_no_mean_takes_an_infinite_share():
     total = (C(P(1), sa.Pareto(0.8, 1)) + C(P(3), sa.Gamma(2, 1))).distribution()
     shares = total.allocation(0.99)

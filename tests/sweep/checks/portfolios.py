@@ -79,7 +79,7 @@ def largest_claim(case):
         return found.value, found.error
 
     def oracle():
-        above = twin.Compound(twin.Fixed(1), case.twin.severity).sf(at)
+        above = twin.Compound(twin.Fixed(1), case.twin.claim).sf(at)
         low, high = 1 - case.twin.count.pgf(np.array([above.low, above.high], complex)).real
         return Approx((low + high) / 2, abs(high - low) / 2 + 1e-14)
 

@@ -30,7 +30,7 @@ def under_factors(lines, variances, loadings):
         }
         if whole := sum(means.values()):
             paying = [name for name in means if means[name]]
-            claim = Mixture([lines[n].severity for n in paying], [means[n] / whole for n in paying])
+            claim = Mixture([lines[n].claim for n in paying], [means[n] / whole for n in paying])
             parts.append(Compound(mixed_count(family, whole, variances.get(family)), claim))
     return Sum(parts)
 
