@@ -1,9 +1,12 @@
 """HTML in which every plain string is escaped, so that users' text stays text."""
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 
 from symagg.io.printable import printable
+
+_WITH_EXPONENT = re.compile(r"(\b[\d.]+e-\d+\b)")
 
 
 class Html(str):
@@ -35,7 +38,17 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], **attributes: st
 
 def aside(text: str) -> Html:
     """A paragraph of small print."""
-    return tag("p", text, class_="aside")
+    return tag("p", unbroken(text), class_="aside")
+
+
+def unbroken(text: str) -> Html:
+    """Prose in which no line ends inside a number such as 5e-07."""
+    if isinstance(text, Html):
+        return text
+    pieces = enumerate(_WITH_EXPONENT.split(text))
+    return joined(
+        tag("span", one, style="white-space:nowrap") if i % 2 else one for i, one in pieces
+    )
 
 
 def _as_text(text: str) -> str:

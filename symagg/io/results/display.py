@@ -52,7 +52,7 @@ class Table:
         attributes = {"class_": "words" if column < self.labels else "number"}
         if name == "td" and len(self.header) > _PHONE_COLUMNS:
             attributes["data_label"] = self.header[column]
-        return tag(name, text, **attributes)
+        return tag(name, markup.unbroken(text) if column < self.labels else text, **attributes)
 
     def _on_the_point(self, digit_space: str, point_space: str) -> list[list[str]]:
         """The rows, with each column's numbers padded so that their decimal points line up."""

@@ -6,7 +6,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from symagg.errors import unknown
 from symagg.io.atomic import atomic_file
@@ -15,6 +15,7 @@ from symagg.io.text import as_path
 
 FORMATS = ("png", "svg", "pdf")
 BLUE, ORANGE, GREY = "#1f5f99", "#c8551b", "#5b6470"
+_FEW_DECADES = 50  # over a smaller ratio, the powers of ten alone are too few labels
 
 
 def image(figure: Figure, kind: str) -> bytes:
@@ -38,6 +39,9 @@ def style_axes(axes: Axes, title: str, is_logarithmic: bool = False) -> None:
     axes.set_xlabel("total claims x", color=GREY, fontsize=9.5)
     if is_logarithmic:
         axes.set_xscale("log")
+        low, high = axes.get_xlim()
+        if high < _FEW_DECADES * low:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_minor_locator(NullLocator())
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -28,7 +28,7 @@ from symagg.models.tower import Tower
 
 Fact = tuple[str, str]
 _SIDES = {
-    "ceded": "what these terms pay (ceded)",
+    "ceded": "what these terms pay",
     "net": "what these terms leave (net)",
     "gross": "the claims before these terms (gross)",
 }
@@ -135,7 +135,7 @@ def _terms(model: Model) -> Iterator[Fact]:
     elif isinstance(model, Tower):
         yield from ((f"Layer {name}", terms_in_words(one)) for name, one in model._terms.items())
     if side := side_of(model):
-        yield "Side", _SIDES[side]
+        yield "Counted", _SIDES[side]
 
 
 def _assumptions(model: Model) -> Iterator[str]:

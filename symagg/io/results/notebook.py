@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from symagg.analysis.comparison import Comparison
     from symagg.analysis.programme import Prices
 
+_LONGEST_FORMULA = 24  # characters; a longer exact number is shown as a decimal
 _MOST_ROWS = 30  # of a result by name; pandas shows the rest
 
 
@@ -46,7 +47,7 @@ def distribution_html(distribution: Distribution) -> str:
     """The summary that `symagg run` prints, and the method."""
     reason = f"; {distribution.reason}" if distribution.reason else ""
     method = f"Method: {distribution.method}{reason}. Errors: {distribution.error_kind}."
-    heading = Table("", [], [], [f"Distribution of {distribution.model!r}"])
+    heading = Table("", [], [], [repr(distribution).strip("<>")])
     try:
         body = [answers_table(summary(distribution)), Table("", [], [], [method])]
     except SymaggError as error:
@@ -86,4 +87,7 @@ def _row(entry: Any) -> list[Any]:
 
 
 def _cell(value: Any) -> str:
-    return amount(value, BRIEF_DIGITS) if isinstance(value, float) else grouped(str(value))
+    is_long_number = getattr(value, "is_number", False) and len(str(value)) > _LONGEST_FORMULA
+    if isinstance(value, float) or is_long_number:
+        return amount(value, BRIEF_DIGITS)
+    return grouped(str(value))

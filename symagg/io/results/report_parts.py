@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from symagg.io.markup import Html, tag
+from symagg.io.markup import Html, tag, unbroken
 from symagg.io.results.display import Table
 from symagg.io.results.figures import image
 
@@ -26,7 +26,7 @@ def facts(rows: Iterable[tuple[str, str]]) -> Html:
 
 
 def bullets(items: Iterable[str], **attributes: str) -> Html:
-    return tag("ul", *(tag("li", item) for item in items), **attributes)
+    return tag("ul", *(tag("li", unbroken(item)) for item in items), **attributes)
 
 
 def plot(draw: Callable[[Axes, Any], None], data: Any, about: str) -> Html:

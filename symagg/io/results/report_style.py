@@ -51,7 +51,8 @@ img, tr, .figures, .scroll { break-inside: avoid; }
   .figures dd { font-size: 1.1rem; }
   .plots { grid-template-columns: minmax(0, 1fr); }
   th, td { padding-inline: .3rem; }
-  .equations { font-size: 1rem; }
+  .facts td:first-child { width: 38%; }
+  .equations { font-size: .9rem; }
   /* Each row of a wide table becomes a card. */
   .cards thead, .cards td:empty { display: none; }
   .cards tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(6.8rem, 1fr));
