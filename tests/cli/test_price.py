@@ -43,7 +43,7 @@ def test_a_layer_and_the_three_sides(rows, side):
 def test_the_tables(command, rows):
     Path("m.toml").write_text(LAYER)
     status, out, err = command("price m.toml --level 90%")
-    assert (status, err) == (0, "") and "VaR 90%" in out
+    assert (status, err) == (0, "") and "VaR 90%" in out and "30,000 xs 20,000" in out
     assert f"{LOSS:,.1f}" in out and f"{ANY:.2%}" in out
     assert rows("price m.toml")[0]["layer"] == "30000 xs 20000"
 

@@ -1,9 +1,10 @@
 """The prices of a programme's layers, and its gross, ceded and net totals, as rows and tables."""
 
+import re
 from typing import TYPE_CHECKING
 
 from symagg.distributions.estimate import Result
-from symagg.io.formatting import percentage
+from symagg.io.formatting import grouped, percentage
 from symagg.io.results.answers import Answer, digits_of, level_in_words, proportion
 from symagg.io.results.display import Table, as_text, sentence
 
@@ -19,6 +20,7 @@ _LAYER_COLUMNS = {
     "exhaustion": "exhaustion",
 }
 _SHARES = ("rate-on-line", "attachment", "exhaustion")
+_BESIDE_XS = re.compile(r"[\d.]+(?= xs )|(?<= xs )[\d.]+")
 _AT_A_LEVEL = ("quantile", "es")
 _MEANING = (
     "The premium, with the reinstatement premiums that it can expect, pays the expected loss; it "
@@ -71,8 +73,16 @@ def _table(
     for found in answers:
         cells.setdefault(found.labels[label], {})[found.measure] = _cell(found)
     measures = [measure for measure in columns if any(measure in row for row in cells.values())]
-    rows = [[name, *(row.get(measure, "") for measure in measures)] for name, row in cells.items()]
+    rows = [
+        [_in_groups(name), *(row.get(measure, "") for measure in measures)]
+        for name, row in cells.items()
+    ]
     return Table(title, [label, *(columns[measure] for measure in measures)], rows, notes)
+
+
+def _in_groups(name: str) -> str:
+    """As in 1,000,000 xs 500,000."""
+    return _BESIDE_XS.sub(lambda amount: grouped(amount[0]), name)
 
 
 def _cell(found: Answer) -> str:
