@@ -45,9 +45,7 @@ class CappedTotal:
         """The amount at which the tilted total ends on one side, by Chernoff's bound."""
         if side < 0 and saddle.mean - self.least < _NEAR_LEAST * saddle.std:
             return self.least_amount
-        # The first stride suits a normal law. Rare claims need a shorter one, which the cap gives.
-        least_std = 0.5 if side > 0 and saddle.mean - self.least < 1 else 1e-15
-        end = chernoff_end(self, saddle, OUTSIDE_NATS, side, least_std=least_std) * self.cap
+        end = chernoff_end(self, saddle, OUTSIDE_NATS, side) * self.cap
         return min(max(end, self.least_amount), self.greatest_amount)
 
     def beyond(self, saddle: Saddle, amount: float, side: int) -> tuple[float, float]:

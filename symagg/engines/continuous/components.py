@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from flint import arb
 
+from symagg import limits
 from symagg.base.caching import cached_property
 from symagg.base.symbols import z
 from symagg.claims.claim_size import ClaimSize
@@ -19,6 +20,7 @@ from symagg.engines.continuous.interface import Capped, Component, LargeClaims
 from symagg.engines.lattice.law import Law
 from symagg.engines.laws.compound import CompoundLaw
 from symagg.engines.saddlepoint.count_function import CountFunction
+from symagg.errors import LimitError
 from symagg.numerics import balls
 from symagg.numerics.logs import EPSILON, Logs
 from symagg.numerics.quadrature import ball_of_log, log_sum
@@ -143,6 +145,11 @@ class CompoundComponent(CountedClaims):
 
     def __init__(self, pgf: Pgf, size: ClaimSize) -> None:
         size.require_numbers()
+        if len(size.atoms) > limits.TABLE_ROWS:
+            raise LimitError(
+                f"the claims have {len(size.atoms)} different amounts, above the limit of "
+                f"{limits.TABLE_ROWS}; round them, so that equal ones merge"
+            )
         self.pgf, self.size = pgf, size
         first = np.searchsorted(size.atoms.amounts, 0, "right")
         self._amounts, self._logs = size.atoms.amounts[first:], size.atoms.log_masses[first:]

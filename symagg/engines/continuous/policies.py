@@ -29,6 +29,7 @@ _EVEN_ODDS = 0.25  # log odds nearer to zero than this would need too many terms
 _FEW_CLASSES = 4  # up to here, multiplying out costs less than one transform
 _DEAD_NATS = 50.0  # where the spectrum is bounded by exp(-this), it is taken as zero
 _BLOCK = 2**18  # entries of a table of classes by frequencies
+_PRODUCTS_PER_TERM = 4  # a term of the series costs about as much as this many factors
 _SURE_ODDS = 700.0  # log odds beyond this are a certainty, as far as floats tell
 
 
@@ -128,14 +129,9 @@ class _TiltedPolicies(Tilted):
         return 4 * EPSILON * dot(self.counts, sizes)
 
     def spectrum(self, grid: Grid) -> Tracked:
-        is_even = np.abs(self.log_odds) < _EVEN_ODDS
-        if len(self.amounts) <= _FEW_CLASSES:
-            is_even[:] = True
+        is_even = (np.abs(self.log_odds) < _EVEN_ODDS) | self._multiplies_all(grid)
         logs, errors = self._log_by_series(np.flatnonzero(~is_even), grid)
-        # |p + q·exp(ia)|² = 1 - 2pq(1 - cos a), which bounds what the other classes can leave.
-        bounds = logs.real.copy()
-        if is_even.sum() > _FEW_CLASSES:
-            bounds += transform(self.amounts[is_even], self.atom_counts[is_even], grid).value.real
+        bounds = logs.real + (self._log_bound(is_even, grid) if is_even.sum() > _FEW_CLASSES else 0)
         alive = np.flatnonzero(bounds > -_DEAD_NATS)
         values, doubts = np.zeros(len(logs), complex), np.full(len(logs), math.exp(-_DEAD_NATS))
         product, rounding = self._multiplied_out(np.flatnonzero(is_even), grid, alive)
@@ -175,6 +171,18 @@ class _TiltedPolicies(Tilted):
     def _combs(self) -> AtomCombs:
         rounds = self.capped.component.roundness[: len(self.amounts)]
         return AtomCombs(self.amounts, self.atom_counts, rounds)
+
+    def _log_bound(self, classes: np.ndarray | slice, grid: Grid) -> np.ndarray:
+        """On the size of their spectrum, since |p + q·exp(ia)|² = 1 - 2pq(1 - cos a)."""
+        return transform(self.amounts[classes], self.atom_counts[classes], grid).value.real
+
+    def _multiplies_all(self, grid: Grid) -> bool:
+        """In a large book few frequencies are alive, and that costs less than the series."""
+        terms = np.ceil(_SERIES_NATS / np.maximum(np.abs(self.log_odds), _EVEN_ODDS)).sum()
+        if terms < _BLOCK:
+            return len(self.amounts) <= _FEW_CLASSES
+        alive = (self._log_bound(slice(None), grid) > -_DEAD_NATS).sum()
+        return bool(alive * len(self.amounts) < _PRODUCTS_PER_TERM * terms)
 
     def _log_by_series(self, classes: np.ndarray, grid: Grid) -> Tracked:
         """The logarithm of the spectrum of these classes, and of the policies that are sure."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from symagg.distributions import effort
 from symagg.engines.continuous.frames import (
     Frame,
     damped_frame,
@@ -25,6 +26,8 @@ _LARGEST = 1e300
 _LISTED_TOLERANCE = 2e-11  # where every outcome is listed, ten digits cost nothing
 # A window is refined for amounts from this share of its own up. One further down is cheaper afresh.
 _LEAST_SHARE, _LEAST_TILTED_SHARE = 0.2, 0.6
+_LOG_BELOW_FLOATS = -1e4  # a value that is lost under so small a bound is not pursued
+_LOG_LEAST_DAMPED = -12.0  # a smaller value is lost in a damped window's rounding
 _NEAR_FLOOR = 3.0  # an error within this factor of its floor is not worth refining
 # A damped window is tried for an error within the first factor, if it is finer by the second.
 _WITHIN_REACH, _WORTH_DAMPING = 10.0, 1.5
@@ -97,7 +100,8 @@ class Windows:
                     continue
             while pending[row] and self._can_gain(window, most_points):
                 error = request.found.errors[row]
-                if not error > _NEAR_FLOOR * floors[window][row]:
+                is_lost = error >= 1 and request.found.values[row] < _LOG_BELOW_FLOATS
+                if is_lost or not error > _NEAR_FLOOR * floors[window][row]:
                     break
                 window.refine(min(4 * window.points, most_points))
                 floors[window] = self._consult(window, request, pending)
@@ -113,7 +117,8 @@ class Windows:
         row = int(np.flatnonzero(request.is_open)[-1])
         amount, error = float(request.amounts[row]), request.found.errors[row]
         steps = [w.frame.period / w.points for w in self.open if w.points and w.serves(amount)]
-        if not error < _WITHIN_REACH * request.allowed(row) or not steps:
+        is_near = error < _WITHIN_REACH * request.allowed(row)
+        if not (is_near and steps and request.found.values[row] > _LOG_LEAST_DAMPED):
             return
         frame = damped_frame(self.components, amount)
         points = 2 * self.most_points
@@ -133,7 +138,7 @@ class Windows:
         rows = np.flatnonzero(pending & window.serves(request.amounts))
         if len(rows):
             logs, floors[rows] = window.answer(request.kind, request.amounts[rows])
-            is_free = window.is_listed and window.points > 0
+            is_free = window.is_listed and window.points > 0 and not effort.is_limited()
             request.take(rows, logs, min(_LISTED_TOLERANCE / self.tolerance, 1) if is_free else 1)
             pending[rows] = request.is_open[rows]
         return floors
