@@ -19,7 +19,7 @@ from symagg.engines.continuous.fourier import Grid, transform
 from symagg.engines.continuous.outcomes import SAME_AMOUNT
 from symagg.numerics.sums import dot
 
-UNSEEN = 2.0  # steps: the top frequency of a grid has this period
+UNSEEN = 4.0  # steps: a comb that is any finer is faded by the series' cut-off
 _FRACTIONS = 2.0 ** -np.arange(6)  # of the median claim
 _SCANNED, _SCAN = 8, Grid(64.0, 4096)  # in medians: the claims, and a grid that reaches 1/32
 # A peak is narrow if, of the mass within a factor of 2, this share lies within a factor of 1.1. A

@@ -100,6 +100,15 @@ def test_a_comb_of_equal_policies_beside_a_density():
     check(model.distribution(), "quantile", 0.9, 129.296617879976, 1e-9)
 
 
+@pytest.mark.parametrize("policies", [1500, 3000, 4500, 6500, 9000, 13000, 40000])
+def test_a_comb_of_any_fineness_beside_the_grid(policies):
+    """The teeth are a unit apart, and the first grid's step goes from a fifth of that to one."""
+    model = sa.Individual.life([1], [0.5], [policies]) + C(F(2), sa.Gamma(1, 0.1))
+    counts, at = np.arange(policies + 1), policies / 2 + 20.3
+    tails = special.gammaincc(2, np.maximum(at - counts, 0) / 0.1)
+    check(model.distribution(), "sf", at, stats.binom.pmf(counts, policies, 0.5) @ tails, 1e-12)
+
+
 def test_thousands_of_equal_policies():
     total = sa.Individual([(0.083, sa.Lognormal(mean=55, std=12))] * 2135).distribution()
     check(total, "quantile", 0.95, 10943.548388486, 1e-8)
