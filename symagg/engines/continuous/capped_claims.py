@@ -205,13 +205,26 @@ class TiltedClaims(Tilted):
         # No coefficient of a pgf is negative, so |P(G)| is at most P(a bound on |G|).
         atoms, seen = self._atom_combs.lined_up(spacings, step)
         density, broad = self._density_combs.lined_up(spacings)
+        jumps = self._jumps(spacings)[1].sum(axis=0)
+        density, broad = (
+            np.minimum(part + jumps, self.density_weight) for part in (density, broad)
+        )
         changes = np.concatenate([atoms + density, seen + broad]) - 1 + 0j
         found = self._whole.function.log_ratio(self._whole.size, Tracked(changes, 0 * changes.real))
         return np.fmin(found.value.real, 0).reshape(2, -1)
 
     def comb_end(self, spacing: float) -> float:
         largest = max(self.amounts.max(initial=0.0), self._density_combs.largest_rough(spacing))
+        ends, jumps = self._jumps(np.array([spacing]))
+        largest = max(largest, (ends[jumps[:, 0] > EPSILON] + spacing).max(initial=0.0))
         return largest and largest * self._most_claims(self.log_size)
+
+    def _jumps(self, spacings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The density's ends. A jump f leaves f/t in the transform, however smooth the rest."""
+        if not self.has_density:
+            return np.zeros(0), np.zeros((0, len(spacings)))
+        ends, logs = self.component.end_masses(self.capped.cap, spacings / (2 * np.pi))
+        return ends, np.exp(np.minimum(logs + self.theta * ends[:, None] - self.log_size, 0))
 
     @cached_property
     def _atom_combs(self) -> AtomCombs:

@@ -67,6 +67,10 @@ class CountedClaims(Component):
     def claim_measure(self, order: int, side: int, at: np.ndarray, cap: float) -> Logs:
         """The density up to a cap (order 0), its mass on one side (1), or its premium there (2)."""
 
+    @abstractmethod
+    def end_masses(self, cap: float, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The density's ends under a cap; for each, about its log mass within each width of it."""
+
     def roundness(self, amounts: np.ndarray) -> np.ndarray:
         return roundness(amounts, self.atom_unit)
 
@@ -209,6 +213,16 @@ class CompoundComponent(CountedClaims):
                 own = segment.log_density(np.where(at < cap, at, -1.0))
             logs = np.logaddexp(logs, own)
         return Logs(logs, np.full(len(at), self._density_error))
+
+    def end_masses(self, cap: float, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        ends, logs = [], []
+        for segment in self.size.segments:
+            inside = np.minimum(widths, segment.width / 2)
+            for end, side in ((segment.start, 1), (segment.end, -1)):
+                if end < cap:
+                    ends.append(end)
+                    logs.append(segment.log_density(end + side * inside) + np.log(inside))
+        return np.array(ends), np.reshape(logs, (len(ends), len(widths)))
 
     def atom_law(self, unit: Fraction) -> Law:
         return CompoundLaw(self.pgf, self.size.atoms.on_lattice(unit, "rounding"))

@@ -99,6 +99,18 @@ class TotalComponent(CountedClaims):
         carried = mass * Logs.of(np.maximum(side * (inner - at), 0))
         return carried + cells.premiums_between(*ends, about_start=side > 0)
 
+    def end_masses(self, cap: float, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        start, end, (amounts, masses) = (
+            self.density_start,
+            self.greatest_claim,
+            self._atoms_up_to(cap),
+        )
+        cells = Cells(self.total, amounts, masses.values, 0.0, is_rough=True)
+        logs = [cells.masses_between(np.array([start]), start + widths).values]
+        if end < cap:
+            logs.append(cells.masses_between(np.maximum(end - widths, 0), np.array([end])).values)
+        return np.array([start, end])[: len(logs)], np.array(logs)
+
     def atom_law(self, unit: Fraction) -> Law | None:
         return None
 
