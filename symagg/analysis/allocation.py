@@ -94,10 +94,9 @@ def _shares(variants: Variants, lines: Lines, level: Fraction) -> Numbers:
     at_low, at_high = (_weighted(variants, lines, "sf", x) for x in (low, high))
     share_of_step = (chance - tails[1:]) / (tails[:1] - tails[1:])
     if not variants.in_floats:
-        step = objects(
-            [0 if np.isinf(float(b)) else a - b for a, b in zip(at_low, at_high, strict=True)]
-        )
-        return (at_high + share_of_step * step) / chance
+        ends = zip(at_low, at_high, strict=True)
+        steps = objects([0 if np.isinf(float(less)) else more - less for more, less in ends])
+        return (at_high + share_of_step * steps) / chance
     is_finite = np.isfinite(at_high.values)
     step = Uncertain.of(np.zeros(len(at_high)))
     step[is_finite] = at_low[is_finite] - at_high[is_finite]

@@ -9,6 +9,7 @@ needs no density and takes atoms on both sides as they come.
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -52,10 +53,8 @@ def _pieces(total: WeightedTotal, x: Fraction) -> Iterator[tuple[Speed, Stretch]
     ends = {*total.payment.bends, *(speed.low for speed in total.speeds), reaching or Fraction(0)}
     for low, high in pairwise([*sorted(ends), None]):
         assert low is not None
-        speed, paid = (
-            next(one for one in reversed(pieces) if one.low <= low)
-            for pieces in (total.speeds, total.payment.stretches)
-        )
+        speed = next(speed for speed in reversed(total.speeds) if speed.low <= low)
+        paid = next(stretch for stretch in reversed(total.payment.stretches) if stretch.low <= low)
         if speed.level or speed.slope:
             yield speed._replace(low=low, high=high), paid
 
@@ -111,7 +110,7 @@ def _below_x(
     if not rest:
         found = variants.numbers([0])
     else:
-        tail = lambda totals: variants.read(parts, "sf", totals)  # noqa: E731
+        tail = partial(variants.read, parts, "sf")
         found = _stieltjes(at, tail, float(low), float(high), variants.tolerance)
     if measure == "pdf":  # the rest's atoms meet T's own density
         reach = float(x - paid.at(high)), float(x - paid.at(low))

@@ -60,8 +60,8 @@ class Loans(Portfolio):
         self.names = checked_names(names, len(exposure), _ROW)
         self.losses = _product(exposure, lost_share)
         self.weights = _with_own_weights(dict(zip(variances, weights, strict=True)), len(exposure))
-        for name in [name for name, variance in variances.items() if variance == 0]:
-            self.weights[OWN] = self.weights[OWN] + self.weights.pop(name)
+        for sector in [sector for sector, variance in variances.items() if variance == 0]:
+            self.weights[OWN] = self.weights[OWN] + self.weights.pop(sector)
         self.factors = {name: Gamma(1 / v, v) for name, v in variances.items() if v != 0}
 
     @cached_property
@@ -103,7 +103,7 @@ class Loans(Portfolio):
         return Compound(count_under(self.factors.get(factor), sympy.Rational(mean)), severity)
 
     def _expand(self) -> Model:
-        blocks = list(self._blocks.values()) or [self._line(0)]  # no obligor can default
+        blocks: list[Model] = [*self._blocks.values()] or [self._line(0)]  # none can default
         return blocks[0] if len(blocks) == 1 else Sum(blocks)
 
     @property

@@ -6,7 +6,7 @@ No claim exceeds x with the probability P(F(x)), for the count's pgf P and the c
 import math
 from abc import ABC, abstractmethod
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -26,6 +26,13 @@ if TYPE_CHECKING:
 _GOOD_IN_FLOATS = 1e-12  # relative; a point with a greater rounding error is done in balls
 _LOG_LINEAR = -300.0  # for a log sf below this, two such claims are too rare to count
 _LOG_HALF = math.log(0.5)
+
+
+class _Log(NamedTuple):
+    """One entry of a `Logs`."""
+
+    value: float
+    error: float
 
 
 class Maximum(PicklesWithoutCaches, ABC):
@@ -123,34 +130,33 @@ class OfCountedClaims(Maximum):
         below, found = self.claim("cdf", at), Logs.unknown(len(at))
         own = self.claim(measure, at) if measure in ("pmf", "pdf") else Logs.full(len(at), 0.0)
         for i, amount in enumerate(at.tolist()):
-            found[i : i + 1] = self._at_point(measure, amount, below[i], above[i], own[i])
+            here = (_Log(float(one.values[i]), float(one.errors[i])) for one in (below, above, own))
+            found[i : i + 1] = self._at_point(measure, amount, *here)
         return found
 
-    def _at_point(self, measure: str, amount: float, below: Logs, above: Logs, own: Logs) -> Logs:
+    def _at_point(self, measure: str, amount: float, below: _Log, above: _Log, own: _Log) -> Logs:
         """`own` is the claim's mass or density. The smaller tail fixes the pgf's argument."""
         if measure == "pmf" and amount == 0:
-            measure, own = "cdf", Logs(np.float64(0), np.float64(0))  # no claim counts as 0
-        if own.values == -np.inf or (own.values == np.inf and below.values > -np.inf):
-            return Logs.full(1, float(own.values))
-        is_upper = bool(above.values < _LOG_HALF)
+            measure, own = "cdf", _Log(0.0, 0.0)  # no claim counts as 0
+        if own.value == -np.inf or (own.value == np.inf and below.value > -np.inf):
+            return Logs.full(1, own.value)
+        is_upper = above.value < _LOG_HALF
         tail = above if is_upper else below
-        if max(above.values, own.values if measure == "pmf" else -np.inf) < _LOG_LINEAR:
+        if max(above.value, own.value if measure == "pmf" else -np.inf) < _LOG_LINEAR:
             if measure == "cdf":
                 return Logs.full(1, 0.0, EPSILON)
             if self._log_mean < math.inf:
                 one = above if measure == "sf" else own
-                return Logs.full(1, one.values + self._log_mean, one.errors).rounded()
+                return Logs.full(1, one.value + self._log_mean, one.error).rounded()
 
         def argument() -> arb:
-            return (
-                1 - ball_of_log(tail.values).mid() if is_upper else ball_of_log(tail.values).mid()
-            )
+            return 1 - ball_of_log(tail.value).mid() if is_upper else ball_of_log(tail.value).mid()
 
         def value() -> list[arb]:
             point = argument()
             level, slope = self.count.taylor(point, 2)
             if measure == "pmf":
-                before = point - ball_of_log(own.values).mid()
+                before = point - ball_of_log(own.value).mid()
                 return [level - self.count.taylor(before if before > 0 else arb(0), 1)[0]]
             return [{"cdf": level, "sf": 1 - level, "pdf": slope}[measure]]
 
@@ -160,9 +166,9 @@ class OfCountedClaims(Maximum):
             # The tail's error moves P, or P′, by its logarithmic derivative.
             order = int(measure in ("pmf", "pdf"))
             here, further = self.count.taylor(argument(), order + 2)[order:]
-            gain = float((order + 1) * further / here * ball_of_log(tail.values)) if here > 0 else 0
-        found.errors += own.errors + tail.errors * (1 if measure == "sf" else np.nan_to_num(gain))
-        found.values += own.values if measure == "pdf" and number > 0 else 0.0
+            gain = float((order + 1) * further / here * ball_of_log(tail.value)) if here > 0 else 0
+        found.errors += own.error + tail.error * (1 if measure == "sf" else np.nan_to_num(gain))
+        found.values += own.value if measure == "pdf" and number > 0 else 0.0
         return found
 
     @cached_property

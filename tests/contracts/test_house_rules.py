@@ -17,7 +17,7 @@ def test_no_approximate_comparison_hides_an_absolute_tolerance():
         if isinstance(call, ast.Call)
         and getattr(call.func, "attr", getattr(call.func, "id", "")) == "approx"
         and len(call.args) < 3
-        and "abs" not in [keyword.arg for keyword in call.keywords]
+        and not {"abs", None} & {keyword.arg for keyword in call.keywords}  # None is **options
     ]
     assert loose == []
 

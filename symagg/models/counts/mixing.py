@@ -6,6 +6,8 @@ import sympy
 
 from symagg.base.parameters import POSITIVE
 from symagg.base.symbols import t, z
+from symagg.claims.density import x
+from symagg.claims.formula_density import ClosedDensity
 from symagg.errors import UnsupportedError, excerpt
 from symagg.models.counts.count import Count
 from symagg.symbolic.pgf import Pgf
@@ -28,16 +30,13 @@ def mixed_poisson(rate: "Severity", label: str, times: sympy.Expr | None = None)
 
 def _generating_function(rate: "Severity") -> tuple[sympy.Expr, dict[sympy.Expr, sympy.Expr]]:
     """E[exp(t·rate)] in the symbols of a family's parameters, and their values."""
-    from symagg.claims.density import x
-
     size = rate._size()
     if len(size.segments) == 1 and not size.atoms:
         (segment,) = size.segments
         density = segment.density
-        formulas = getattr(density, "formulas", None)
         is_whole = (segment.low, segment.high) == (density.low, density.high)
-        if is_whole and formulas is not None and formulas.mgf is not None:
-            moved = sympy.exp(segment.shift * x) * formulas.mgf(segment.scale * x)
+        if is_whole and isinstance(density, ClosedDensity) and (own := density.formulas.mgf):
+            moved = sympy.exp(segment.shift * x) * own(segment.scale * x)
             return moved.xreplace({x: t}), dict(density.values)
     try:
         mgf = rate.mgf(t)
