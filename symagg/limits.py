@@ -1,4 +1,4 @@
-"""Size limits, checked before time or memory is spent. docs/limits.md explains each."""
+"""Size limits, checked before time or memory is spent. docs/reference/limits.md explains each."""
 
 FORMULA_LENGTH = 20_000
 FORMULA_NODES = 5_000

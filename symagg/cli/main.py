@@ -95,8 +95,8 @@ def _dispatch(argv: list[str]) -> int:
     if argv[0] not in COMMANDS:
         raise unknown("command", argv[0], COMMANDS)
     module = _imported(f"symagg.cli.{argv[0]}")  # only the one that runs, to start quickly
-    module.add_arguments(parsers[argv[0]])
     parsers[argv[0]]._negative_number_matcher = _NEGATIVE_NUMBER
+    module.add_arguments(parsers[argv[0]])
     sys.set_int_max_str_digits(0)  # exact results are long
     arguments, extra = parser.parse_known_args(argv)
     if extra and extra[0].startswith("--"):

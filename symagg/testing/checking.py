@@ -42,7 +42,7 @@ def check(
     """Raise Mismatch, with the smallest model found, if `function` misses a certified value.
 
     The function returns the measure at 0, 1, ..., n - 1 units. It names the arguments that it
-    needs: `n`, the severity `g`, the count's parameters, and others that docs/testing.md lists.
+    needs: `n`, the severity `g`, the count's parameters, and others (docs/guides/testing.md).
     """
     __tracebackhide__ = True
     if not callable(function):

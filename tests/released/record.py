@@ -39,7 +39,7 @@ def parameters(function):
 
 def interface():
     """The parameters of every public function, class and method, by its dotted name."""
-    pages = (Path(sa.__file__).parent.parent / "docs").glob("*.md")
+    pages = (Path(sa.__file__).parent.parent / "docs").rglob("*.md")
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     names = {}
     for prefix, module in (("", sa), ("verify.", verify), ("testing.", testing)):

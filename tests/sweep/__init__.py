@@ -1,1 +1,1 @@
-"""The sweep of random models; see docs/testing.md."""
+"""The sweep of random models; see docs/methods/sweep.md."""

@@ -4,7 +4,7 @@ The total's characteristic function is the product of its components', each a co
 transform of a claim. A window (`window.py`) inverts it over a range of amounts. Before that, claims
 above a cap are taken out in closed form (`capped_total.py`), and for a far tail the law is tilted
 (`frames.py`). Windows are opened and refined until the errors meet the tolerance (`windows.py`).
-docs/continuous.md describes the method.
+docs/methods/continuous.md describes the method.
 """
 
 import math

@@ -206,7 +206,8 @@ class _Search:
         odds = math.exp(min(target if self.upper else -target, 600)) * 2
         least = mean - math.sqrt(variance * odds) if variance < math.inf else 0
         modest = 64 if mean == math.inf else 0.6 * min(mean, _LIGHT_CLAIMS) + 8
-        return int(min(max(modest, 0.55 * least, len(self.engine.table.logs) // 2), FAR / 4))
+        at_hand = (len(self.engine.table.logs) - 1) // 2  # so that a repeated query grows nothing
+        return int(min(max(modest, 0.55 * least, at_hand), FAR / 4))
 
 
 def _tilt_at_tail(saddles: Saddles, centre: Saddle, target: float, side: int) -> Saddle:

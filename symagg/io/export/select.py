@@ -51,7 +51,7 @@ def export(
     order: Any = None,
     plain: bool = False,
 ) -> str:
-    """One source file that computes the subject without symagg. docs/export.md has the options."""
+    """One source file that computes the subject without symagg; see docs/guides/export.md."""
     if not isinstance(to, str) or to.lower() not in TARGETS:
         raise unknown("target", to, TARGETS)
     if method not in EXPORTED:

@@ -1,4 +1,4 @@
-"""Model files: TOML, or a table. docs/model-files.md is the reference."""
+"""Model files: TOML, or a table. docs/reference/model-files.md is the reference."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Terms as piecewise linear functions, read from docs/terms.md, in exact fractions."""
+"""Terms as piecewise linear functions, read from docs/guides/terms.md, in exact fractions."""
 
 import math
 from dataclasses import dataclass
