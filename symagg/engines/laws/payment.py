@@ -50,6 +50,7 @@ class PaymentClaims(Claims):
         self.law, self.payment, self.rule = law, payment, rule
         self.total = FloatDistribution(law, Fraction(1))
         last = payment.stretches[-1]
+        assert last.slope == int(last.slope), "the caller chooses a unit that makes it whole"
         self.bend, self.slope = math.floor(last.low) + 1, int(last.slope)
         is_quick = must_prove or law.ball_seconds(self._reach_below_bend, 128) < _BALL_SECONDS
         self.certified = law.certified and is_quick
