@@ -31,7 +31,7 @@ _DOUBLINGS = 160  # enough for an integrand that falls as the power -1.3 to die 
 _DIED_AWAY = 40.0  # nats
 _UNBOUNDED = 1e5  # an integrand whose logarithm has risen to this is taken to diverge
 _LEAST_EXPONENT = -(2**16)  # of two: an integral below this is given as zero
-_NO_MASS = -3000.0  # a logarithm that no moment in floats can feel
+NO_MASS = -3000.0  # a logarithm that no moment in floats can feel
 _RANGE_BITS = 964  # amounts within 1e±290 leave floats room for the quadrature
 
 
@@ -212,7 +212,7 @@ def log_integral_onwards(log_integrand: Callable[[arb], arb], start: float) -> f
             return math.inf
         ends.append(2.0 ** (len(ends) - 6))
         sizes.append(float(log(np.array(ends[-1:]))[0]) + math.log(ends[-1]))
-    if max(sizes) < _NO_MASS:
+    if max(sizes) < NO_MASS:
         return -math.inf
     panels = resolve(Integrand(log), np.array(ends[:-1]), np.array(ends[1:]), jointly=True)
     return log_sum(panels.logs())

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from symagg.base.caching import cached_property
 from symagg.claims.density import (
+    NO_MASS,
     Density,
     End,
     as_float,
@@ -35,7 +36,6 @@ from symagg.numerics.double_double import PRECISE_EPSILON, DoubleDouble
 from symagg.numerics.logs import EPSILON
 
 _FLOAT_CANCELLATION = 256.0  # terms beyond this would cost floats more than two digits
-_HEAVY_REACH = 1e299  # a density that is still known here has a heavy tail
 _CONSTANT_BITS = 96
 _KEPT_VALUES = 32  # of the partial moments: neighbouring cells share an edge
 _MIDDLE_SHARE = 0.2  # a point with this near to half the mass below it serves as the median
@@ -99,7 +99,8 @@ class FormulaDensity(Density):
 
     def _log_beyond(self, order: int, start: float) -> float:
         """In log x. A tail may hold much of its mass beyond 1e300, and be no power there."""
-        if self._far_points[0][-1] < _HEAVY_REACH:
+        points, logs = self._far_points  # they end early if it has died away, or has overflowed
+        if logs[-1] + (order + 1) * math.log(points[-1]) < NO_MASS:
             return -math.inf
 
         def log_integrand(at: arb) -> arb:

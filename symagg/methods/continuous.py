@@ -12,6 +12,7 @@ from symagg.engines.lattice.pmf_table import TILTED
 from symagg.errors import InputError, UnsupportedError
 from symagg.methods.request import Request
 from symagg.models.compound import Compound
+from symagg.models.counts.families import Fixed
 from symagg.models.model import Model
 from symagg.models.severities.discrete import Discrete
 
@@ -34,8 +35,12 @@ def to_tolerance(model: Model, request: Request, tolerance: Any, bracket: Any) -
         asked = "exact" if request.exact else "digits" if request.digits else request.method
         raise UnsupportedError(f"{asked!r} needs a step for a continuous severity")
     tolerance = checked_tolerance(tolerance)
-    components = _components(model, tolerance)
-    if all(component.is_atomic for component in components):  # no claim from a density can occur
+    parts = model._components(tolerance)
+    components = [component for component in parts if component.greatest > 0]
+    if not components:
+        return Compound(Fixed(1), Discrete({0: 1})).distribution()
+    if all(component.is_atomic and component.is_of_claims for component in parts):
+        # No claim from a density can occur, so this step rounds nothing.
         unit = common_unit([c.atom_unit for c in components if c.atom_unit])
         if not _is_long(components, unit):
             return model.distribution(step=unit)

@@ -118,6 +118,14 @@ def _family(rng: Random, claim: float) -> Recipe:
     mu = LogMoney(round(math.log(scale), 2))
     gamma_shape = rng.choice((2, 5, 0.5, 1.3, 0.1, 40))
     power = rng.choice((2, 0.5, 4))
+    rarer = [
+        call("Beta", gamma_shape, rng.choice((2, 0.6, 30)), Money(0), scale),
+        call("Pert", scale.times(0.5), scale, scale.times(rng.choice((4, 1)))),
+        call("Frechet", index, scale),
+        call("LogGamma", rng.choice((2, 0.5)), index, scale),
+        call("Mbbefd", rng.choice((0.2, 3.5)), rng.choice((4, 30)), scale),
+        call(rng.choice(("Gamma", "Lognormal")), mean=scale, cv=rng.choice((0.5, 1.5))),
+    ]
     return rng.choice(
         [
             call("Exponential", scale),
@@ -136,6 +144,7 @@ def _family(rng: Random, claim: float) -> Recipe:
             ),
             call("InverseGaussian", scale, draw_amount(rng, claim)),
             call("Uniform", draw_amount(rng, scale, (0, 0.5, 0.9)), scale),
+            rng.choice(rarer),
         ]
     )
 

@@ -35,7 +35,8 @@ from symagg.symbolic.pgf import Pgf
 _NARROW, _EDGE_NATS = 0.02, 70.0  # a spike lies within this share of its size, to so many nats
 _MOST_CASES, _MOST_OUTCOMES = 400, 2**13
 _MOST_CLAIMS = 2**12  # in a spike
-_LONGEST_FORMULA = 400  # operations in a derivative of the pgf
+_MOST_GROWTH = 3  # of the pgf's formula; derivatives that grow more would keep SymPy for seconds
+_SHORT_FORMULA = 20  # operations, which any derivative may add
 _LEAST_LOG = -60.0  # of the chance of a case that is followed up
 _NUMBER = sympy.Symbol("number", integer=True, nonnegative=True)
 _SHARE = sympy.Symbol("share_of_claims", positive=True)
@@ -196,6 +197,9 @@ def _by_number(
     mass, rest = (
         Fraction(size.float_moments(0)[0]) if size else Fraction(0) for size in (spike, others)
     )
+    if not mass:  # too rare for floats, and far below the least chance that is followed up
+        yield 0.0, [], [CompoundComponent(pgf, others)]
+        return
     spike, has_others = spike.scaled(1 / mass), bool(rest) and others.greatest > 0
     others = others.scaled(1 / rest) if rest else others
 
@@ -228,7 +232,10 @@ def _by_number(
         if log_chance > _LEAST_LOG:
             while has_others and beside is None and order < number:
                 expression, order = derivative(expression), order + 1
-                if sympy.count_ops(expression) > _LONGEST_FORMULA:
+                if (
+                    sympy.count_ops(expression)
+                    > _MOST_GROWTH * sympy.count_ops(pgf.expression) + _SHORT_FORMULA
+                ):
                     raise _TooManyCases
             fixed = Pgf(z**_NUMBER, ((_NUMBER, sympy.Integer(number)),))
             spikes: list[Component] = [CompoundComponent(fixed, spike)] if number else []

@@ -36,6 +36,7 @@ class Component(PicklesWithoutCaches, ABC):
     greatest_claim: float
     atom_unit: Fraction | None  # divides the atoms; None if there is none but zero
     is_atomic = True  # whether every total is an atom
+    is_of_claims = True  # and not a payment for a total, whose own claims may lie anywhere
     most_from_density: float = 0  # the greatest number of claims that can come from a density
     density_start = math.inf  # the least such claim
 

@@ -16,7 +16,8 @@ from symagg.claims.nodes import Nodes
 from symagg.distributions import effort
 from symagg.distributions.distribution import Distribution
 from symagg.engines.continuous.outcomes import SAME_AMOUNT, ragged
-from symagg.numerics.logs import EPSILON, Logs
+from symagg.numerics.logs import EPSILON, Logs, join
+from symagg.numerics.quadrature import log_sum
 
 _CELLS_PER_PANEL = 12  # of six steps: cells of half a step, which are then halved
 _CELLS_PER_OCTAVE, _CELL_NATS = 16, 0.05  # at least so many, and with no more tilt across each
@@ -60,6 +61,7 @@ class Cells:
         self.is_rough = is_rough
         self.total, self.places, self.theta = total, places, theta
         self.atoms = Logs(log_masses, np.full(len(places), 4 * EPSILON))
+        self._known: dict[str, tuple[np.ndarray, Logs]] = {}
 
     def nodes(self, start: float, centre: float, end: float, widest: float) -> tuple[Nodes, float]:
         """From start to end, and the relative error that they leave in a tail of a sum."""
@@ -73,7 +75,8 @@ class Cells:
         edges = np.unique(np.concatenate([[start], inner, octaves[-1:], [end]]))
         cells = self._table(edges[:-1], edges[1:])
         tables = [cells] if width == math.inf else self._halved(cells, width)
-        return Nodes.join([_two_nodes(table) for table in tables]), self._tail_error(edges)
+        nodes = Nodes.join([_two_nodes(table) for table in tables])
+        return nodes, self._tail_error(edges) + self._missed_mass(nodes, start, end)
 
     def _halved(self, cells: _Table, width: float) -> list[_Table]:
         """Every cell is halved, and then those whose halves show that its variance was wrong."""
@@ -95,9 +98,12 @@ class Cells:
     def _tilted_logs(self, cells: _Table) -> np.ndarray:
         return cells.masses.values + self.theta * (cells.lows + cells.highs) / 2
 
-    def masses_between(self, lows: np.ndarray, highs: np.ndarray) -> Logs:
+    def masses_between(
+        self, lows: np.ndarray, highs: np.ndarray, *, as_found: bool = False
+    ) -> Logs:
+        """With `as_found`, the tails are taken for exact, so that fewer differences are lost."""
         lows, highs = np.broadcast_arrays(lows, highs)
-        return _less(self._whole_masses(lows, highs), self._atom_sums(lows, highs, None))
+        return _less(self._whole_masses(lows, highs, as_found), self._atom_sums(lows, highs, None))
 
     def premiums_between(self, lows: np.ndarray, highs: np.ndarray, *, about_start: bool) -> Logs:
         """The mass of each interval, times its mean distance from the start or else the end."""
@@ -131,7 +137,10 @@ class Cells:
 
     def _table(self, lows: np.ndarray, highs: np.ndarray) -> _Table:
         masses, widths = self.masses_between(lows, highs), highs - lows
-        masses.values[masses.errors >= 1] = -np.inf
+        if (is_lost := masses.errors >= 1).any():
+            # Neighbours share an edge, so their errors cancel, and leaving them out would add up.
+            found = self.masses_between(lows, highs, as_found=True)
+            masses.values[is_lost] = np.where(found.errors < 1, found.values, -np.inf)[is_lost]
         leans, is_clear = np.zeros(len(lows)), np.zeros(len(lows), bool)
         with np.errstate(all="ignore"):
             if self.total._cumulant(1) < np.inf:
@@ -146,21 +155,31 @@ class Cells:
                 leans = np.where(is_clear, leans, np.tanh(slopes * widths / 6) / 2)
         return _Table(lows, highs, masses, np.where(np.isfinite(leans), leans, 0).clip(-0.5, 0.5))
 
-    def _whole_masses(self, lows: np.ndarray, highs: np.ndarray) -> Logs:
+    def _whole_masses(self, lows: np.ndarray, highs: np.ndarray, as_found: bool) -> Logs:
         """From the tail in which the difference keeps its digits."""
-        above = self._at_ends("sf", lows, highs)
+        above = self._at_ends("sf", lows, highs, as_found)
         masses, left = _less(*above), above[1].values > math.log(0.5)
         if left.any():
-            below = self._at_ends("cdf", lows[left], highs[left])
+            below = self._at_ends("cdf", lows[left], highs[left], as_found)
             masses[left] = _less(below[1], below[0])
         return masses
 
     def _logs(self, kind: str, amounts: np.ndarray) -> Logs:
-        with effort.limited() if self.is_rough else nullcontext():
-            return self.total._logs(kind, amounts)
+        """Each amount is asked once, so that the errors of neighbouring cells cancel exactly."""
+        known, logs = self._known.get(kind) or (np.zeros(0), Logs.full(0, 0.0))
+        if len(new := np.setdiff1d(amounts, known)):
+            with effort.limited() if self.is_rough else nullcontext():
+                logs = join(logs, self.total._logs(kind, new))
+            order = np.argsort(known := np.append(known, new))
+            known, logs = self._known[kind] = known[order], logs[order]
+        return logs[np.searchsorted(known, amounts)]
 
-    def _at_ends(self, kind: str, lows: np.ndarray, highs: np.ndarray) -> tuple[Logs, Logs]:
+    def _at_ends(
+        self, kind: str, lows: np.ndarray, highs: np.ndarray, as_found: bool = False
+    ) -> tuple[Logs, Logs]:
         logs = self._logs(kind, np.append(lows, highs))
+        if as_found:
+            logs = Logs(logs.values, np.where(logs.errors < 1, 0, logs.errors))
         return logs[: len(lows)], logs[len(lows) :]
 
     def _atom_sums(self, lows: np.ndarray, highs: np.ndarray, about: np.ndarray | None) -> Logs:
@@ -173,6 +192,13 @@ class Cells:
         with np.errstate(divide="ignore"):
             np.logaddexp.at(sums, rows, self.atoms.values[atoms] + np.log(distances))
         return Logs(sums, np.zeros(len(sums))).rounded()
+
+    def _missed_mass(self, nodes: Nodes, start: float, end: float) -> float:
+        """The share by which the nodes miss the whole mass, through cells that were lost."""
+        whole = self.masses_between(np.array([start]), np.array([end]))
+        if whole.values[0] == -np.inf or whole.errors[0] >= 1:
+            return 0.0
+        return abs(math.expm1(log_sum(nodes.logs) - whole.values[0]))
 
     def _tail_error(self, edges: np.ndarray) -> float:
         """A tail of a sum is a mean of this total's tails, so it has the mean of their errors."""

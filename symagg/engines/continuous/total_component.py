@@ -36,6 +36,8 @@ _BITS = 96
 class TotalComponent(CountedClaims):
     """`pgf` counts such totals, if there is not just one."""
 
+    is_of_claims = False
+
     def __init__(self, total: Distribution, pgf: Pgf = ONE_CLAIM) -> None:
         self.total, self.pgf, support = total, pgf, total._support
         self.atom_unit, least = total.unit or support.atom_unit, max(support.least, 0.0)

@@ -1,13 +1,13 @@
 """A lattice distribution in float64."""
 
 from fractions import Fraction
-from functools import partial
 
 import numpy as np
 
 from symagg.distributions.estimate import Estimate, LogEstimate, float_if_it_fits
 from symagg.engines.lattice.cumulative import FloatSums
 from symagg.engines.lattice.distribution import LatticeDistribution
+from symagg.engines.lattice.float_engine import Enough
 from symagg.engines.lattice.law import FAR, Law
 from symagg.engines.lattice.places import amounts_of
 from symagg.engines.lattice.quantiles import quantile_points, routes_used
@@ -118,7 +118,7 @@ class FloatDistribution(LatticeDistribution):
     def _evaluated(self, kind: str, points: np.ndarray) -> Logs:
         if not len(points) or self.law.least == self.law.greatest:
             return Logs.full(len(points), 0.0)
-        enough = partial(Logs.accurate, tolerance=self.tolerance)
+        enough = Enough(self.tolerance)
         if (points[1:] > points[:-1]).all():
             return self._engine.evaluate(kind, points, enough)
         unique, back = np.unique(points, return_inverse=True)

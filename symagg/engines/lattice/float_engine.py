@@ -7,6 +7,7 @@ predicted to be cheaper. Tails are sums of positive terms wherever a complement 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +24,28 @@ from symagg.engines.lattice.window import ACCEPTED
 from symagg.errors import LimitError
 from symagg.kernels import compiling
 from symagg.numerics import balls
-from symagg.numerics.logs import Logs, allowance, join
+from symagg.numerics.logs import PROMISE, Logs, allowance, join
 
-Test = Callable[[Logs], np.ndarray]
-Means = Callable[[str, np.ndarray, Test], Logs]
 _FAR_OUT = 2**14  # lattice points for each one asked about; a shorter table is quick in any case
 _ALWAYS_TABLE = 600  # points; a table this short costs less than choosing
 _SETUP_SECONDS = 36.0  # predicted; the most that is spent to learn what windows would cost
 _PROOF_SECONDS = 15.0  # predicted; the most that balls may take where floats miss the promise
+
+
+class Enough(NamedTuple):
+    """Tells which values need no costlier means. Below `log_floor`, only their size counts."""
+
+    tolerance: float = PROMISE
+    log_floor: float = -math.inf
+
+    def __call__(self, logs: Logs) -> np.ndarray:
+        is_accurate = logs.accurate(self.tolerance)
+        if self.log_floor == -math.inf:
+            return is_accurate
+        return is_accurate | ((logs.values < self.log_floor) & (logs.errors <= 1))
+
+
+Means = Callable[[str, np.ndarray, Enough], Logs]
 
 
 class FloatEngine(PicklesWithoutCaches):
@@ -40,17 +55,17 @@ class FloatEngine(PicklesWithoutCaches):
         self.sums: dict[str, Logs] = {}
         self.roughly_placed = np.zeros(0)  # the last levels that the rough cdf was asked about
 
-    def evaluate(self, kind: str, points: np.ndarray, enough: Test = Logs.accurate) -> Logs:
+    def evaluate(self, kind: str, points: np.ndarray, enough: Enough) -> Logs:
         """`pmf`, `cdf`, `sf` or `stop_loss` at ascending points inside the support's ends.
 
-        Costlier means are tried only for points that the test `enough` rejects.
+        Costlier means are tried only for points that `enough` rejects.
         """
         if kind == "stop_loss" and self.mean.values[0] == np.inf:
             return Logs.full(len(points), np.inf)
         with compiling.job(int(points[-1])):
             return self._by_cheapest_means(kind, points, enough)
 
-    def _by_cheapest_means(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
+    def _by_cheapest_means(self, kind: str, points: np.ndarray, enough: Enough) -> Logs:
         light = self.capped_early(points)
         windows_first = self._prefers_windows(light or self._tails, points)
         means: list[Means] = [self._from_table, self._from_polished_table]
@@ -136,11 +151,12 @@ class FloatEngine(PicklesWithoutCaches):
             compiling.note_lost(windows - min(route.compiled_seconds for route in routes))
         return True
 
-    def _from_windows(self, tails: Tails, kind: str, points: np.ndarray, enough: Test) -> Logs:
+    def _from_windows(self, tails: Tails, kind: str, points: np.ndarray, enough: Enough) -> Logs:
         if kind == "pmf":
             result = tails.masses(points)
         else:
-            below, above = tails.either_side(points, 2 if kind == "stop_loss" else 1)
+            accepted = ACCEPTED * max(enough.tolerance / PROMISE, 1)
+            below, above = tails.either_side(points, 2 if kind == "stop_loss" else 1, accepted)
             if kind == "stop_loss":
                 below = self._premiums(below, points[: len(below)])
             below = below.complement() if kind == "sf" else below
@@ -154,7 +170,7 @@ class FloatEngine(PicklesWithoutCaches):
         """E[(S - x)+] = E[(x - S)+] + E[S] - x."""
         return (shortfalls + self.mean) - Logs.of(points.astype(float))
 
-    def _from_table(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
+    def _from_table(self, kind: str, points: np.ndarray, enough: Enough) -> Logs:
         last = int(points[-1])
         self._extend(last + 1)
         index = slice(int(points[0]), last + 1) if last - points[0] == len(points) - 1 else points
@@ -176,7 +192,7 @@ class FloatEngine(PicklesWithoutCaches):
             result.improve(slice(None), self.sums[kind][index])
         return result
 
-    def _from_polished_table(self, kind: str, points: np.ndarray, enough: Test) -> Logs:
+    def _from_polished_table(self, kind: str, points: np.ndarray, enough: Enough) -> Logs:
         if self.table.polish(points if kind == "pmf" else None):
             self.sums.clear()
         result = self._from_table(kind, points, enough)

@@ -22,6 +22,7 @@ from symagg.engines.lattice.ball_table import TYPICAL_POINTS, BallTable
 from symagg.engines.lattice.cumulative import ExactSums, Sums
 from symagg.engines.lattice.distribution import LatticeDistribution
 from symagg.engines.lattice.float_distribution import FloatDistribution
+from symagg.engines.lattice.float_engine import Enough
 from symagg.engines.lattice.law import Law
 from symagg.engines.lattice.proved_premiums import cut_off, expectation_reach, expectation_terms
 from symagg.engines.lattice.quantiles import quantile_points
@@ -290,7 +291,7 @@ class CertifiedDistribution(ProvedDistribution):
             return self.law.greatest, arb(0)
         # The premium is at least its first term, and at least the median times g(1/2).
         point = self._proved_points(np.array([0.5]))[0] or 0
-        tail = self._engine.evaluate("sf", np.array([self.law.least])).values
+        tail = self._engine.evaluate("sf", np.array([self.law.least]), Enough()).values
         logs = distortion.logs(np.append(tail, math.log(0.5)))
         log_least = max(logs[0], logs[1] + math.log(point) if point else -math.inf)
         count, rest = cut_off(self.law, distortion, log_least - (self._bits + 8) * math.log(2))

@@ -13,7 +13,7 @@ import numpy as np
 
 from symagg import limits
 from symagg.base.numbers import as_fraction
-from symagg.engines.lattice.float_engine import FloatEngine
+from symagg.engines.lattice.float_engine import Enough, FloatEngine
 from symagg.engines.lattice.law import FAR
 from symagg.engines.lattice.ties import least_point, reaches
 from symagg.engines.saddlepoint.cgf import TINY, Saddle
@@ -118,11 +118,7 @@ class _Search:
         before, after = unique < self.law.least, unique >= top
         found = Logs.full(len(unique), -np.inf)
         found.values[before if self.upper else after] = 0.0
-        far_below = self.targets.min() - 1
-
-        def enough(logs: Logs) -> np.ndarray:
-            return logs.accurate(tolerance) | ((logs.values < far_below) & (logs.errors <= 1))
-
+        enough = Enough(tolerance, self.targets.min() - 1)
         if (inside := ~before & ~after).any():
             kind = "sf" if self.upper else "cdf"
             found[inside] = self.engine.evaluate(kind, unique[inside], enough)

@@ -12,6 +12,7 @@ from symagg import limits
 from symagg.engines.lattice.law import FAR, Law
 from symagg.engines.lattice.pmf_table import TILTED, PmfTable
 from symagg.engines.lattice.tiling import Tiling
+from symagg.engines.lattice.window import ACCEPTED
 from symagg.errors import LimitError
 from symagg.numerics import balls
 from symagg.numerics.logs import PROMISE, Logs, join
@@ -53,7 +54,7 @@ class Tails:
             result[:1] = Logs.unknown(1)
         return result
 
-    def either_side(self, points: np.ndarray, order: int) -> tuple[Logs, Logs]:
+    def either_side(self, points: np.ndarray, order: int, accepted: float) -> tuple[Logs, Logs]:
         """By windows: cdf at the points below the mean, and sf at the others.
 
         Of order 2, E[(x - S)+] and E[(S - x)+].
@@ -61,11 +62,11 @@ class Tails:
         tiling = self.tiling(int(points[-1]))
         mean = 0 if tiling.centre is None else math.ceil(min(tiling.centre.mean, FAR))
         left, right = np.split(points, [points.searchsorted(mean)])
-        below = tiling.logs(left, order, -1)
+        below = tiling.logs(left, order, -1, accepted)
         if self._atom_sign:
             missing = self._atom * Logs.of(left.astype(float) ** (order - 1))
             below = below + missing if self._atom_sign > 0 else below - missing
-        return below, self._above(right, order)
+        return below, self._above(right, order, accepted)
 
     def at(self, x: int, table: PmfTable) -> Logs:
         """sf and stop-loss at one point. The law's own table may be extended."""
@@ -81,11 +82,11 @@ class Tails:
                 return best
         return best
 
-    def _above(self, points: np.ndarray, order: int) -> Logs:
+    def _above(self, points: np.ndarray, order: int, accepted: float = ACCEPTED) -> Logs:
         assert self._tiling is not None
         large, top = self._large_claims(points, order), self._capped.greatest
         inside = len(points) if top is None else int(points.searchsorted(min(top, FAR)))
-        rest = self._tiling.logs(points[:inside], order, 1)
+        rest = self._tiling.logs(points[:inside], order, 1, accepted)
         rest = join(rest, Logs.full(len(points) - inside, -np.inf))
         return rest if self._cap is None else rest + large
 

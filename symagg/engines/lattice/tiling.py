@@ -45,8 +45,13 @@ class Tiling:
         each += SECONDS.window_frequency * period
         return float(windows * each + SECONDS.window_point * len(points))
 
-    def logs(self, points: np.ndarray, order: int = 0, side: int = 0) -> Logs:
-        """The pmf at ascending points; or, of `order` 1 or 2, its sums on one side (±1) of each."""
+    def logs(
+        self, points: np.ndarray, order: int = 0, side: int = 0, accepted: float = ACCEPTED
+    ) -> Logs:
+        """The pmf at ascending points; or, of `order` 1 or 2, its sums on one side (±1) of each.
+
+        A point with a relative error above `accepted` gets another window.
+        """
         result = Logs.unknown(len(points))
         done, covered, failures, lead = 0, 0, 0, _FIRST_LEAD
         with progress(len(points), "tilted FFT") as advance:
@@ -64,7 +69,7 @@ class Tiling:
                 if shared:
                     result.improve(slice(done, done + shared), found[:shared])
                 result[done + shared : stop], covered = found[shared:], max(covered, stop)
-                good = found.accurate(ACCEPTED)
+                good = found.accurate(accepted)
                 self.kept[order, side] = window
                 if not good[0]:
                     del self.kept[order, side]

@@ -185,3 +185,21 @@ def test_a_variant_shares_the_windows_and_has_its_own_answers():
     assert [w.frame.period for w in variant._windows.open] == [
         w.frame.period for w in total._windows.open
     ]
+
+
+def test_cells_that_are_lost_one_by_one_keep_their_mass():
+    limited = C(P(20).zero_modified(0.9), sa.Uniform(25, 50)).with_terms(aggregate_limit=500)
+    total = (limited + C(sa.Binomial(1, 0.5), sa.Pareto(0.9, 500))).distribution()
+    check(total, "cdf", 3017, 0.8990792927210136, 5e-13)
+
+
+def test_aggregate_terms_that_never_pay_leave_the_other_lines_as_they_are():
+    never = C(F(5), sa.Beta(2, 3, 0, 0.5)).with_terms(aggregate_deductible=2.5)
+    total = (never + sa.Individual.life([0.75], [0.3], [10])).distribution()
+    check(total, "pmf", 2.25, stats.binom.pmf(3, 10, 0.3), 1e-15)
+    assert (never + never).distribution().sf(0) == 0
+
+
+def test_a_typed_density_that_overflows_keeps_its_infinite_mean():
+    half_cauchy = sa.Severity.from_density("2*s/(pi*(s^2 + x^2))", s=0.0012)
+    assert C(P(1), half_cauchy).distribution().mean() == math.inf

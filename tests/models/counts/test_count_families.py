@@ -114,7 +114,7 @@ def test_parameters_may_be_symbols_until_a_number_is_needed():
         (lambda: sa.Poisson(True), "must be a number"),
         (lambda: sa.Binomial(2.5, 0.5), "trials must be a whole number"),
         (lambda: sa.Binomial(10, 1.5), "prob must be from 0 to 1, not 1.5"),
-        (lambda: sa.NegativeBinomial(mean=1, prob=0.5), "mean and shape, or size and prob"),
+        (lambda: sa.NegativeBinomial(mean=1, prob=0.5), "mean and variance, or size and"),
         (lambda: sa.Logarithmic(1), "strictly between"),
         (lambda: sa.GeneralisedPoisson(rate=1, dispersion=1), "below 1"),
         (lambda: sa.Poisson(3, zero=2), "from 0 to 1"),

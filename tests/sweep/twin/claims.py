@@ -137,12 +137,17 @@ def Exponential(mean):
 
 
 @provides
-def Gamma(shape, scale):
+def Gamma(shape=None, scale=None, *, mean=None, cv=None):
+    if mean is not None:
+        shape, scale = cv**-2, mean * cv**2
     return continuous(stats.gamma(shape, scale=scale))
 
 
 @provides
-def Lognormal(mu, sigma):
+def Lognormal(mu=None, sigma=None, *, mean=None, cv=None):
+    if mean is not None:
+        sigma = math.sqrt(math.log1p(cv**2))
+        mu = math.log(mean) - sigma**2 / 2
     return continuous(stats.lognorm(sigma, scale=math.exp(mu)))
 
 

@@ -51,6 +51,17 @@ def Frechet(shape, scale):
 
 
 @provides
+def LogGamma(shape, rate, minimum):
+    """Its tail is a power times a logarithm, so the panels go on until no moment is left."""
+
+    def tail(x):
+        return stats.gamma.sf(rate * np.log1p(np.maximum(x - minimum, 0) / minimum), shape)
+
+    kinks = minimum * np.append([0, 1], 1 + 1.15 ** np.arange(-230, 1500))
+    return Claim(Table(only_atoms().atoms, tail, kinks), rate)
+
+
+@provides
 def Mbbefd(b, g, maximum):
     def partial_losses(x):
         tail = (1 - b) / ((g - 1) * b ** (1 - np.minimum(x / maximum, 1)) + 1 - g * b)
