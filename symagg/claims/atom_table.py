@@ -99,6 +99,12 @@ class Atoms(PicklesWithoutCaches):
         return all(isinstance(amount, Fraction) for amount in self.listed)
 
     @cached_property
+    def float_error(self) -> float:
+        """Relative, of the masses that are integrals known in floats alone; 0 if none is."""
+        segments = (segment for _, segment in self.gathered if not segment.density.certified)
+        return max((s.error for s in segments if s.exact_moment(0).has(sympy.Float)), default=0.0)
+
+    @cached_property
     def table(self) -> dict[Any, Mass]:
         """The exact masses by exact amount. It is slow for long arrays."""
         rows = [*self._exact_few.items()]

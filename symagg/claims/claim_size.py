@@ -187,9 +187,8 @@ class ClaimSize(PicklesWithoutCaches):
 
         claims = self._lattices.get((step, rule))
         if claims is None:
-            if self.segments:
-                atoms = self.atoms.on_lattice(step, rule) if self.atoms else None
-                claims = ContinuousClaims(self.segments, atoms, step, rule)
+            if self.segments or self.atoms.float_error:
+                claims = ContinuousClaims(self.segments, self.atoms, step, rule)
             else:
                 claims = self.atoms.on_lattice(step, rule)
             self._lattices = {(step, rule): claims}  # the last alone, since a table can be long

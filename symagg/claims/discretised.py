@@ -9,7 +9,7 @@ import sympy
 from flint import arb, ctx
 
 from symagg.base.caching import cached_property
-from symagg.claims.atoms import AtomClaims
+from symagg.claims.atom_table import Atoms
 from symagg.claims.cell_moments import power_sum
 from symagg.claims.cells import Cells
 from symagg.claims.lattice_claims import Claims
@@ -24,15 +24,17 @@ _TAIL_BITS = 80  # of a tail, which is then rounded to a float
 
 
 class ContinuousClaims(Claims):
-    """Segments, moved to multiples of `step` by a rule; and atoms, moved already."""
+    """Segments and atoms, moved to multiples of `step` by a rule."""
 
     def __init__(
-        self, segments: Sequence[Segment], atoms: AtomClaims | None, step: Fraction, rule: str
+        self, segments: Sequence[Segment], atoms: Atoms, step: Fraction, rule: str
     ) -> None:
-        self.parts, self.points = [Cells(segment, step, rule) for segment in segments], atoms
-        self.certified = all(segment.density.certified for segment in segments)
+        self.parts = [Cells(segment, step, rule) for segment in segments]
+        self.points = atoms.on_lattice(step, rule) if atoms else None
+        self._atoms_error = atoms.float_error
+        self.certified = not self._atoms_error and all(s.density.certified for s in segments)
         spans = [(part.least, part.greatest) for part in self.parts]
-        spans += [(size, size) for size in atoms.sizes] if atoms else []
+        spans += [(size, size) for size in self.points.sizes] if self.points else []
         self.least = min(least for least, _ in spans)
         self.least_positive = min((max(a, 1) for a, b in spans if b != 0), default=1)
         ends = [greatest for _, greatest in spans]
@@ -42,7 +44,7 @@ class ContinuousClaims(Claims):
 
     @property
     def relative_error(self) -> float:  # type: ignore[override]
-        return 3 * EPSILON + sum(part.error for part in self.parts)
+        return 3 * EPSILON + self._atoms_error + sum(part.error for part in self.parts)
 
     def floats(self, n: int) -> Scaled:
         if n > len(self._known.get("floats", ())):

@@ -172,7 +172,7 @@ class Case:
 
 def verdict(found, truth):
     """Wrong if the two errors cannot bridge the gap; right if the oracle is sure enough to say."""
-    if math.isnan(found.value) or math.isnan(found.error):
+    if math.isnan(found.value) or not found.error >= 0:
         return WRONG
     if math.isinf(found.value) or math.isinf(truth.value):
         return RIGHT if found.value == truth.value else WRONG

@@ -117,7 +117,7 @@ class SumOfPowers:
                 total = Positive(Scaled.from_parts(mantissas, scales), product.error)
                 done(terms - j)
         # The steps' roundings are independent; only the claims' own errors add up in full.
-        systematic = terms * claims.relative_error
+        systematic = (terms - 1) * claims.relative_error
         roundings = total.error - systematic + EPSILON * terms
         return Positive(total.entries, systematic + 3 * roundings / math.sqrt(terms) + EPSILON)
 

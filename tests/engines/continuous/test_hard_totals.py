@@ -203,3 +203,13 @@ def test_aggregate_terms_that_never_pay_leave_the_other_lines_as_they_are():
 def test_a_typed_density_that_overflows_keeps_its_infinite_mean():
     half_cauchy = sa.Severity.from_density("2*s/(pi*(s^2 + x^2))", s=0.0012)
     assert C(P(1), half_cauchy).distribution().mean() == math.inf
+
+
+def test_masses_that_are_integrals_in_floats_are_not_taken_for_exact():
+    half_cauchy = sa.Severity.from_density("2*s/(pi*(s^2 + x^2))", s=12)
+    claim = half_cauchy.with_terms(franchise=20, limit=5)
+    chance = 2 / math.pi * math.atan(12 / 20)
+    check(C(P(1), claim).distribution(), "sf", 50, stats.poisson.sf(10, chance), 1e-27)
+    check(sa.Individual([(0.5, claim, 4)]).distribution(), "pmf", 0, (1 - chance / 2) ** 4)
+    with pytest.raises(sa.UnsupportedError, match="floats only"):
+        C(P(1), claim).distribution(digits=20)
