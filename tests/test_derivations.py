@@ -21,19 +21,11 @@ def derivations():
     return derivation_file.read_derivations([FOLDER])
 
 
-@cache
-def results(derivation_path):
-    (derivation,) = (d for d in derivations() if d.path == derivation_path)
-    return list(derivation_file.results([derivation], seconds=300))
-
-
-@pytest.mark.parametrize("path", sorted(FOLDER.rglob("*.toml")), ids=lambda path: path.stem)
-def test_every_claim_gets_its_verdict(path):
-    assert [result for result in results(path) if not result.passed] == []
-
-
-def test_no_page_is_stale():
-    texts = pages.pages(derivations(), [r for d in derivations() for r in results(d.path)])
+def test_every_claim_gets_its_verdict_and_no_page_is_stale():
+    # One test, since the errata page needs all the verdicts and workers share no results.
+    results = list(derivation_file.results(derivations(), seconds=300))
+    assert [result for result in results if not result.passed] == []
+    texts = pages.pages(derivations(), results)
     assert set(texts) == set(FOLDER.rglob("*.md"))
     stale = [path.name for path, text in texts.items() if path.read_text(encoding="utf-8") != text]
     assert stale == [], "run: symagg verify derivations --pages"
