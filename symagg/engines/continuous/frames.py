@@ -25,6 +25,7 @@ _PRECISE, _DAMPING_NATS = 1e-8, 3.0  # the tolerance below which that digit is d
 _STRONG_DAMPING, _DAMPED_MARGIN = 11.0, 0.02  # nats up to the amount, and the cap's margin then
 _SAME_TILT_NATS = 3.0  # over the cap: panels that suit one tilt suit another that is this near
 _MOST_TILTS = 12
+_TILT_GROWTH = 4.0  # between tries whose nodes all lie above the amount; twelve span seven decades
 _SEAM_GAP = 0.1  # of the law's range, left empty at each end of a period
 _NARROWEST = 1e-11  # of the amount: the range of a law that is all but one point
 _SHARED_NATS = 30.0  # a total shares another's window if this little of it lies outside
@@ -93,7 +94,7 @@ def tilted_frame(components: Sequence[Component], amount: float, tolerance: floa
         saddle = _centred(total, amount)
         if not tries_left or abs(saddle.theta - total.theta * total.cap) < _SAME_TILT_NATS:
             break
-        theta = saddle.theta / total.cap
+        theta = _next_tilt(total, saddle, amount)
         margin = min(margin, _MARGIN_NATS / theta) if theta > 0 else margin
         total = CappedTotal(components, amount - floor + margin, theta)
     top = total.end(saddle, 1)
@@ -161,6 +162,14 @@ def _floor(total: CappedTotal, amount: float) -> float:
     if centre is None or not _CONCENTRATED * centre.std < centre.mean < amount / total.cap:
         return 0.0
     return max(total.end(centre, -1) - 2 * max(part.mean_claim for part in total.parts), 0.0)
+
+
+def _next_tilt(total: CappedTotal, saddle: Saddle, amount: float) -> float:
+    """The tilt that the panels of the next try should suit."""
+    if saddle.theta < 0 and saddle.mean - saddle.std > amount / total.cap:
+        # No tilt brings these nodes down to the amount, so the search ran off and says nothing.
+        return min(_TILT_GROWTH * total.theta, -1 / (amount - total.least_amount))
+    return saddle.theta / total.cap
 
 
 def _centred(total: CappedTotal, amount: float) -> Saddle:

@@ -213,3 +213,18 @@ def test_masses_that_are_integrals_in_floats_are_not_taken_for_exact():
     check(sa.Individual([(0.5, claim, 4)]).distribution(), "pmf", 0, (1 - chance / 2) ** 4)
     with pytest.raises(sa.UnsupportedError, match="floats only"):
         C(P(1), claim).distribution(digits=20)
+
+
+@pytest.mark.parametrize("excess", [1e-3, 1e-5])
+def test_an_amount_below_the_first_node_of_a_density(excess):
+    count, counts = sa.Logarithmic(0.5), np.arange(1, 30)
+    capped = C(count, sa.Discrete({1.4: 0.5, 2.1: 0.5})).with_terms(aggregate_limit=50)
+    total = (C(P(1), sa.Gamma(0.1, 8)) + capped + C(count, sa.Pareto(2, 2.5))).distribution()
+
+    def integrand(x):
+        gammas = stats.poisson.pmf(counts, 1) @ stats.gamma.cdf(x, 0.1 * counts, scale=8)
+        return (math.exp(-1) + gammas) * stats.pareto.pdf(2.5 + excess - x, 2, scale=2.5)
+
+    one_least_claim_each = stats.logser.pmf(1, 0.5) ** 2 / 2
+    true = one_least_claim_each * integrate.quad(integrand, 0, excess, epsabs=0, epsrel=1e-11)[0]
+    check(total, "cdf", 3.9 + excess, true, 1e-10 * true)
