@@ -241,7 +241,3 @@ class DePrilTransform(PicklesWithoutCaches):
         if n > limit:
             raise LimitError(f"this needs {n} lattice points, above the limit of {limit}")
         return int(n)
-
-
-def transform_of(model: Model, step: Any) -> DePrilTransform:
-    return DePrilTransform(model, step=step)

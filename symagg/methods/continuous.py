@@ -63,11 +63,6 @@ def in_real_amounts(
     return distribution
 
 
-def distribution_of(model: Model, tolerance: float) -> "ContinuousDistribution":
-    """By the continuous engine, even if the model is on a short lattice."""
-    return _built(model, _components(model, tolerance), Request(), tolerance, False)
-
-
 def _components(model: Model, tolerance: float) -> list[Component]:
     return [component for component in model._components(tolerance) if component.greatest > 0]
 

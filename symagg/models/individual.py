@@ -178,10 +178,6 @@ class Individual(Composite):
     def _key(self) -> Hashable:
         return self._lives, frozenset(self._others)
 
-    @property
-    def _life_unit(self) -> Fraction:
-        return self._lives.unit
-
     def __repr__(self) -> str:
         policies = int(self._lives.table.counts.sum()) + sum(count for *_, count in self._others)
         classes = self._class_count

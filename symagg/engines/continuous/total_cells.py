@@ -139,8 +139,8 @@ class Cells:
         masses, widths = self.masses_between(lows, highs), highs - lows
         if (is_lost := masses.errors >= 1).any():
             # Neighbours share an edge, so their errors cancel, and leaving them out would add up.
-            found = self.masses_between(lows, highs, as_found=True)
-            masses.values[is_lost] = np.where(found.errors < 1, found.values, -np.inf)[is_lost]
+            found = self.masses_between(lows[is_lost], highs[is_lost], as_found=True)
+            masses.values[is_lost] = np.where(found.errors < 1, found.values, -np.inf)
         leans, is_clear = np.zeros(len(lows)), np.zeros(len(lows), bool)
         with np.errstate(all="ignore"):
             if self.total._cumulant(1) < np.inf:
